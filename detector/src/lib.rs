@@ -1,0 +1,1 @@
+//! Scores evidence: a confidence that a person made it, and the reasons.

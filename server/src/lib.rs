@@ -1,0 +1,1 @@
+//! The bot-defense server, as a library.

@@ -1,0 +1,3 @@
+//! The `bot-defense` command.
+
+fn main() {}
