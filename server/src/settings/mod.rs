@@ -1,0 +1,19 @@
+//! Reads settings as people write and save them. The schema lives elsewhere.
+
+mod explain;
+mod network;
+mod problems;
+mod reader;
+mod secret;
+mod span;
+#[cfg(test)]
+mod tests;
+mod text;
+mod tree;
+
+pub(crate) use network::Network;
+pub(crate) use problems::{Problem, Problems};
+pub(crate) use reader::read;
+pub(crate) use secret::Secret;
+pub(crate) use span::Span;
+pub(crate) use text::{TextError, decode_text};
