@@ -1,0 +1,92 @@
+//! The table `[sites.jwt]`.
+
+use jsonwebtoken::{Algorithm, AlgorithmFamily};
+use serde::Deserialize;
+use url::Url;
+
+use super::key::Key;
+use crate::outbound::{self, unless, url_problem};
+use crate::settings::{Secret, Span};
+
+/// How a site's users prove who they are.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct JwtConfig {
+    secret: Option<Secret>,
+    /// Not secret, but read like one so that it can come from a file.
+    public_key: Option<Secret>,
+    pub(super) jwks_url: Option<Url>,
+    pub(super) algorithms: Vec<Algorithm>,
+    pub(super) issuer: String,
+    pub(super) audience: String,
+    #[serde(default = "default_user_claim")]
+    pub(super) user_claim: String,
+    #[serde(default = "default_leeway")]
+    pub(super) leeway: Span,
+    /// Every session route needs a JWT.
+    #[serde(default)]
+    pub(crate) required: bool,
+}
+
+impl JwtConfig {
+    /// What is wrong with the table, by key.
+    pub(crate) fn problems(&self) -> Vec<(&'static str, String)> {
+        let filled = |text: &str| unless(!text.is_empty(), "must not be empty");
+        let short = self.leeway.millis() <= 300_000;
+        let mut problems = outbound::problems([
+            ("jwks_url", self.jwks_url.as_ref().and_then(url_problem)),
+            ("issuer", filled(&self.issuer)),
+            ("audience", filled(&self.audience)),
+            ("user_claim", filled(&self.user_claim)),
+            ("leeway", unless(short, "must be at most 5m")),
+        ]);
+        problems.extend(self.key_problem());
+        problems
+    }
+
+    /// The key in `secret` or `public_key`.
+    pub(super) fn fixed_key(&self) -> Result<Key, (&'static str, String)> {
+        let (name, key) = match (&self.secret, &self.public_key) {
+            (Some(secret), _) => ("secret", Key::from_secret(secret.expose())),
+            (None, Some(pem)) => ("public_key", Key::from_pem(pem.expose())),
+            (None, None) => ("secret", Err("or public_key or jwks_url is needed")),
+        };
+        key.map_err(|problem| (name, problem.to_owned()))
+    }
+
+    fn key_problem(&self) -> Option<(&'static str, String)> {
+        let conflict = match (&self.secret, &self.public_key, &self.jwks_url) {
+            (Some(_), Some(_), _) => Some("public_key"),
+            (Some(_), _, Some(_)) | (_, Some(_), Some(_)) => Some("jwks_url"),
+            _ => None,
+        };
+        if let Some(key) = conflict {
+            let message = "is one too many: set only one of secret, public_key and jwks_url";
+            return Some((key, message.to_owned()));
+        }
+        let fixed = match self.jwks_url.is_none().then(|| self.fixed_key()) {
+            Some(Err(problem)) => return Some(problem),
+            Some(Ok(key)) => Some(key),
+            None => None,
+        };
+        let misfit = self.algorithms.iter().find(|&&algorithm| match &fixed {
+            Some(key) => !key.fits(algorithm),
+            None => algorithm.family() == AlgorithmFamily::Hmac,
+        });
+        let problem = match misfit {
+            Some(algorithm) => Some(format!(
+                "lists {algorithm:?}, which is for another kind of key"
+            )),
+            None => unless(!self.algorithms.is_empty(), "must list at least one"),
+        };
+        Some(("algorithms", problem?))
+    }
+}
+
+fn default_user_claim() -> String {
+    "sub".to_owned()
+}
+
+fn default_leeway() -> Span {
+    Span::from_secs(30)
+}

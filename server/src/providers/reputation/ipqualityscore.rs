@@ -1,0 +1,104 @@
+//! IPQualityScore's proxy and VPN look-up.
+
+use std::net::IpAddr;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use futures_util::future::BoxFuture;
+use reqwest::Client;
+use serde_json::Value;
+use url::Url;
+
+use super::{Reputation, ReputationConfig, ReputationSource};
+use crate::outbound;
+use crate::providers::MAX_REPLY_BYTES;
+
+const URL: &str = "https://www.ipqualityscore.com/api/json/ip";
+
+pub(super) struct Source {
+    config: ReputationConfig,
+    client: Client,
+    /// An outage is logged when it starts and when it ends, and not once a visitor.
+    failing: AtomicBool,
+}
+
+impl Source {
+    pub(super) fn new(config: &ReputationConfig, client: &Client) -> Self {
+        Self {
+            config: config.clone(),
+            client: client.clone(),
+            failing: AtomicBool::new(false),
+        }
+    }
+
+    async fn ask(&self, address: IpAddr) -> Result<Reputation, String> {
+        let config = &self.config;
+        let key = outbound::secret_header(config.key.expose()).ok_or("the key is malformed")?;
+        let request = self
+            .client
+            .get(config.url.as_ref().map_or(URL, Url::as_str))
+            .header("IPQS-KEY", key)
+            .query(&[("ip", address.to_string())])
+            .query(&[("strictness", config.strictness)]);
+        let said: Value = outbound::call(request, config.timeout, MAX_REPLY_BYTES)
+            .await
+            .and_then(outbound::Reply::success_json)
+            .map_err(|error| error.to_string())?;
+        if said["success"] != true {
+            return Err(refusal(said["message"].as_str().unwrap_or_default()).to_owned());
+        }
+        let score = said["fraud_score"]
+            .as_f64()
+            .filter(|score| (0.0..=100.0).contains(score))
+            .ok_or("its reply has no fraud score")?;
+        let flag = |name: &str| said[name] == true;
+        Ok(Reputation {
+            fraud_score: score.round() as u8,
+            proxy: flag("proxy"),
+            vpn: flag("vpn") || flag("active_vpn"),
+            tor: flag("tor") || flag("active_tor"),
+        })
+    }
+}
+
+impl ReputationSource for Source {
+    fn look_up(&self, address: IpAddr) -> BoxFuture<'_, Option<Reputation>> {
+        Box::pin(async move {
+            let address = address.to_canonical();
+            if is_internal(address) {
+                return None;
+            }
+            let found = self.ask(address).await;
+            match (&found, self.failing.swap(found.is_err(), Ordering::Relaxed)) {
+                (Err(cause), false) => tracing::warn!(cause, "reputation look-ups are failing"),
+                (Ok(_), true) => tracing::info!("reputation look-ups work again"),
+                _ => {}
+            }
+            found.ok()
+        })
+    }
+}
+
+/// The service's message in our words, since its own may repeat the address or the key.
+fn refusal(message: &str) -> &'static str {
+    let message = message.to_ascii_lowercase();
+    if message.contains("unauthorized key") {
+        "it does not accept the key"
+    } else if message.contains("credits") || message.contains("quota") {
+        "the account's quota is used up"
+    } else {
+        "it refused the look-up"
+    }
+}
+
+/// Whether `address` means nothing outside the operator's own network.
+fn is_internal(address: IpAddr) -> bool {
+    match address {
+        IpAddr::V4(v4) => {
+            // "This network", carrier-grade NAT, and multicast with all that is reserved above it.
+            let special = matches!(v4.octets(), [0, ..] | [100, 64..128, ..] | [224..=255, ..]);
+            special || v4.is_private() || v4.is_loopback() || v4.is_link_local()
+        }
+        // Global unicast is 2000::/3.
+        IpAddr::V6(v6) => v6.segments()[0] >> 13 != 1,
+    }
+}
