@@ -1,1 +1,9 @@
 //! Real databases and stand-ins for outside services, for tests. Everything listens on loopback.
+
+mod daemon;
+pub mod postgres;
+mod redis;
+pub mod shared;
+
+pub use postgres::Postgres;
+pub use redis::Redis;
