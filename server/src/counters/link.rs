@@ -1,0 +1,164 @@
+//! The connection to Redis. A background task mends it, so that requests never wait for that.
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use redis::aio::MultiplexedConnection;
+use redis::{AsyncConnectionConfig, Client, ConnectionAddr, RedisResult};
+use tokio::runtime::Handle;
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+use tokio_util::task::AbortOnDropHandle;
+
+use super::{CountersError, remote};
+
+pub(super) struct Link {
+    client: Client,
+    patience: Duration,
+    state: watch::Sender<State>,
+    keeper: OnceLock<AbortOnDropHandle<()>>,
+}
+
+#[derive(Clone)]
+enum State {
+    /// Calls wait for the first connection, so that limits are shared from the first request.
+    Starting,
+    /// The number tells a late failure on an old connection from a failure of this one.
+    Up(MultiplexedConnection, u64),
+    Down,
+}
+
+impl Link {
+    pub(super) fn open(url: &str, patience: Duration) -> Result<Self, CountersError> {
+        let client = Client::open(url.trim()).map_err(|_| CountersError::Url)?;
+        if matches!(
+            client.get_connection_info().addr(),
+            ConnectionAddr::TcpTls { .. }
+        ) {
+            // The Redis client uses the process's provider. One chosen earlier stays.
+            #[allow(deprecated, reason = "ring lacks post-quantum key exchange")]
+            let _ = rustls::crypto::ring::default_provider().install_default();
+        }
+        let state = watch::Sender::new(State::Starting);
+        let link = Self {
+            client,
+            patience,
+            state,
+            keeper: OnceLock::new(),
+        };
+        link.start();
+        Ok(link)
+    }
+
+    pub(super) fn is_down(&self) -> bool {
+        self.start();
+        matches!(*self.state.borrow(), State::Down)
+    }
+
+    /// Gives `None` if Redis fails or is slow, and at once while it is known to be down.
+    pub(super) async fn call<T, F>(&self, ask: impl FnOnce(MultiplexedConnection) -> F) -> Option<T>
+    where
+        F: Future<Output = RedisResult<T>>,
+    {
+        self.start();
+        let mut changes = self.state.subscribe();
+        let started = changes.wait_for(|state| !matches!(state, State::Starting));
+        drop(timeout(self.patience, started).await);
+        let state = self.state.borrow().clone();
+        let cause = match &state {
+            State::Down => return None,
+            State::Starting => NO_ANSWER.to_owned(),
+            State::Up(redis, _) => match within(self.patience, ask(redis.clone())).await {
+                Ok(answer) => return Some(answer),
+                Err(cause) => cause,
+            },
+        };
+        fail(&self.state, &state, &cause);
+        None
+    }
+
+    /// A link can be made outside a runtime, and then starts at its first use.
+    fn start(&self) {
+        if self.keeper.get().is_none()
+            && let Ok(runtime) = Handle::try_current()
+        {
+            let task = keep_up(self.client.clone(), self.state.clone(), self.patience);
+            self.keeper
+                .get_or_init(|| AbortOnDropHandle::new(runtime.spawn(task)));
+        }
+    }
+}
+
+async fn keep_up(client: Client, state: watch::Sender<State>, patience: Duration) {
+    for number in 0.. {
+        match connect(&client, patience).await {
+            Ok(redis) => {
+                let up = State::Up(redis.clone(), number);
+                if matches!(state.send_replace(up.clone()), State::Down) {
+                    tracing::info!("Redis is back: limits are shared between replicas again");
+                }
+                let mut changes = state.subscribe();
+                tokio::select! {
+                    () = async { drop(changes.wait_for(|now| matches!(now, State::Down)).await) } => {}
+                    cause = first_missed_beat(redis, patience) => fail(&state, &up, &cause),
+                }
+            }
+            Err(cause) => fail(&state, &State::Starting, &cause),
+        }
+        sleep(RETRY_EVERY).await;
+    }
+}
+
+async fn connect(client: &Client, patience: Duration) -> Result<MultiplexedConnection, String> {
+    let untimed = AsyncConnectionConfig::new()
+        .set_connection_timeout(None)
+        .set_response_timeout(None);
+    let connecting = client.get_multiplexed_async_connection_with_config(&untimed);
+    let redis = within(patience.max(CONNECT_TIMEOUT), connecting).await?;
+    within(patience, remote::probe(redis.clone())).await?;
+    Ok(redis)
+}
+
+/// Keeps the health of an idle replica true, and its connection open.
+async fn first_missed_beat(redis: MultiplexedConnection, patience: Duration) -> String {
+    loop {
+        sleep(BEAT_EVERY).await;
+        if let Err(cause) = within(patience, remote::probe(redis.clone())).await {
+            return cause;
+        }
+    }
+}
+
+async fn within<T>(
+    limit: Duration,
+    call: impl Future<Output = RedisResult<T>>,
+) -> Result<T, String> {
+    let answer = timeout(limit, call).await.map_err(|_| NO_ANSWER)?;
+    answer.map_err(|error| error.to_string())
+}
+
+/// Marks the link as down and says so, unless it has changed since `seen`.
+fn fail(state: &watch::Sender<State>, seen: &State, cause: &str) {
+    let went_down = state.send_if_modified(|state| {
+        let unchanged = match (&*state, seen) {
+            (State::Up(_, now), State::Up(_, then)) => now == then,
+            (State::Starting, State::Starting) => true,
+            _ => false,
+        };
+        if unchanged {
+            *state = State::Down;
+        }
+        unchanged
+    });
+    if went_down {
+        tracing::warn!(
+            cause,
+            "Redis is unavailable: this replica counts in its own memory"
+        );
+    }
+}
+
+const NO_ANSWER: &str = "no answer in time";
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const RETRY_EVERY: Duration = Duration::from_secs(1);
+const BEAT_EVERY: Duration = Duration::from_secs(5);
