@@ -1,15 +1,17 @@
 //! Downloads lists. Only a whole, plausible list replaces the one on disk.
 
-use std::error::Error;
 use std::path::Path;
-use std::time::Duration;
 
 use futures_util::future::join_all;
 use ipnet::IpNet;
+use reqwest::header::LOCATION;
 use reqwest::{Client, StatusCode};
 use tokio::sync::Semaphore;
+use url::Url;
 
 use super::{MAX_LIST_BYTES, RangesError, Source, folder, parse_list, sources};
+use crate::outbound;
+use crate::settings::Span;
 
 /// Downloads each source into `dir`, and gives its name with its number of ranges, in order.
 pub(crate) async fn update(
@@ -35,10 +37,10 @@ pub(super) async fn update_one(
     client: &Client,
     source: &Source,
     dir: &Path,
-    time_limit: Duration,
+    time_limit: Span,
 ) -> Result<usize, RangesError> {
     sources::check_name(&source.name)?;
-    let bytes = fetch(client, source, time_limit).await?;
+    let bytes = fetch(client, source.url.clone(), time_limit).await?;
     let (source, dir) = (source.clone(), dir.to_owned());
     let store = move || {
         let ranges = parse_list(&bytes)?;
@@ -50,23 +52,25 @@ pub(super) async fn update_one(
         .map_err(std::io::Error::from)?
 }
 
-async fn fetch(client: &Client, source: &Source, limit: Duration) -> Result<Vec<u8>, RangesError> {
-    let request = client.get(source.url.clone()).timeout(limit);
-    let mut response = request.send().await.map_err(explain)?;
-    if response.status() != StatusCode::OK {
-        return Err(RangesError::Status(response.status()));
-    }
-    if response.content_length() > Some(MAX_LIST_BYTES as u64) {
-        return Err(RangesError::TooLarge);
-    }
-    let mut bytes = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(explain)? {
-        if bytes.len() + chunk.len() > MAX_LIST_BYTES {
-            return Err(RangesError::TooLarge);
+/// Follows redirects itself, as publishers move their files and the server's client follows none.
+async fn fetch(client: &Client, mut url: Url, limit: Span) -> Result<Vec<u8>, RangesError> {
+    for _ in 0..=MAX_REDIRECTS {
+        let reply = outbound::call(client.get(url.clone()), limit, MAX_LIST_BYTES).await?;
+        if reply.status == StatusCode::OK {
+            return Ok(reply.body?);
         }
-        bytes.extend_from_slice(&chunk);
+        let location = reply.headers.get(LOCATION).and_then(|it| it.to_str().ok());
+        let Some(location) = location.filter(|_| reply.status.is_redirection()) else {
+            return Err(outbound::CallError::Status(reply.status).into());
+        };
+        url = redirect(&url, location).ok_or(RangesError::Redirect)?;
     }
-    Ok(bytes)
+    Err(RangesError::Redirect)
+}
+
+pub(super) fn redirect(from: &Url, location: &str) -> Option<Url> {
+    let keeps_tls = |to: &Url| to.scheme() == "https" || to.scheme() == from.scheme();
+    from.join(location).ok().filter(keeps_tls)
 }
 
 /// One stray `0.0.0.0/0` in someone else's list would relabel every visitor.
@@ -79,15 +83,6 @@ fn check_plausible(ranges: &[IpNet]) -> Result<(), RangesError> {
     }
 }
 
-/// The innermost error is the one that names the cause.
-fn explain(error: reqwest::Error) -> RangesError {
-    let error = error.without_url();
-    let mut cause: &dyn Error = &error;
-    while let Some(inner) = cause.source() {
-        cause = inner;
-    }
-    RangesError::Download(cause.to_string())
-}
-
+const MAX_REDIRECTS: usize = 5;
 const AT_ONCE: usize = 4;
-const TIME_LIMIT: Duration = Duration::from_secs(120);
+const TIME_LIMIT: Span = Span::from_secs(120);

@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
+use crate::outbound::CallError;
 use crate::settings::TextError;
 pub(crate) use download::update;
 pub(crate) use formats::parse_list;
@@ -112,9 +113,9 @@ pub(crate) enum RangesError {
     #[error("the list is larger than {} MiB", MAX_LIST_BYTES >> 20)]
     TooLarge,
     #[error("the download failed: {0}")]
-    Download(String),
-    #[error("the server answered {0}")]
-    Status(reqwest::StatusCode),
+    Download(#[from] CallError),
+    #[error("the server redirects too often, or away from HTTPS")]
+    Redirect,
     #[error("the reply holds no addresses")]
     Empty,
     #[error("the reply holds {0}, which is too wide to be one provider's range")]
