@@ -1,0 +1,194 @@
+//! Records a trace again on other equipment. People and bots get the same treatment, so that the
+//! model learns the mover and not the recorder.
+
+use std::collections::BTreeMap;
+
+use bot_defense_detector::training::{Action, Event};
+use bot_defense_protocol::evidence::PointerKind;
+
+use crate::dice::Dice;
+
+/// The clock step of Firefox's `resistFingerprinting`, and so of Tor Browser.
+pub const COARSE_STEP_MS: f64 = 16.667;
+
+/// Pointer events with another zoom, pace, event rate and clock.
+pub fn pointer(events: &[Event], dice: &mut Dice) -> Vec<Event> {
+    let mut events = events.to_vec();
+    pace(&mut events, dice.scale(0.72, 1.3), dice.scale(0.4, 1.4));
+    if dice.chance(0.2) {
+        events = interpolated(&events, *dice.pick(&[4.0, 8.0, 10.0, 16.667]));
+    }
+    let zoom = if dice.chance(0.3) {
+        1.0
+    } else {
+        dice.scale(0.5, 2.2)
+    };
+    let (turned, mirror) = (dice.chance(0.4), *dice.pick(&[-1.0, 1.0]));
+    for event in &mut events {
+        if let Action::Pointer(_, x, y) = &mut event.action {
+            let (along, across) = (*x * zoom * mirror, *y * zoom);
+            (*x, *y) = if turned {
+                (across, along)
+            } else {
+                (along, across)
+            };
+        }
+    }
+    match dice.below(20) {
+        0..9 => {}
+        9..14 => events = once_a_frame(&events, 16.667, dice.chance(0.5)),
+        14..16 => events = once_a_frame(&events, dice.between(20.0, 60.0), dice.chance(0.3)),
+        _ => events = throttled(&events, dice.between(45.0, 125.0)),
+    }
+    if dice.chance(0.2) {
+        events.retain(is_move);
+    }
+    reclock(&mut events, dice);
+    events
+}
+
+/// A stretch of key events at another pace, on another keyboard and clock.
+pub fn typing(events: &[Event], dice: &mut Dice) -> Vec<Event> {
+    let mut presses = presses(events);
+    if presses.len() > 8 && dice.chance(0.5) {
+        let kept = 8 + dice.below(presses.len() - 8);
+        presses.drain(..dice.below(presses.len() - kept));
+        presses.truncate(kept);
+    }
+    let pace = dice.scale(0.65, 1.3);
+    let firmness = pace.sqrt() * dice.scale(0.82, 1.22);
+    let changed = presses
+        .iter()
+        .map(|(down, hold)| (down * pace, hold * firmness));
+    let mut events = key_events(changed);
+    if dice.chance(0.25) {
+        round_times(&mut events, *dice.pick(&[4.0, 8.0, 8.0, 10.0]));
+    }
+    reclock(&mut events, dice);
+    events
+}
+
+/// When each key went down, and for how long.
+pub fn presses(events: &[Event]) -> Vec<(f64, f64)> {
+    let (mut held, mut presses) = (BTreeMap::new(), Vec::new());
+    for event in events {
+        match event.action {
+            Action::KeyDown(key) => drop(held.entry(key).or_insert(event.at_ms)),
+            Action::KeyUp(key) => {
+                presses.extend(held.remove(&key).map(|at| (at, event.at_ms - at)))
+            }
+            Action::Pointer(..) | Action::Wheel(..) => {}
+        }
+    }
+    presses.sort_by(|a, b| a.0.total_cmp(&b.0));
+    presses
+}
+
+/// The reverse of [`presses`].
+pub fn key_events(presses: impl IntoIterator<Item = (f64, f64)>) -> Vec<Event> {
+    let pairs = presses
+        .into_iter()
+        .zip(0..)
+        .flat_map(|((down, hold), key)| {
+            [
+                (down, Action::KeyDown(key)),
+                (down + hold, Action::KeyUp(key)),
+            ]
+        });
+    let mut events: Vec<_> = pairs
+        .map(|(at_ms, action)| Event { at_ms, action })
+        .collect();
+    events.sort_by(|a, b| a.at_ms.total_cmp(&b.at_ms));
+    events
+}
+
+/// Puts every time on a grid.
+pub fn round_times(events: &mut [Event], step_ms: f64) {
+    for event in events {
+        event.at_ms = (event.at_ms / step_ms).floor() * step_ms;
+    }
+}
+
+/// Keeps a move only when `interval_ms` have passed since the last, as a remote desktop does.
+pub fn throttled(events: &[Event], interval_ms: f64) -> Vec<Event> {
+    let mut due = f64::MIN;
+    let keep = |event: &Event| {
+        let kept = !is_move(event) || event.at_ms >= due;
+        if kept && is_move(event) {
+            due = event.at_ms + interval_ms;
+        }
+        kept
+    };
+    events.iter().copied().filter(keep).collect()
+}
+
+/// Whether it is a pointer's move.
+pub fn is_move(event: &Event) -> bool {
+    matches!(event.action, Action::Pointer(PointerKind::Move, ..))
+}
+
+/// Stretches time, and the wait before each press by `hesitation` as well.
+fn pace(events: &mut [Event], stretch: f64, hesitation: f64) {
+    let (mut previous, mut now) = (events.first().map_or(0.0, |event| event.at_ms), 0.0);
+    for event in events {
+        let press = matches!(event.action, Action::Pointer(PointerKind::Down, ..));
+        now += (event.at_ms - previous) * stretch * if press { hesitation } else { 1.0 };
+        previous = std::mem::replace(&mut event.at_ms, now);
+    }
+}
+
+/// As a device with an even polling interval would report unbroken movement.
+fn interpolated(events: &[Event], interval_ms: f64) -> Vec<Event> {
+    let mut out = Vec::new();
+    for pair in events.windows(2) {
+        let (from, to) = (pair[0], pair[1]);
+        match (from.action, to.action) {
+            (Action::Pointer(_, x0, y0), Action::Pointer(kind @ PointerKind::Move, x1, y1))
+                if to.at_ms - from.at_ms < 45.0 =>
+            {
+                let tick = |at_ms: f64| (at_ms / interval_ms).floor() as i64;
+                out.extend((tick(from.at_ms) + 1..=tick(to.at_ms)).map(|tick| {
+                    let at_ms = tick as f64 * interval_ms;
+                    let part = (at_ms - from.at_ms) / (to.at_ms - from.at_ms);
+                    let action =
+                        Action::Pointer(kind, x0 + (x1 - x0) * part, y0 + (y1 - y0) * part);
+                    Event { at_ms, action }
+                }));
+            }
+            _ => out.push(to),
+        }
+    }
+    out
+}
+
+/// Keeps each frame's last move, stamped with its own time or with the frame's.
+fn once_a_frame(events: &[Event], frame_ms: f64, frame_time: bool) -> Vec<Event> {
+    let frame = |event: &Event| (event.at_ms / frame_ms).floor();
+    let mut out = events.to_vec();
+    out.reverse();
+    out.dedup_by(|earlier, later| {
+        is_move(earlier) && is_move(later) && frame(earlier) == frame(later)
+    });
+    out.reverse();
+    if frame_time {
+        round_times(&mut out, frame_ms);
+    }
+    out
+}
+
+/// Delivers events a little late, as a busy machine does, and reads them off some browser's clock.
+fn reclock(events: &mut [Event], dice: &mut Dice) {
+    let lateness = dice.sometimes(0.3, 0.5, 6.0);
+    let mut latest = f64::MIN;
+    let phase = dice.between(0.0, 100.0);
+    for event in events.iter_mut() {
+        latest = latest.max(event.at_ms + phase + dice.normal(lateness).abs());
+        event.at_ms = latest;
+    }
+    match dice.below(40) {
+        0..7 => round_times(events, COARSE_STEP_MS),
+        7..11 => round_times(events, 15.625),
+        11 => round_times(events, 100.0),
+        _ => {}
+    }
+}

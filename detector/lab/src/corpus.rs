@@ -1,0 +1,100 @@
+//! Reads labelled traces, and splits them by subject.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use bot_defense_detector::training::{Action, Event};
+use flate2::read::MultiGzDecoder;
+use serde::Deserialize;
+use sha2::{Digest, Sha256};
+
+/// A labelled trace.
+#[derive(Clone, Debug, Deserialize)]
+pub struct Recording {
+    /// Unique in the corpus.
+    pub id: String,
+    /// Who or what made it.
+    pub subject: String,
+    /// `mouse`, `keyboard`, `mouse+keyboard` or `touch`.
+    pub device: String,
+    /// In order of time.
+    pub events: Vec<Event>,
+    source: String,
+    family: Option<String>,
+    label: String,
+}
+
+impl Recording {
+    /// Whether a person made it.
+    pub fn is_person(&self) -> bool {
+        self.label == "human"
+    }
+
+    /// A person's source, or a bot's family.
+    pub fn group(&self) -> &str {
+        self.family.as_deref().unwrap_or(&self.source)
+    }
+
+    /// One of five parts, the same for all of a subject's traces.
+    pub fn fold(&self) -> u8 {
+        Sha256::digest(&self.subject)[0] % 5
+    }
+
+    /// Whether training leaves it for measuring.
+    pub fn is_held_out(&self) -> bool {
+        self.fold() == 0
+    }
+
+    /// The same labels on other events.
+    pub fn with_events(&self, events: Vec<Event>) -> Self {
+        Self {
+            events,
+            ..self.clone()
+        }
+    }
+
+    /// Its key events, or all the others.
+    pub fn channel(&self, typing: bool) -> Vec<Event> {
+        let wanted = |event: &Event| is_key(event) == typing;
+        self.events.iter().copied().filter(wanted).collect()
+    }
+}
+
+/// Whether it is a key's press or release.
+pub fn is_key(event: &Event) -> bool {
+    matches!(event.action, Action::KeyDown(_) | Action::KeyUp(_))
+}
+
+/// `shared/corpus`, beside the checkout.
+pub fn default_folder() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus")
+}
+
+/// Every trace in the `.jsonl.gz` files of `folder`, in the order of their names.
+pub fn read(folder: &Path) -> Result<Vec<Recording>> {
+    let entries = fs::read_dir(folder).with_context(|| format!("reading {}", folder.display()))?;
+    let mut paths = entries
+        .map(|entry| Ok(entry?.path()))
+        .collect::<Result<Vec<_>>>()?;
+    paths.retain(|path| path.to_string_lossy().ends_with(".jsonl.gz"));
+    paths.sort();
+    let mut recordings = Vec::new();
+    for path in paths {
+        let file = File::open(&path).with_context(|| format!("opening {}", path.display()))?;
+        for (index, line) in BufReader::new(MultiGzDecoder::new(file))
+            .lines()
+            .enumerate()
+        {
+            let place = || format!("{}:{}", path.display(), index + 1);
+            recordings.push(serde_json::from_str(&line.with_context(place)?).with_context(place)?);
+        }
+    }
+    ensure!(
+        !recordings.is_empty(),
+        "{} holds no .jsonl.gz traces",
+        folder.display()
+    );
+    Ok(recordings)
+}

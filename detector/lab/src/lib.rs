@@ -1,0 +1,9 @@
+//! Trains and measures the detector. Nothing here is built into the server.
+
+pub mod augment;
+mod boosting;
+mod calibrate;
+pub mod corpus;
+pub mod dataset;
+pub mod dice;
+pub mod train;

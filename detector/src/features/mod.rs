@@ -1,0 +1,79 @@
+//! Turns evidence into rows of numbers with physical meaning.
+//!
+//! Only samples are read. The clock step, the flags and the counts are bare claims, so no feature
+//! depends on them.
+
+mod motion;
+pub(crate) mod series;
+pub(crate) mod strokes;
+pub(crate) mod typing;
+
+use bot_defense_protocol::evidence::Evidence;
+
+use crate::bytes::LARGEST_NUMBER;
+use strokes::Movement;
+
+/// The length of a row. Places that a channel does not use hold zero.
+pub const WIDTH: usize = 64;
+/// The features of one stroke, or of all the typing.
+pub type Row = [f32; WIDTH];
+/// Stands for a feature that cannot be measured. It is below every real value.
+const ABSENT: f32 = -9.0;
+
+/// One thing to judge.
+#[derive(Clone, Debug)]
+pub struct Observation {
+    /// Its features.
+    pub row: Row,
+    /// How much evidence it is: 1 for an ordinary stroke or a few keys.
+    pub weight: f32,
+}
+
+/// Everything in one piece of evidence that a model can judge.
+#[derive(Clone, Debug)]
+pub struct Observations {
+    /// One for each stroke.
+    pub pointer: Vec<Observation>,
+    /// At most one.
+    pub typing: Vec<Observation>,
+}
+
+impl Observations {
+    /// Extracts the features of `evidence`.
+    pub fn of(evidence: &Evidence) -> Self {
+        Self::with_movement(evidence, &Movement::of_mouse(evidence))
+    }
+
+    pub(crate) fn with_movement(evidence: &Evidence, movement: &Movement) -> Self {
+        Self {
+            pointer: movement.strokes.iter().map(motion::observe).collect(),
+            typing: typing::observe(&evidence.keys).into_iter().collect(),
+        }
+    }
+}
+
+/// The median of each feature.
+pub(crate) fn typical(observations: &[Observation]) -> Option<Row> {
+    let mut column = Vec::with_capacity(observations.len());
+    (!observations.is_empty()).then(|| {
+        std::array::from_fn(|feature| {
+            column.clear();
+            column.extend(observations.iter().map(|seen| seen.row[feature]));
+            series::median_in_place(&mut column)
+        })
+    })
+}
+
+/// Joins groups of features. A ratio of nothing to nothing becomes [`ABSENT`].
+fn row(groups: &[&[f32]]) -> Row {
+    debug_assert!(groups.iter().map(|group| group.len()).sum::<usize>() <= WIDTH);
+    let mut row = [0.0; WIDTH];
+    for (place, &value) in row.iter_mut().zip(groups.iter().copied().flatten()) {
+        *place = if value.is_finite() {
+            value.clamp(-LARGEST_NUMBER, LARGEST_NUMBER)
+        } else {
+            ABSENT
+        };
+    }
+    row
+}

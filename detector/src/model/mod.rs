@@ -1,0 +1,168 @@
+//! The trained model and its file.
+
+mod channel;
+mod forest;
+mod refit;
+
+use std::fmt;
+use std::sync::Arc;
+
+use bot_defense_protocol::evidence::Evidence;
+use sha2::{Digest, Sha256};
+
+pub use channel::{Calibration, Channel};
+pub use forest::{Forest, Node};
+pub use refit::{Label, RefitError};
+
+use crate::bytes::Reader;
+use crate::features::strokes::Movement;
+use crate::features::{Observations, typical};
+use crate::{Assessment, Reason, Summary, fusion};
+
+/// Judges evidence. Clones share one copy.
+#[derive(Clone)]
+pub struct Model(Arc<Parts>);
+
+struct Parts {
+    /// Pointer, then typing, here and in `learnt`.
+    channels: [Channel; 2],
+    /// Fitted to a site's own reports.
+    learnt: [Forest; 2],
+    base: [u8; 6],
+    id: String,
+    bytes: Vec<u8>,
+}
+
+impl Model {
+    /// The model that ships with this release.
+    pub fn embedded() -> Result<Self, ModelError> {
+        Self::from_bytes(include_bytes!("../../model.bin"))
+    }
+
+    /// Reads a model file.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, ModelError> {
+        if bytes.len() > MAX_BYTES {
+            return Err(ModelError::TooLarge);
+        }
+        let mut input = Reader(bytes.strip_prefix(MAGIC).ok_or(ModelError::NotAModel)?);
+        match input.byte().ok_or(ModelError::Damaged)? {
+            VERSION => {}
+            other => return Err(ModelError::UnknownVersion(other)),
+        }
+        let mut read = || {
+            let channels = [Channel::read(&mut input)?, Channel::read(&mut input)?];
+            let learnt = [Forest::read(&mut input)?, Forest::read(&mut input)?];
+            Some(Self::assemble(channels, learnt))
+        };
+        // Writing it out again checks the closing digest, and that nothing follows.
+        let intact = read().filter(|model| model.0.bytes == bytes);
+        intact.ok_or(ModelError::Damaged)
+    }
+
+    /// The model's file.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.0.bytes.clone()
+    }
+
+    /// Twelve hex digits that change with the contents.
+    pub fn id(&self) -> &str {
+        &self.0.id
+    }
+
+    /// Scores `evidence`. The webdriver flag is left to the caller.
+    pub fn assess(&self, evidence: &Evidence) -> Assessment {
+        let movement = Movement::of_mouse(evidence);
+        let seen = Observations::with_movement(evidence, &movement);
+        let (log_odds, mut reasons) = fusion::judge(&self.0.channels, evidence, &movement, &seen);
+        let summary = Summary {
+            base: self.0.base,
+            log_odds,
+            channels: [typical(&seen.pointer), typical(&seen.typing)],
+        };
+        let corrected = self.corrected(&summary);
+        if corrected < log_odds.min(fusion::PASSING) {
+            reasons.push(Reason::ReportedPattern);
+        }
+        Assessment {
+            confidence: fusion::confidence(corrected),
+            reasons,
+            summary,
+        }
+    }
+
+    /// The confidence that [`assess`](Self::assess) would give the visit behind `summary`. `None`
+    /// if the visit was scored by an unrelated model: one that is neither this one nor linked to it
+    /// by [`refit`](Self::refit).
+    pub fn confidence(&self, summary: &Summary) -> Option<f64> {
+        (summary.base == self.0.base).then(|| fusion::confidence(self.corrected(summary)))
+    }
+
+    #[doc(hidden)]
+    pub fn from_channels(pointer: Channel, typing: Channel) -> Self {
+        Self::assemble([pointer, typing], Default::default())
+    }
+
+    fn assemble(channels: [Channel; 2], learnt: [Forest; 2]) -> Self {
+        let mut bytes = [MAGIC, &[VERSION]].concat();
+        for channel in &channels {
+            channel.write(&mut bytes);
+        }
+        let base = digest(&bytes);
+        for forest in &learnt {
+            forest.write(&mut bytes);
+        }
+        let whole = digest(&bytes);
+        bytes.extend(whole);
+        Self(Arc::new(Parts {
+            channels,
+            learnt,
+            base,
+            id: whole.iter().map(|byte| format!("{byte:02x}")).collect(),
+            bytes,
+        }))
+    }
+
+    /// Reports can be wrong or planted, so what they teach can only turn a pass into a challenge.
+    fn corrected(&self, summary: &Summary) -> f32 {
+        let judged = self.0.learnt.iter().zip(&summary.channels);
+        let doubts = judged.filter_map(|(forest, row)| {
+            let log_odds = forest.log_odds(row.as_ref()?);
+            (!forest.is_empty() && log_odds < 0.0).then_some(log_odds.max(fusion::DOUBTFUL))
+        });
+        doubts.fold(summary.log_odds, f32::min)
+    }
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Model").field(&self.id()).finish()
+    }
+}
+
+/// Why bytes are not a usable model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ModelError {
+    /// The file is of some other kind.
+    #[error("it is not a bot-defense model file")]
+    NotAModel,
+    /// Another release made it.
+    #[error("the model's format is version {0}, and this release reads version {VERSION}")]
+    UnknownVersion(u8),
+    /// It was cut short or altered.
+    #[error("the model file is cut short or damaged")]
+    Damaged,
+    /// No model is this large.
+    #[error("a model file is at most {MAX_BYTES} bytes")]
+    TooLarge,
+}
+
+fn digest(bytes: &[u8]) -> [u8; 6] {
+    let hash = Sha256::digest(bytes);
+    std::array::from_fn(|index| hash[index])
+}
+
+const MAGIC: &[u8] = b"bot-defense model\0";
+/// Covers the meaning of the features as well as the layout.
+const VERSION: u8 = 1;
+const MAX_BYTES: usize = 4 << 20;

@@ -1,0 +1,53 @@
+//! Stable reason codes.
+
+macro_rules! reasons {
+    ($($name:ident $code:literal $description:literal,)*) => {
+        /// One thing that the detector noticed.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Reason {
+            $(#[doc = $description] $name,)*
+        }
+
+        impl Reason {
+            /// Every reason.
+            pub const ALL: &'static [Self] = &[$(Self::$name,)*];
+
+            /// A snake_case name that later releases keep.
+            pub fn code(self) -> &'static str {
+                match self {
+                    $(Self::$name => $code,)*
+                }
+            }
+
+            /// One sentence for operators.
+            pub fn describe(self) -> &'static str {
+                match self {
+                    $(Self::$name => $description,)*
+                }
+            }
+        }
+    };
+}
+
+reasons! {
+    NoEvidence "no_evidence" "There was no pointer movement, scrolling or typing.",
+    ThinEvidence "thin_evidence" "There was too little movement or typing to judge.",
+    NaturalPointer "natural_pointer" "The pointer moved as a hand moves it.",
+    NaturalTyping "natural_typing" "The typing had a person's rhythm.",
+    UnusualPointer "unusual_pointer" "The pointer's movement was unlike most people's.",
+    UnusualTyping "unusual_typing" "The typing rhythm was unlike most people's.",
+    ScriptedPointer "scripted_pointer" "The pointer moved as a program moves it.",
+    ScriptedTyping "scripted_typing" "The keys were timed as a program times them.",
+    RepeatedStrokes "repeated_strokes" "One shape of movement was used again and again.",
+    PointerJumps "pointer_jumps" "The pointer jumped to its targets, as with scripts and some assistive tools.",
+    RegularClicks "regular_clicks" "The clicks came at fixed intervals.",
+    RegularScroll "regular_scroll" "The page was scrolled by fixed amounts at fixed intervals.",
+    InstantKeys "instant_keys" "Keys were released at once, as with scripts, soft keyboards and auto-type.",
+    TypingWhilePointing "typing_while_pointing" "The pointer moved during nearly every key press.",
+    TouchInput "touch_input" "The input came from a touch screen, which the detector does not judge.",
+    AssistedInput "assisted_input" "Some input came from autofill, pasting, an input method or an assistive tool. It is not held against the visitor.",
+    CoarseClock "coarse_clock" "The browser's clock is too coarse to show that input is scripted.",
+    ReportedPattern "reported_pattern" "The input resembles visits that were reported as bots.",
+    Replayed "replayed" "The same recording has been sent before.",
+}

@@ -1,0 +1,138 @@
+//! Rules for what the training data does not cover. Some person sets off each of them, so a doubt
+//! only turns a pass into a challenge, and an excuse only turns a failure into one. Claims made by
+//! the client are read here and nowhere else, which is why none of them can earn a pass.
+
+use bot_defense_protocol::evidence::{
+    Evidence, Occurrence, PointerDevice, PointerKind, ScrollSample,
+};
+
+use crate::Reason;
+use crate::features::series::{mean, median, share};
+use crate::features::strokes::{Approach, Movement, Step, Stroke};
+use crate::features::typing;
+
+/// Grounds to withhold a pass.
+pub(crate) fn doubts(evidence: &Evidence, movement: &Movement) -> Vec<Reason> {
+    let keys = &evidence.keys;
+    let presses = typing::presses(keys);
+    let overlapping = usize::from(keys.during_pointer) * 10 >= presses * 8;
+    found([
+        (uses(evidence, PointerDevice::Touch), Reason::TouchInput),
+        (jumps(evidence, movement), Reason::PointerJumps),
+        (repeats_strokes(&movement.strokes), Reason::RepeatedStrokes),
+        (clicks_regularly(movement), Reason::RegularClicks),
+        (scrolls_regularly(&evidence.scroll), Reason::RegularScroll),
+        (
+            presses >= 6 && typing::are_instant(keys),
+            Reason::InstantKeys,
+        ),
+        (presses >= 12 && overlapping, Reason::TypingWhilePointing),
+    ])
+}
+
+/// Things that explain a result to an operator and weigh nothing.
+pub(crate) fn remarks(evidence: &Evidence, movement: &Movement) -> Vec<Reason> {
+    let unseen = (movement.presses.iter()).any(|press| press.approach == Approach::Unseen);
+    let assisted = unseen
+        || uses(evidence, PointerDevice::Other)
+        || text_is_assisted(evidence)
+        || evidence.activity.count(Occurrence::Paste) > 0;
+    found([
+        (assisted, Reason::AssistedInput),
+        (clock_is_coarse(evidence), Reason::CoarseClock),
+    ])
+}
+
+/// A pen, mouse keys and a very coarse clock all give motion that no training data has.
+pub(crate) fn excuses_pointer(evidence: &Evidence, movement: &Movement) -> bool {
+    let steps = movement.strokes.iter().flat_map(|stroke| &stroke.steps);
+    let on_compass = |s: &Step| s.dx == 0.0 || s.dy == 0.0 || s.dx.abs() == s.dy.abs();
+    uses(evidence, PointerDevice::Pen)
+        || clock_is_coarse(evidence)
+        || share(steps.map(on_compass)) >= 0.95
+}
+
+/// Soft keyboards, input methods and password managers time keys as they please.
+pub(crate) fn excuses_typing(evidence: &Evidence) -> bool {
+    evidence.environment.touch_screen
+        || uses(evidence, PointerDevice::Touch)
+        || text_is_assisted(evidence)
+        || clock_is_coarse(evidence)
+}
+
+fn found<const N: usize>(checks: [(bool, Reason); N]) -> Vec<Reason> {
+    let met = checks.into_iter().filter(|&(met, _)| met);
+    met.map(|(_, reason)| reason).collect()
+}
+
+fn uses(evidence: &Evidence, device: PointerDevice) -> bool {
+    evidence
+        .pointer
+        .iter()
+        .any(|sample| sample.device == device)
+}
+
+fn text_is_assisted(evidence: &Evidence) -> bool {
+    use Occurrence::{Autofill, Composition, Untrusted};
+    let happened = |occurrence| evidence.activity.count(occurrence) > 0;
+    [Autofill, Composition, Untrusted].into_iter().any(happened)
+}
+
+fn clock_is_coarse(evidence: &Evidence) -> bool {
+    evidence.environment.clock_step_us >= 50_000
+}
+
+fn jumps(evidence: &Evidence, movement: &Movement) -> bool {
+    let presses = movement.presses.iter();
+    let jumped = presses.filter(|p| p.approach == Approach::Jumped).count();
+    // Otherwise calling a scripted pointer "other" would hide it.
+    let hidden = evidence
+        .pointer
+        .iter()
+        .filter(|sample| sample.device == PointerDevice::Other && sample.kind == PointerKind::Move);
+    jumped > movement.strokes.len() / 2 || hidden.count() > 0
+}
+
+/// A generator stretches one speed profile over every distance. No hand repeats itself so well.
+fn repeats_strokes(strokes: &[Stroke]) -> bool {
+    let full = |stroke: &&Stroke| stroke.steps.len() >= 6 && stroke.length() >= 60.0;
+    let profiles: Vec<_> = strokes.iter().filter(full).map(progress).collect();
+    let distance =
+        |pair: &[[f32; 7]]| mean(pair[0].iter().zip(pair[1]).map(|(a, b)| (a - b).abs()));
+    profiles.len() >= 4 && median(profiles.windows(2).map(distance)) < 0.015
+}
+
+/// The share of its length that a stroke has covered at each eighth of its time.
+fn progress(stroke: &Stroke) -> [f32; 7] {
+    let (duration, length) = (stroke.duration_ms(), stroke.length());
+    std::array::from_fn(|eighth| {
+        let mut left = duration * (eighth + 1) as f32 / 8.0;
+        let covered = stroke.steps.iter().map(|step| {
+            let part = (left / step.ms).clamp(0.0, 1.0);
+            left -= step.ms;
+            part * step.length
+        });
+        covered.sum::<f32>() / length
+    })
+}
+
+/// The same wait before every press. A wait of a frame or two is just a click on the move.
+fn clicks_regularly(movement: &Movement) -> bool {
+    let waits: Vec<f32> = movement.presses.iter().map(|p| p.after_ms).collect();
+    is_regular(&waits, 6, 150.0)
+}
+
+/// Smooth scrolling is regular from frame to frame, so only separate steps count.
+fn scrolls_regularly(scroll: &[ScrollSample]) -> bool {
+    let intervals: Vec<f32> = scroll.iter().skip(1).map(|s| s.dt_ms as f32).collect();
+    let same = |pair: &[ScrollSample]| (pair[0].dx, pair[0].dy) == (pair[1].dx, pair[1].dy);
+    is_regular(&intervals, 8, 80.0) && share(scroll.windows(2).map(same)) >= 0.9
+}
+
+fn is_regular(intervals_ms: &[f32], least_count: usize, least_ms: f32) -> bool {
+    let usual = median(intervals_ms.iter().copied());
+    let on_time = |ms: &f32| (ms - usual).abs() <= 3.0 + 0.02 * usual;
+    intervals_ms.len() >= least_count
+        && usual >= least_ms
+        && share(intervals_ms.iter().map(on_time)) >= 0.9
+}

@@ -1,0 +1,52 @@
+//! Reads text as people save it, a bounded line at a time.
+
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
+
+use super::MAX_LINE_BYTES;
+
+/// UTF-8 with no byte-order mark, from plain or gzipped UTF-8 or UTF-16.
+pub(super) fn open<'a>(input: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
+    let (start, input) = peek(input)?;
+    let plain: Box<dyn Read + 'a> = match start[..] {
+        [0x1f, 0x8b] => Box::new(MultiGzDecoder::new(input)),
+        _ => Box::new(input),
+    };
+    // JSON starts with an ASCII character, so a zero byte gives away UTF-16 that lacks its mark.
+    let (start, plain) = peek(plain)?;
+    let mark: &[u8] = match start[..] {
+        [1..=0x7f, 0] => &[0xff, 0xfe],
+        [0, 1..=0x7f] => &[0xfe, 0xff],
+        _ => &[],
+    };
+    let mut decoding = DecodeReaderBytesBuilder::new();
+    decoding.utf8_passthru(true).strip_bom(true);
+    Ok(BufReader::new(decoding.build(mark.chain(plain))))
+}
+
+pub(super) enum Line {
+    Read,
+    TooLong,
+    End,
+}
+
+/// Replaces `line` with the next one. The rest of one that is too long is left unread.
+pub(super) fn next(input: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<Line> {
+    line.clear();
+    let length = input
+        .take(MAX_LINE_BYTES as u64 + 1)
+        .read_until(b'\n', line)?;
+    Ok(match length {
+        0 => Line::End,
+        _ if length > MAX_LINE_BYTES && !line.ends_with(b"\n") => Line::TooLong,
+        _ => Line::Read,
+    })
+}
+
+fn peek(mut input: impl Read) -> io::Result<(Vec<u8>, impl Read)> {
+    let mut start = Vec::new();
+    input.by_ref().take(2).read_to_end(&mut start)?;
+    Ok((start.clone(), Cursor::new(start).chain(input)))
+}
