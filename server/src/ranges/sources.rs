@@ -48,7 +48,7 @@ fn web_url<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Url, D::Error> 
 }
 
 #[rustfmt::skip]
-const DEFAULTS: [(Kind, &str, &str); 15] = [
+const DEFAULTS: [(Kind, &str, &str); 13] = [
     (Kind::PrivateRelay, "apple", "https://mask-api.icloud.com/egress-ip-ranges.csv"),
     (Kind::Tor, "tor-exits", "https://check.torproject.org/torbulkexitlist"),
     (Kind::Vpn, "x4b-vpn-ipv4", "https://raw.githubusercontent.com/X4BNet/lists_vpn/main/output/vpn/ipv4.txt"),
@@ -60,8 +60,6 @@ const DEFAULTS: [(Kind, &str, &str); 15] = [
     (Kind::Datacenter, "linode", "https://geoip.linode.com/"),
     (Kind::Datacenter, "azure-ipv4", "https://raw.githubusercontent.com/lord-alfred/ipranges/main/microsoft/ipv4_merged.txt"),
     (Kind::Datacenter, "azure-ipv6", "https://raw.githubusercontent.com/lord-alfred/ipranges/main/microsoft/ipv6_merged.txt"),
-    (Kind::Datacenter, "vultr-ipv4", "https://raw.githubusercontent.com/lord-alfred/ipranges/main/vultr/ipv4_merged.txt"),
-    (Kind::Datacenter, "vultr-ipv6", "https://raw.githubusercontent.com/lord-alfred/ipranges/main/vultr/ipv6_merged.txt"),
     (Kind::Datacenter, "x4b-datacenter-ipv4", "https://raw.githubusercontent.com/X4BNet/lists_vpn/main/output/datacenter/ipv4.txt"),
     (Kind::Datacenter, "x4b-datacenter-ipv6", "https://raw.githubusercontent.com/X4BNet/lists_vpn/main/output/datacenter/ipv6.txt"),
 ];
