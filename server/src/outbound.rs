@@ -1,6 +1,8 @@
 //! Calls to outside services: one kind of client, bounded replies, and errors that are safe to log.
 
 #[cfg(test)]
+pub(crate) mod testing;
+#[cfg(test)]
 mod tests;
 
 use std::sync::{Arc, LazyLock};

@@ -4,6 +4,7 @@ mod daemon;
 pub mod postgres;
 mod redis;
 pub mod shared;
+pub mod stand_ins;
 
 pub use postgres::Postgres;
 pub use redis::Redis;
