@@ -4,11 +4,14 @@ mod captcha;
 mod liveness;
 mod reputation;
 
+use crate::settings::Span;
 pub(crate) use captcha::{CaptchaAnswer, CaptchaConfig};
 pub(crate) use liveness::LivenessConfig;
 pub(crate) use reputation::ReputationConfig;
 pub use reputation::{Reputation, ReputationSource};
 
+/// Three calls in a row must fit in the 10 s that the SDK waits for a reply.
+const CALL_TIMEOUT: Span = Span::from_secs(3);
 /// No provider's reply comes near this.
 const MAX_REPLY_BYTES: usize = 64 * 1024;
 
@@ -28,27 +31,34 @@ pub(crate) enum Verdict {
 enum Finding {
     Confirmed,
     Rejected,
-    /// A fault that no answer of a visitor can cause.
-    Outage(String),
-    /// A fault that a crafted answer might cause too, such as a firewall's refusal.
-    Suspect(String),
+    /// No usable reply, and why.
+    Fault(String),
 }
 
-impl Finding {
-    /// `Down` opens another method, so a visitor must not be able to bring it about. A suspect
-    /// fault counts only if `probe`, a call with nothing of the visitor's in it, meets one too.
-    async fn verdict(self, provider: &'static str, probe: impl Future<Output = Self>) -> Verdict {
-        let cause = match self {
-            Self::Confirmed => return Verdict::Confirmed,
-            Self::Rejected => return Verdict::Rejected,
-            Self::Outage(cause) => cause,
-            Self::Suspect(_) => match probe.await {
-                Self::Confirmed | Self::Rejected => return Verdict::Rejected,
-                Self::Outage(cause) | Self::Suspect(cause) => cause,
-            },
-        };
-        tracing::warn!(provider, cause, "a provider is down");
-        Verdict::Down
+/// `Down` opens another method, so a visitor must not be able to bring it about, and a crafted
+/// answer might draw any fault: a 500, a firewall's refusal, a stall. So a fault counts only if
+/// `probe`, a call with nothing of the visitor's in it, meets one too.
+async fn verdict<F: Future<Output = Finding>>(
+    provider: &'static str,
+    ask: impl Fn() -> F,
+    probe: F,
+) -> Verdict {
+    let mut finding = ask().await;
+    if let Finding::Fault(_) = finding {
+        if let Finding::Fault(cause) = probe.await {
+            tracing::warn!(provider, cause, "a provider is down");
+            return Verdict::Down;
+        }
+        // A passing fault should not cost a person an attempt.
+        finding = ask().await;
+    }
+    match finding {
+        Finding::Confirmed => Verdict::Confirmed,
+        Finding::Rejected => Verdict::Rejected,
+        Finding::Fault(cause) => {
+            tracing::warn!(provider, cause, "a provider is up but fails on one answer");
+            Verdict::Rejected
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use reqwest::{Client, StatusCode};
 use serde::Deserialize;
 use url::Url;
 
-use super::{Finding, MAX_REPLY_BYTES, Verdict, is_plain};
+use super::{CALL_TIMEOUT, Finding, MAX_REPLY_BYTES, Verdict, is_plain, verdict};
 use crate::outbound::{self, CallError, timeout_problem, unless, url_problem};
 use crate::settings::{Secret, Span};
 
@@ -78,8 +78,8 @@ impl CaptchaConfig {
             token: UNAVAILABLE,
             ..answer
         };
-        let finding = self.ask(client, answer).await;
-        finding.verdict(self.name(), self.ask(client, probe)).await
+        let ask = || self.ask(client, answer);
+        verdict(self.name(), ask, self.ask(client, probe)).await
     }
 
     async fn ask(&self, client: &Client, answer: CaptchaAnswer<'_>) -> Finding {
@@ -88,7 +88,7 @@ impl CaptchaConfig {
         if self.provider == Provider::Hcaptcha {
             form.push(("sitekey", &self.site_key));
         }
-        if self.send_address {
+        if self.send_address && answer.token != UNAVAILABLE {
             form.push(("remoteip", &address));
         }
         let url = self.verify_url.as_ref();
@@ -97,29 +97,29 @@ impl CaptchaConfig {
             .form(&form);
         let reply = match outbound::call(request, self.timeout, MAX_REPLY_BYTES).await {
             Ok(reply) => reply,
-            Err(error) => return Finding::Outage(error.to_string()),
+            Err(error) => return Finding::Fault(error.to_string()),
         };
         let status = reply.status;
         if status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS {
-            return Finding::Outage(CallError::Status(status).to_string());
+            return Finding::Fault(CallError::Status(status).to_string());
         }
         match reply.json::<SiteVerify>() {
             Ok(said) if !said.success => self.refusal(&said.error_codes.unwrap_or_default()),
             Ok(said) if status.is_success() && self.belongs(&said, answer) => Finding::Confirmed,
             Ok(_) => Finding::Rejected,
-            Err(error) => Finding::Suspect(error.to_string()),
+            Err(error) => Finding::Fault(error.to_string()),
         }
     }
 
     fn refusal(&self, codes: &[String]) -> Finding {
         let has = |code: &&str| codes.iter().any(|given| given == code);
         if has(&"internal-error") {
-            return Finding::Outage("it answered internal-error".to_owned());
+            return Finding::Fault("it answered internal-error".to_owned());
         }
         match BAD_KEY_CODES.into_iter().find(has) {
             // A test secret is never bad, but it gets these codes for every token except the dummy.
             Some(code) if !self.has_test_secret() => {
-                Finding::Suspect(format!("it answered {code}: check site_key and secret"))
+                Finding::Fault(format!("it answered {code}: check site_key and secret"))
             }
             _ => Finding::Rejected,
         }
@@ -210,5 +210,5 @@ const BAD_KEY_CODES: [&str; 5] = [
 ];
 
 fn default_timeout() -> Span {
-    Span::from_secs(5)
+    CALL_TIMEOUT
 }

@@ -1,3 +1,4 @@
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::response::IntoResponse;
@@ -132,15 +133,35 @@ async fn a_token_that_draws_an_error_about_our_keys_is_not_an_outage() {
 }
 
 #[tokio::test]
-async fn a_token_that_a_firewall_refuses_is_not_an_outage() {
-    let firewall = Host::start(|call| match call.form()["response"].contains("../") {
-        true => (StatusCode::FORBIDDEN, "<h1>Blocked</h1>").into_response(),
-        false => r#"{"success":false}"#.into_response(),
+async fn a_token_that_trips_the_provider_or_its_firewall_is_not_an_outage() {
+    let log = Log::start();
+    let fragile = Host::start(|call| match call.form()["response"].as_str() {
+        UNAVAILABLE => r#"{"success":false}"#.into_response(),
+        "internal" => r#"{"success":false,"error-codes":["internal-error"]}"#.into_response(),
+        status => (status.parse::<StatusCode>().unwrap(), "<h1>No</h1>").into_response(),
     })
     .await;
-    let url = firewall.url("/");
-    let config = config(&format!("{BARE}\nverify_url = '{url}'\n"), "");
-    assert_eq!(verify(&config, "../x").await, Rejected);
+    let toml = format!("{BARE}\nverify_url = '{}'\n", fragile.url("/"));
+    let config = config(&toml, "send_address = true");
+    for token in ["403", "429", "500", "internal"] {
+        assert_eq!(verify(&config, token).await, Rejected, "{token}");
+    }
+    assert!(!fragile.calls()[1].body.contains(VISITOR), "the probe");
+    log.assert_says("fails on one answer", 4, &[VISITOR, "is down"]);
+}
+
+#[tokio::test]
+async fn a_passing_fault_costs_the_visitor_nothing() {
+    let failed = AtomicBool::new(false);
+    let flaky = Host::start(move |_| match failed.swap(true, Ordering::Relaxed) {
+        false => StatusCode::BAD_GATEWAY.into_response(),
+        true => json!({ "success": true, "cdata": SESSION })
+            .to_string()
+            .into_response(),
+    })
+    .await;
+    let config = config(&format!("{BARE}\nverify_url = '{}'\n", flaky.url("/")), "");
+    assert_eq!(verify(&config, "token").await, Confirmed);
 }
 
 #[tokio::test]

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use url::Url;
 
-use super::{Finding, MAX_REPLY_BYTES, Verdict, is_plain};
+use super::{CALL_TIMEOUT, Finding, MAX_REPLY_BYTES, Verdict, is_plain, verdict};
 use crate::outbound::{self, timeout_problem, unless, url_problem};
 use crate::settings::{Secret, Span};
 
@@ -43,7 +43,7 @@ impl Default for LivenessConfig {
             nonce_field: "nonce".to_owned(),
             confidence_field: None,
             min_confidence: None,
-            timeout: Span::from_secs(5),
+            timeout: CALL_TIMEOUT,
         }
     }
 }
@@ -82,9 +82,8 @@ impl LivenessConfig {
         if !is_plain(id, LONGEST_ID, b"_-") {
             return Verdict::Rejected;
         }
-        let finding = self.ask(client, id, nonce).await;
-        let probe = self.ask(client, PROBE_ID, nonce);
-        finding.verdict("liveness", probe).await
+        let ask = || self.ask(client, id, nonce);
+        verdict("liveness", ask, self.ask(client, PROBE_ID, nonce)).await
     }
 
     async fn ask(&self, client: &Client, id: &str, nonce: &str) -> Finding {
@@ -96,7 +95,7 @@ impl LivenessConfig {
         }
         let reply = match outbound::call(request, self.timeout, MAX_REPLY_BYTES).await {
             Ok(reply) => reply,
-            Err(error) => return Finding::Outage(error.to_string()),
+            Err(error) => return Finding::Fault(error.to_string()),
         };
         if NO_SUCH_CHECK.contains(&reply.status) {
             return Finding::Rejected;
@@ -104,8 +103,7 @@ impl LivenessConfig {
         match reply.success_json::<Value>() {
             Ok(check) if id != UNAVAILABLE && self.passed(&check, nonce) => Finding::Confirmed,
             Ok(_) => Finding::Rejected,
-            // Even a 500 may be the id's doing, at a service that trips over an odd one.
-            Err(error) => Finding::Suspect(error.to_string()),
+            Err(error) => Finding::Fault(error.to_string()),
         }
     }
 
