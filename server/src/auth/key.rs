@@ -9,6 +9,8 @@ use super::token::Token;
 
 const LEAST_SECRET_BYTES: usize = 32;
 const LEAST_RSA_BYTES: usize = 2048 / 8;
+/// What DER puts around a modulus of that size, with the shortest exponent.
+const RSA_DER_FRAME_BYTES: usize = 12;
 
 #[derive(Clone, Debug)]
 pub(super) struct Key {
@@ -56,11 +58,16 @@ impl Key {
     }
 
     fn new(key: DecodingKey) -> Option<Self> {
-        let length = match key.kind() {
-            DecodingKeyKind::SecretOrDer(bytes) => bytes.len(),
-            DecodingKeyKind::RsaModulusExponent { n, .. } => n.len(),
-        };
         let family = key.family();
+        let length = match key.kind() {
+            DecodingKeyKind::SecretOrDer(der) if family == AlgorithmFamily::Rsa => {
+                der.len().saturating_sub(RSA_DER_FRAME_BYTES)
+            }
+            DecodingKeyKind::SecretOrDer(bytes) => bytes.len(),
+            DecodingKeyKind::RsaModulusExponent { n, .. } => {
+                n.iter().skip_while(|&&byte| byte == 0).count()
+            }
+        };
         let sized = match family {
             AlgorithmFamily::Hmac => length >= LEAST_SECRET_BYTES,
             AlgorithmFamily::Rsa => length >= LEAST_RSA_BYTES,

@@ -131,6 +131,7 @@ async fn a_token_without_a_key_id_is_tried_on_the_published_keys() {
 async fn unfit_keys_are_skipped_and_hide_no_other() {
     let issuer = Issuer::start().await;
     let algorithms = "algorithms = ['RS256', 'PS256', 'ES256', 'ES384', 'EdDSA']";
+    let padded = "AAAA".repeat(50) + text(&openssl("RSA-1024")["jwk"]["n"]);
     for (name, field, value, expected) in [
         ("RS256", "use", json!("sig"), ada()),
         ("PS256", "alg", json!("PS256"), ada()),
@@ -140,7 +141,9 @@ async fn unfit_keys_are_skipped_and_hide_no_other() {
         ("RS256", "alg", json!("PS256"), UNKNOWN),
         ("ES256", "key_ops", json!(["deriveKey"]), UNKNOWN),
         ("EdDSA", "x", json!("AAAA"), UNKNOWN),
+        ("ES256", "x", json!(""), UNKNOWN),
         ("RSA-1024", "use", json!("sig"), UNKNOWN),
+        ("RSA-1024", "n", json!(padded), UNKNOWN),
     ] {
         let mut fixture = openssl(name);
         fixture["jwk"][field] = value;

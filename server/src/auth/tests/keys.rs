@@ -85,6 +85,7 @@ fn each_bad_setting_is_named_and_stops_the_authenticator() {
         ("public_key = 'not PEM'".to_owned(), "public_key"),
         (rsa.replace("PUBLIC", "PRIVATE"), "public_key"),
         (with_pem("RSA-1024", "RS256"), "public_key"),
+        (with_pem("RSA-1984", "RS256"), "public_key"),
         (with_pem("RS256", "HS256"), "algorithms"),
         (with_pem("ES256", "ES384"), "algorithms"),
         (url.to_owned(), "algorithms"),
