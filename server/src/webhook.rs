@@ -3,6 +3,8 @@
 #[cfg(test)]
 mod tests;
 
+use std::fmt;
+
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
 use hmac::{Hmac, KeyInit, Mac};
@@ -17,7 +19,7 @@ use crate::outbound::{self, CallError, timeout_problem, unless, url_problem};
 use crate::settings::{Secret, Span};
 
 /// A receiver of events.
-#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[derive(Clone, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Endpoint {
     /// May hold a secret, as many receivers' URLs do: log its host alone.
@@ -99,6 +101,14 @@ impl Endpoint {
         let secrets = std::iter::once(&self.secret).chain(&self.previous_secret);
         let signatures: Vec<_> = secrets.filter_map(signer).map(sign).collect();
         signatures.join(" ")
+    }
+}
+
+impl fmt::Debug for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Endpoint")
+            .field("host", &self.url.host_str())
+            .finish_non_exhaustive()
     }
 }
 

@@ -107,6 +107,7 @@ async fn a_failure_is_logged_without_the_urls_path() {
         assert_eq!(ping(&endpoint(&receiver, &url)).await, RETRY);
     }
     log.assert_says("not delivered", 2, &["hush", WebhookReceiver::SECRET]);
+    assert!(!format!("{:?}", endpoint(&receiver, &url)).contains("hush"));
 }
 
 #[test]
