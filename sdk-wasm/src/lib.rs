@@ -1,1 +1,12 @@
-//! The browser SDK.
+//! The browser SDK: listens to the page, holds the session's key, signs and solves.
+//!
+//! The network flow is TypeScript, in `npm/src`. `cargo xtask build-web` builds both.
+
+mod collector;
+mod key;
+mod signals;
+mod solver;
+
+pub use collector::Collector;
+pub use key::Key;
+pub use solver::search;

@@ -1,3 +1,21 @@
 //! Build, test and benchmark commands.
 
-fn main() {}
+mod process;
+mod web;
+
+use anyhow::{Result, bail};
+
+const USAGE: &str = "usage: cargo xtask COMMAND
+
+  build-web [BUNDLE...]   rebuild the named bundles in npm/generated, or every stale one
+  check-web               fail if a bundle is older than its sources";
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    match arguments.as_slice() {
+        ["build-web", names @ ..] => web::build(names),
+        ["check-web"] => web::check(),
+        _ => bail!(USAGE),
+    }
+}

@@ -1,0 +1,35 @@
+/** Everything that the gate says. Later releases may add members. */
+export interface Messages {
+    /** While the check or its work is running. */
+    verifying: string;
+    /** During the server-timed wait. */
+    waiting: string;
+    /** Beside a CAPTCHA or a liveness check. */
+    challenge: string;
+    verified: string;
+    /** `{count}` is the number of attempts left. */
+    failed: string;
+    /** `{when}` is a phrase such as "in 2 minutes". */
+    rateLimited: string;
+    offline: string;
+    /** Trouble that trying again may mend. */
+    error: string;
+    /** Trouble that the visitor cannot mend. */
+    unavailable: string;
+    retry: string;
+    skip: string;
+}
+declare const _default: {
+    verifying: string;
+    waiting: string;
+    challenge: string;
+    verified: string;
+    failed: string;
+    rateLimited: string;
+    offline: string;
+    error: string;
+    unavailable: string;
+    retry: string;
+    skip: string;
+};
+export default _default;

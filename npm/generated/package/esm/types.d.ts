@@ -1,0 +1,75 @@
+import type { BotDefenseError } from './errors.js';
+export type Strategy = 'auto' | 'behavioral' | 'captcha' | 'liveness' | 'combined';
+export type Method = 'behavioral' | 'work' | 'wait' | 'captcha' | 'liveness' | 'combined';
+export interface ClientOptions {
+    /** The bot-defense server, such as `https://verify.shop.example`. By default the page's origin. */
+    server?: string | undefined;
+    siteKey: string;
+    /** What the visitor is doing, such as `register`. The backend checks it in the token. */
+    action?: string | undefined;
+    /** One that the site's policy lists. By default its first. */
+    strategy?: Strategy | undefined;
+    /** The signed-in user's JWT. Called before every request. */
+    getBearerToken?: (() => BearerToken | Promise<BearerToken>) | undefined;
+    /** Where a CAPTCHA appears if the server asks for one. By default, a dialog. */
+    getCaptchaContainer?: (() => Element | null | undefined) | undefined;
+    /** Runs the outside liveness check, and resolves to that service's id for it. */
+    runLiveness?: ((request: LivenessRequest) => Promise<string>) | undefined;
+}
+export type BearerToken = string | null | undefined;
+export interface LivenessRequest {
+    /** Give this to the service as the check's reference. */
+    nonce: string;
+    sessionId: string;
+    /** Aborted when the answer is no longer wanted. */
+    signal: AbortSignal;
+}
+export interface Result {
+    /** Send it to your backend, which can spend it once. */
+    token: string;
+    sessionId: string;
+    method: Method;
+    /** Rounded down to a tenth. For display only: the backend reads its own from the token. */
+    confidence: number;
+}
+export type State = {
+    status: 'idle' | 'verifying' | 'captcha' | 'liveness' | 'verified';
+}
+/** `progress` runs from 0 to 1, through the work or the server-timed wait. */
+ | {
+    status: 'working' | 'waiting';
+    progress: number;
+} | {
+    status: 'failed';
+    error: BotDefenseError;
+};
+/** One request to the server, and its answer. */
+export interface Exchange {
+    url: string;
+    /** The JSON that was sent, byte for byte. */
+    body: string;
+    /** Zero when no answer came. */
+    status: number;
+    response: unknown;
+}
+export interface ClientEvents {
+    state: State;
+    exchange: Exchange;
+}
+export interface Client {
+    readonly state: State;
+    /** Begins to listen. Nothing is loaded or sent before the visitor's first interaction. */
+    start(): void;
+    /** Earns a new token, starting the client if need be. Rejects with a `BotDefenseError`. */
+    getToken(options?: {
+        signal?: AbortSignal | undefined;
+    }): Promise<Result>;
+    /** Drops the session and the evidence, aborts `getToken`, and goes on listening. */
+    reset(): void;
+    /** As `reset`, and removes every listener from the page. */
+    stop(): void;
+    /** Returns the function that unsubscribes. */
+    on<K extends keyof ClientEvents>(type: K, listener: (event: ClientEvents[K]) => void): () => void;
+    /** The evidence as it would be sent now, for `decodeEvidence`. Undefined until there is any. */
+    peekEvidence(): string | undefined;
+}

@@ -1,0 +1,524 @@
+/**
+ * Listens to a window until it is freed. Times are on the clock of `Event.timeStamp`.
+ */
+export class Collector {
+    __destroy_into_raw() {
+        const ptr = this.__wbg_ptr;
+        this.__wbg_ptr = 0;
+        CollectorFinalization.unregister(this);
+        return ptr;
+    }
+    free() {
+        const ptr = this.__destroy_into_raw();
+        wasm.e2(ptr, 0);
+    }
+    /**
+     * The evidence up to `now_ms`, encoded.
+     * @param {number} now_ms
+     * @returns {Uint8Array}
+     */
+    encode(now_ms) {
+        try {
+            const retptr = wasm.e21(-16) >>> 0;
+            wasm.e4(retptr, this.__wbg_ptr, now_ms);
+            var r0 = getDataViewMemory0().getInt32(retptr + 4 * 0, true);
+            var r1 = getDataViewMemory0().getInt32(retptr + 4 * 1, true);
+            var v1 = getArrayU8FromWasm0(r0, r1).slice();
+            wasm.e18(r0, r1 * 1, 1);
+            return v1;
+        } finally {
+            wasm.e21(16);
+        }
+    }
+    /**
+     * Whether the evidence so far would probably lead to a step-up. This is a guess that only
+     * decides whether to work ahead: the detector is never in the browser.
+     * @returns {boolean}
+     */
+    looksThin() {
+        const ret = wasm.e5(this.__wbg_ptr);
+        return ret !== 0;
+    }
+    /**
+     * Starts a recording at `start_ms`.
+     * @param {Window} window
+     * @param {number} start_ms
+     */
+    constructor(window, start_ms) {
+        const val1 = +start_ms;
+        const ret = wasm.e6(addHeapObject(window), val1);
+        this.__wbg_ptr = ret;
+        CollectorFinalization.register(this, this.__wbg_ptr, this);
+        return this;
+    }
+    /**
+     * Records an event that happened while this module was loading.
+     * @param {Event} event
+     */
+    observe(event) {
+        const borrow0 = addBorrowedObject(event);
+        try {
+            wasm.e7(this.__wbg_ptr, borrow0);
+        } finally {
+            heap[stack_pointer++] = undefined;
+        }
+    }
+    /**
+     * Forgets everything, and records anew from `at_ms`.
+     * @param {number} at_ms
+     */
+    restart(at_ms) {
+        wasm.e8(this.__wbg_ptr, at_ms);
+    }
+    /**
+     * Forgets the samples before `at_ms`.
+     * @param {number} at_ms
+     */
+    trimBefore(at_ms) {
+        wasm.e9(this.__wbg_ptr, at_ms);
+    }
+}
+if (Symbol.dispose) Collector.prototype[Symbol.dispose] = Collector.prototype.free;
+
+/**
+ * A fresh Ed25519 key for one session.
+ */
+export class Key {
+    static __wrap(ptr) {
+        const obj = Object.create(Key.prototype);
+        obj.__wbg_ptr = ptr;
+        KeyFinalization.register(obj, obj.__wbg_ptr, obj);
+        return obj;
+    }
+    __destroy_into_raw() {
+        const ptr = this.__wbg_ptr;
+        this.__wbg_ptr = 0;
+        KeyFinalization.unregister(this);
+        return ptr;
+    }
+    free() {
+        const ptr = this.__destroy_into_raw();
+        wasm.e3(ptr, 0);
+    }
+    /**
+     * Makes a key, unless the browser has no source of randomness.
+     * @returns {Key | undefined}
+     */
+    static generate() {
+        const ret = wasm.e10();
+        return ret === 0 ? undefined : Key.__wrap(ret);
+    }
+    /**
+     * The half that opens the session.
+     * @returns {Uint8Array}
+     */
+    publicBytes() {
+        try {
+            const retptr = wasm.e21(-16) >>> 0;
+            wasm.e11(retptr, this.__wbg_ptr);
+            var r0 = getDataViewMemory0().getInt32(retptr + 4 * 0, true);
+            var r1 = getDataViewMemory0().getInt32(retptr + 4 * 1, true);
+            var v1 = getArrayU8FromWasm0(r0, r1).slice();
+            wasm.e18(r0, r1 * 1, 1);
+            return v1;
+        } finally {
+            wasm.e21(16);
+        }
+    }
+    /**
+     * Signs the `fields` of one `step`, bound to one attempt of one session.
+     * @param {string} site
+     * @param {string} action
+     * @param {string} session_id
+     * @param {string} nonce
+     * @param {number} attempt
+     * @param {string} step
+     * @param {string[]} fields
+     * @returns {Uint8Array}
+     */
+    sign(site, action, session_id, nonce, attempt, step, fields) {
+        try {
+            const retptr = wasm.e21(-16) >>> 0;
+            const val7 = +attempt;
+            let ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, ptr4, len4, ptr5, len5;
+            try {
+                ptr0 = passStringToWasm0(site, wasm.e16, wasm.e17);
+                len0 = WASM_VECTOR_LEN;
+                ptr1 = passStringToWasm0(action, wasm.e16, wasm.e17);
+                len1 = WASM_VECTOR_LEN;
+                ptr2 = passStringToWasm0(session_id, wasm.e16, wasm.e17);
+                len2 = WASM_VECTOR_LEN;
+                ptr3 = passStringToWasm0(nonce, wasm.e16, wasm.e17);
+                len3 = WASM_VECTOR_LEN;
+                ptr4 = passStringToWasm0(step, wasm.e16, wasm.e17);
+                len4 = WASM_VECTOR_LEN;
+                ptr5 = passArrayJsValueToWasm0(fields, wasm.e16);
+                len5 = WASM_VECTOR_LEN;
+            } catch (e) {
+                if (ptr5) { for (let i = 0; i < len5; i++) dropObject(getDataViewMemory0().getUint32(ptr5 + 4 * i, true)); wasm.e18(ptr5, len5 * 4, 4); }
+                if (ptr4) { wasm.e18(ptr4, len4 * 1, 1); }
+                if (ptr3) { wasm.e18(ptr3, len3 * 1, 1); }
+                if (ptr2) { wasm.e18(ptr2, len2 * 1, 1); }
+                if (ptr1) { wasm.e18(ptr1, len1 * 1, 1); }
+                if (ptr0) { wasm.e18(ptr0, len0 * 1, 1); }
+                throw e;
+            }
+            wasm.e12(retptr, this.__wbg_ptr, ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, val7, ptr4, len4, ptr5, len5);
+            var r0 = getDataViewMemory0().getInt32(retptr + 4 * 0, true);
+            var r1 = getDataViewMemory0().getInt32(retptr + 4 * 1, true);
+            var v8 = getArrayU8FromWasm0(r0, r1).slice();
+            wasm.e18(r0, r1 * 1, 1);
+            return v8;
+        } finally {
+            wasm.e21(16);
+        }
+    }
+}
+if (Symbol.dispose) Key.prototype[Symbol.dispose] = Key.prototype.free;
+
+/**
+ * The first counter that solves puzzle `index` among the `tries` from `from`, or `from + tries`.
+ *
+ * The seed comes as eight big-endian words. With numbers alone in its signature, a worker can call
+ * this on a bare instance of the module, without the generated bindings.
+ * @param {number} s0
+ * @param {number} s1
+ * @param {number} s2
+ * @param {number} s3
+ * @param {number} s4
+ * @param {number} s5
+ * @param {number} s6
+ * @param {number} s7
+ * @param {number} difficulty
+ * @param {number} index
+ * @param {number} from
+ * @param {number} tries
+ * @returns {number}
+ */
+export function search(s0, s1, s2, s3, s4, s5, s6, s7, difficulty, index, from, tries) {
+    const ret = wasm.search(s0, s1, s2, s3, s4, s5, s6, s7, difficulty, index, from, tries);
+    return ret >>> 0;
+}
+export function __wbg___wbindgen_string_get_7ce8eee7fd327545(arg0, arg1) {
+    const obj = getObject(arg1);
+    const ret = typeof(obj) === 'string' ? obj : undefined;
+    var ptr1 = isLikeNone(ret) ? 0 : passStringToWasm0(ret, wasm.e16, wasm.e17);
+    var len1 = WASM_VECTOR_LEN;
+    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 1, len1, true);
+    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 0, ptr1, true);
+}
+export function __wbg___wbindgen_throw_4c88d8bf264fd984(arg0, arg1) {
+    throw new Error(getStringFromWasm0(arg0, arg1));
+}
+export function __wbg__wbg_cb_unref_09736879a3f67559(arg0) {
+    getObject(arg0)._wbg_cb_unref();
+}
+export function __wbg_addEventListener_f2d27251d333a631() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
+    getObject(arg0).addEventListener(getStringFromWasm0(arg1, arg2), getObject(arg3), getObject(arg4));
+}, arguments); }
+export function __wbg_clientX_7207eed549b03753(arg0) {
+    const ret = getObject(arg0).clientX;
+    return ret;
+}
+export function __wbg_clientY_3371139730cd6f74(arg0) {
+    const ret = getObject(arg0).clientY;
+    return ret;
+}
+export function __wbg_deltaMode_d2ba7673c0228446(arg0) {
+    const ret = getObject(arg0).deltaMode;
+    return ret;
+}
+export function __wbg_deltaX_6ad2483f3f4c0349(arg0) {
+    const ret = getObject(arg0).deltaX;
+    return ret;
+}
+export function __wbg_deltaY_37dc0a54748a91f4(arg0) {
+    const ret = getObject(arg0).deltaY;
+    return ret;
+}
+export function __wbg_getRandomValues_2dd18d196cda08aa() { return handleError(function (arg0, arg1) {
+    globalThis.crypto.getRandomValues(getArrayU8FromWasm0(arg0, arg1));
+}, arguments); }
+export function __wbg_instanceof_KeyboardEvent_c9280788b471ab5f(arg0) {
+    let result;
+    try {
+        result = getObject(arg0) instanceof KeyboardEvent;
+    } catch (_) {
+        result = false;
+    }
+    const ret = result;
+    return ret;
+}
+export function __wbg_isComposing_b1e74068b6ff27e2(arg0) {
+    const ret = getObject(arg0).isComposing;
+    return ret;
+}
+export function __wbg_isPrimary_736ba39364387331(arg0) {
+    const ret = getObject(arg0).isPrimary;
+    return ret;
+}
+export function __wbg_isTrusted_ee28e0e4c56ca6e0(arg0) {
+    const ret = getObject(arg0).isTrusted;
+    return ret;
+}
+export function __wbg_keyCode_8de649c9821071f4(arg0) {
+    const ret = getObject(arg0).keyCode;
+    return ret;
+}
+export function __wbg_matchMedia_b53687d22ec43649() { return handleError(function (arg0, arg1, arg2) {
+    const ret = getObject(arg0).matchMedia(getStringFromWasm0(arg1, arg2));
+    return isLikeNone(ret) ? 0 : addHeapObject(ret);
+}, arguments); }
+export function __wbg_matches_a47c420646498c64(arg0) {
+    const ret = getObject(arg0).matches;
+    return ret;
+}
+export function __wbg_navigator_c17f443a6fe5d38d(arg0) {
+    const ret = getObject(arg0).navigator;
+    return addHeapObject(ret);
+}
+export function __wbg_new_cd4348290afae586() {
+    const ret = new Object();
+    return addHeapObject(ret);
+}
+export function __wbg_pointerType_c9fa8bdb617406a5(arg0, arg1) {
+    const ret = getObject(arg1).pointerType;
+    const ptr1 = passStringToWasm0(ret, wasm.e16, wasm.e17);
+    const len1 = WASM_VECTOR_LEN;
+    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 1, len1, true);
+    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 0, ptr1, true);
+}
+export function __wbg_removeEventListener_cc543e35b1012a27() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
+    getObject(arg0).removeEventListener(getStringFromWasm0(arg1, arg2), getObject(arg3), arg4 !== 0);
+}, arguments); }
+export function __wbg_scrollX_7432c8b671bd7d88() { return handleError(function (arg0) {
+    const ret = getObject(arg0).scrollX;
+    return ret;
+}, arguments); }
+export function __wbg_scrollY_87300ba09c8cf783() { return handleError(function (arg0) {
+    const ret = getObject(arg0).scrollY;
+    return ret;
+}, arguments); }
+export function __wbg_set_capture_7526a72933d6e405(arg0, arg1) {
+    getObject(arg0).capture = arg1 !== 0;
+}
+export function __wbg_set_passive_ac655beafedbb0a5(arg0, arg1) {
+    getObject(arg0).passive = arg1 !== 0;
+}
+export function __wbg_timeStamp_e394c7b3859c9fb1(arg0) {
+    const ret = getObject(arg0).timeStamp;
+    return ret;
+}
+export function __wbg_type_5f9ceabba7ef7a1a(arg0, arg1) {
+    const ret = getObject(arg1).type;
+    const ptr1 = passStringToWasm0(ret, wasm.e16, wasm.e17);
+    const len1 = WASM_VECTOR_LEN;
+    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 1, len1, true);
+    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 0, ptr1, true);
+}
+export function __wbg_webdriver_5ec905eb6b96619b(arg0) {
+    const ret = getObject(arg0).webdriver;
+    return ret;
+}
+export function __wbindgen_generic_0000000000000001(arg0, arg1) {
+    // Cast intrinsic for `Closure(Closure { owned: true, function: Function { arguments: [NamedExternref("Event")], shim_idx: 1, ret: Unit, inner_ret: Some(Unit) }, mutable: false }) -> Externref`.
+    const ret = makeClosure(arg0, arg1, wasm_bindgen_4f33cf29d1b26863___convert__closures_____invoke___web_sys_7fc305aca9f2ef13___features__gen_Event__Event______true_);
+    return addHeapObject(ret);
+}
+export function __wbindgen_object_clone_ref(arg0) {
+    const ret = getObject(arg0);
+    return addHeapObject(ret);
+}
+export function __wbindgen_object_drop_ref(arg0) {
+    takeObject(arg0);
+}
+function wasm_bindgen_4f33cf29d1b26863___convert__closures_____invoke___web_sys_7fc305aca9f2ef13___features__gen_Event__Event______true_(arg0, arg1, arg2) {
+    wasm.e15(arg0, arg1, addHeapObject(arg2));
+}
+
+const CollectorFinalization = (typeof FinalizationRegistry === 'undefined')
+    ? { register: () => {}, unregister: () => {} }
+    : new FinalizationRegistry(ptr => wasm.e2(ptr, 1));
+const KeyFinalization = (typeof FinalizationRegistry === 'undefined')
+    ? { register: () => {}, unregister: () => {} }
+    : new FinalizationRegistry(ptr => wasm.e3(ptr, 1));
+
+function addHeapObject(obj) {
+    if (heap_next === heap.length) heap.push(heap.length + 1);
+    const idx = heap_next;
+    heap_next = heap[idx];
+
+    heap[idx] = obj;
+    return idx;
+}
+
+function addBorrowedObject(obj) {
+    if (stack_pointer == 1) throw new Error('out of js stack');
+    heap[--stack_pointer] = obj;
+    return stack_pointer;
+}
+
+const CLOSURE_DTORS = (typeof FinalizationRegistry === 'undefined')
+    ? { register: () => {}, unregister: () => {} }
+    : new FinalizationRegistry(state => wasm.e20(state.a, state.b));
+
+function dropObject(idx) {
+    if (idx < 1028) return;
+    heap[idx] = heap_next;
+    heap_next = idx;
+}
+
+function getArrayU8FromWasm0(ptr, len) {
+    ptr = ptr >>> 0;
+    return getUint8ArrayMemory0().subarray(ptr / 1, ptr / 1 + len);
+}
+
+let cachedDataViewMemory0 = null;
+function getDataViewMemory0() { return new DataView(wasm.memory.buffer); 
+}
+
+function getStringFromWasm0(ptr, len) {
+    ptr = ptr >>> 0;
+    return decodeText(getUint8ArrayMemory0().subarray(ptr, ptr + len));
+}
+
+let cachedUint8ArrayMemory0 = null;
+function getUint8ArrayMemory0() { return new Uint8Array(wasm.memory.buffer); 
+}
+
+function getObject(idx) { return heap[idx]; }
+
+function handleError(f, args) {
+    try {
+        return f.apply(this, args);
+    } catch (e) {
+        wasm.e19(addHeapObject(e));
+    }
+}
+
+let heap = new Array(1024).fill(undefined);
+heap.push(undefined, null, true, false);
+
+let heap_next = heap.length;
+
+function isLikeNone(x) {
+    return x === undefined || x === null;
+}
+
+function makeClosure(arg0, arg1, f) {
+    const state = { a: arg0, b: arg1, cnt: 1 };
+    const real = (...args) => {
+
+        // First up with a closure we increment the internal reference
+        // count. This ensures that the Rust closure environment won't
+        // be deallocated while we're invoking it.
+        state.cnt++;
+        try {
+            return f(state.a, state.b, ...args);
+        } finally {
+            real._wbg_cb_unref();
+        }
+    };
+    real._wbg_cb_unref = () => {
+        if (--state.cnt === 0) {
+            wasm.e20(state.a, state.b);
+            state.a = 0;
+            CLOSURE_DTORS.unregister(state);
+        }
+    };
+    CLOSURE_DTORS.register(real, state, state);
+    return real;
+}
+
+function passArrayJsValueToWasm0(array, malloc) {
+    const ptr = malloc(array.length * 4, 4) >>> 0;
+    const mem = getDataViewMemory0();
+    for (let i = 0; i < array.length; i++) {
+        mem.setUint32(ptr + 4 * i, addHeapObject(array[i]), true);
+    }
+    WASM_VECTOR_LEN = array.length;
+    return ptr;
+}
+
+function passStringToWasm0(arg, malloc, realloc) {
+    if (realloc === undefined) {
+        const buf = cachedTextEncoder.encode(arg);
+        const ptr = malloc(buf.length, 1) >>> 0;
+        getUint8ArrayMemory0().subarray(ptr, ptr + buf.length).set(buf);
+        WASM_VECTOR_LEN = buf.length;
+        return ptr;
+    }
+
+    let len = arg.length;
+    let ptr = malloc(len, 1) >>> 0;
+
+    const mem = getUint8ArrayMemory0();
+
+    let offset = 0;
+
+    for (; offset < len; offset++) {
+        const code = arg.charCodeAt(offset);
+        if (code > 0x7F) break;
+        mem[ptr + offset] = code;
+    }
+    if (offset !== len) {
+        if (offset !== 0) {
+            arg = arg.slice(offset);
+        }
+        ptr = realloc(ptr, len, len = offset + arg.length * 3, 1) >>> 0;
+        const view = getUint8ArrayMemory0().subarray(ptr + offset, ptr + len);
+        const ret = cachedTextEncoder.encodeInto(arg, view);
+
+        offset += ret.written;
+        ptr = realloc(ptr, len, offset, 1) >>> 0;
+    }
+
+    WASM_VECTOR_LEN = offset;
+    return ptr;
+}
+
+let stack_pointer = 1024;
+
+function takeObject(idx) {
+    const ret = getObject(idx);
+    dropObject(idx);
+    return ret;
+}
+
+let cachedTextDecoder = new TextDecoder('utf-8', { ignoreBOM: true });
+cachedTextDecoder.decode();
+const MAX_SAFARI_DECODE_BYTES = 2146435072;
+let numBytesDecoded = 0;
+function decodeText(bytes) {
+    numBytesDecoded += bytes.length;
+    if (numBytesDecoded >= MAX_SAFARI_DECODE_BYTES) {
+        cachedTextDecoder = new TextDecoder('utf-8', { ignoreBOM: true });
+        cachedTextDecoder.decode();
+        numBytesDecoded = bytes.length;
+    }
+    return cachedTextDecoder.decode(bytes);
+}
+
+const cachedTextEncoder = new TextEncoder();
+
+if (!('encodeInto' in cachedTextEncoder)) {
+    cachedTextEncoder.encodeInto = function (arg, view) {
+        const buf = cachedTextEncoder.encode(arg);
+        view.set(buf);
+        return {
+            read: arg.length,
+            written: buf.length
+        };
+    };
+}
+
+let WASM_VECTOR_LEN = 0;
+
+
+let wasm;
+export function __wbg_set_wasm(val) {
+    wasm = val;
+}
+
+export const imports = { a: { i0: __wbg_isPrimary_736ba39364387331, i1: __wbg_pointerType_c9fa8bdb617406a5, i2: __wbg_clientX_7207eed549b03753, i3: __wbg_clientY_3371139730cd6f74, i4: __wbg_removeEventListener_cc543e35b1012a27, i5: __wbg__wbg_cb_unref_09736879a3f67559, i6: __wbg_navigator_c17f443a6fe5d38d, i7: __wbg_webdriver_5ec905eb6b96619b, i8: __wbg_matchMedia_b53687d22ec43649, i9: __wbg_matches_a47c420646498c64, i10: __wbg_isTrusted_ee28e0e4c56ca6e0, i11: __wbg_type_5f9ceabba7ef7a1a, i12: __wbg_timeStamp_e394c7b3859c9fb1, i13: __wbg_deltaX_6ad2483f3f4c0349, i14: __wbg_deltaY_37dc0a54748a91f4, i15: __wbg_deltaMode_d2ba7673c0228446, i16: __wbg_scrollX_7432c8b671bd7d88, i17: __wbg_scrollY_87300ba09c8cf783, i18: __wbg_instanceof_KeyboardEvent_c9280788b471ab5f, i19: __wbg_keyCode_8de649c9821071f4, i20: __wbg_isComposing_b1e74068b6ff27e2, i21: __wbindgen_object_clone_ref, i22: __wbg_new_cd4348290afae586, i23: __wbg_set_capture_7526a72933d6e405, i24: __wbg_set_passive_ac655beafedbb0a5, i25: __wbg_addEventListener_f2d27251d333a631, i26: __wbg_getRandomValues_2dd18d196cda08aa, i27: __wbg___wbindgen_string_get_7ce8eee7fd327545, i28: __wbindgen_object_drop_ref, i29: __wbg___wbindgen_throw_4c88d8bf264fd984, i30: __wbindgen_generic_0000000000000001 } };
+export { __wbg_set_wasm as bindExports };

@@ -1,0 +1,1 @@
+export default function instantiate(imports: object): object;

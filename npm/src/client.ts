@@ -1,0 +1,169 @@
+// All that runs before the visitor's first interaction. The rest is in ./engine, loaded then.
+
+import { withScope } from './abort.js';
+import type { Engine } from './engine/contract.js';
+import { BotDefenseError } from './errors.js';
+import { loadEngine } from './parts/bundled.js';
+import type { Client, ClientEvents, ClientOptions, State } from './types.js';
+
+/** From one `start` to the next `stop`. */
+interface Run {
+  stopper: AbortController;
+  startedAt: number;
+  /** Events from before the engine was there to hear them. */
+  earlyEvents: Event[];
+  loading?: Promise<Engine> | undefined;
+  engine?: Engine;
+  /** After a failed load, only `getToken` tries again. */
+  loadFailed?: boolean;
+  /** Tokens are earned one after another. */
+  queue: Promise<unknown>;
+}
+
+export const IDLE: State = { status: 'idle' };
+
+/** `options` is read at each use, so that a binding can change them under a running client. */
+export function clientFor(options: () => ClientOptions): Client {
+  const listeners = { state: new Set(), exchange: new Set() } as {
+    [K in keyof ClientEvents]: Set<(event: ClientEvents[K]) => void>;
+  };
+  let state = IDLE;
+  let current: Run | undefined;
+
+  function emit<K extends keyof ClientEvents>(type: K, event: ClientEvents[K]) {
+    for (const listener of listeners[type]) {
+      try {
+        listener(event);
+      } catch (error) {
+        // The page's bug must not cost the visitor a token.
+        console.error(error);
+      }
+    }
+  }
+
+  function setState(next: State) {
+    if (next === state) return;
+    state = next;
+    emit('state', next);
+  }
+
+  function load(run: Run): Promise<Engine> {
+    const { signal } = run.stopper;
+    run.loading ??= withScope([signal], LOAD_LIMIT_MS, loadEngine)
+      .then((createEngine) => {
+        run.engine = createEngine({
+          signal,
+          options,
+          startedAt: run.startedAt,
+          earlyEvents: run.earlyEvents.splice(0),
+          onExchange: (exchange) => emit('exchange', exchange),
+        });
+        return run.engine;
+      })
+      .catch((cause) => {
+        run.loading = undefined;
+        run.loadFailed = true;
+        if (cause instanceof BotDefenseError) throw cause;
+        const code = navigator.onLine ? 'network' : 'offline';
+        throw new BotDefenseError(code, "The check's files could not be loaded.", { cause });
+      });
+    return run.loading;
+  }
+
+  function start(): Run {
+    if (current) return current;
+    const run: Run = {
+      stopper: new AbortController(),
+      startedAt: performance.now(),
+      earlyEvents: [],
+      queue: Promise.resolve(),
+    };
+    const listen = (type: string, listener: (event: Event) => void) =>
+      addEventListener(type, listener, {
+        capture: true,
+        passive: true,
+        signal: run.stopper.signal,
+      });
+    for (const type of INTERACTIONS) {
+      listen(type, (event) => {
+        if (run.engine) return run.engine.notice(event);
+        if (run.earlyEvents.push(event) > MAX_EARLY_EVENTS) run.earlyEvents.shift();
+        if (!run.loading && !run.loadFailed) load(run).catch(() => {});
+      });
+    }
+    // A page in the back-forward cache holds nothing open, and comes back with no old session.
+    listen('pagehide', reset);
+    listen('pageshow', (event) => (event as PageTransitionEvent).persisted && reset());
+    current = run;
+    return run;
+  }
+
+  function stop() {
+    current?.stopper.abort();
+    current = undefined;
+    setState(IDLE);
+  }
+
+  function reset() {
+    if (!current) return;
+    stop();
+    start();
+  }
+
+  return {
+    get state() {
+      return state;
+    },
+    start: () => void start(),
+    stop,
+    reset,
+    getToken({ signal: callerSignal } = {}) {
+      const run = start();
+      const earlier = run.queue;
+      const parents = [run.stopper.signal, callerSignal];
+      const earned = withScope(parents, undefined, async (signal) => {
+        await earlier;
+        if (signal.aborted) throw signal.reason;
+        const report = (next: State) => void (signal.aborted || setState(next));
+        const forget = () => run === current && setState(IDLE);
+        signal.addEventListener('abort', forget);
+        try {
+          report({ status: 'verifying' });
+          const result = await (await load(run)).getToken(signal, report);
+          report({ status: 'verified' });
+          return result;
+        } catch (cause) {
+          const error =
+            cause instanceof BotDefenseError
+              ? cause
+              : new BotDefenseError('unsupported', `The check broke: ${cause}`, { cause });
+          report({ status: 'failed', error });
+          throw error;
+        } finally {
+          signal.removeEventListener('abort', forget);
+        }
+      });
+      run.queue = Promise.allSettled([earlier, earned]).then(() => {});
+      return earned;
+    },
+    on(type, listener) {
+      listeners[type].add(listener);
+      return () => void listeners[type].delete(listener);
+    },
+    peekEvidence: () => current?.engine?.peekEvidence(),
+  };
+}
+
+const INTERACTIONS = [
+  'pointermove',
+  'pointerdown',
+  'pointerup',
+  'pointercancel',
+  'wheel',
+  'keydown',
+  'keyup',
+  'input',
+  'paste',
+];
+const MAX_EARLY_EVENTS = 512;
+const LOAD_LIMIT_MS = 30_000;

@@ -1,0 +1,88 @@
+// Turnstile and hCaptcha. Their scripts are loaded only when the server asks for this step.
+
+import { whenAborted, withScope } from '../abort.js';
+import type { CaptchaChallenge } from './wire.js';
+
+/** What the two providers' APIs have in common. */
+interface Provider {
+  render(container: Element, options: object): unknown;
+  remove(widgetId: unknown): void;
+}
+
+const globals = globalThis as unknown as Record<string, unknown>;
+const scripts: Record<string, Promise<unknown> | undefined> = {};
+
+/** Shows the widget until `signal` aborts. Resolves to its token; rejects if it cannot run. */
+export async function runCaptcha(
+  { provider: name, siteKey, scriptUrl }: CaptchaChallenge,
+  sessionId: string,
+  container: Element | null | undefined,
+  signal: AbortSignal,
+  onDismiss: () => void,
+): Promise<string> {
+  const ownOptions = {
+    turnstile: { cData: sessionId, 'response-field': false },
+    hcaptcha: {},
+  }[name];
+  if (!ownOptions) throw new Error(`Unknown CAPTCHA provider ${name}.`);
+  await withScope([signal], SCRIPT_LIMIT_MS, async () => loadScript(name, scriptUrl));
+  const provider = globals[name] as Provider;
+  const frame = document.createElement(container ? 'div' : 'dialog');
+  const holder = frame.appendChild(document.createElement('div'));
+  (container ?? document.body).append(frame);
+  const focused = document.activeElement as HTMLElement | null;
+  let widgetId: unknown;
+  whenAborted(signal, () => {
+    if (frame.contains(document.activeElement)) focused?.focus();
+    try {
+      if (widgetId !== undefined) provider.remove(widgetId);
+    } finally {
+      frame.remove();
+    }
+  });
+  if (!container) showAsDialog(frame as HTMLDialogElement, onDismiss);
+  // The widget may be above the submit button, where the Tab key would not lead.
+  frame.tabIndex = -1;
+  frame.focus();
+  return new Promise((resolve, reject) => {
+    widgetId = provider.render(holder, {
+      ...ownOptions,
+      sitekey: siteKey,
+      size: innerWidth < NARROW_PX ? 'compact' : 'normal',
+      callback: resolve,
+      'error-callback': reject,
+      'unsupported-callback': reject,
+    });
+  });
+}
+
+/** Not modal: hCaptcha puts its pictures at the end of the body, which a modal would disable. */
+function showAsDialog(dialog: HTMLDialogElement, onDismiss: () => void) {
+  dialog.setAttribute('aria-label', 'CAPTCHA');
+  dialog.style.cssText = 'position:fixed;inset:0;margin:auto;z-index:99999';
+  dialog.onkeydown = ({ key }) => void (key === 'Escape' && onDismiss());
+  dialog.show();
+}
+
+function loadScript(name: string, scriptUrl: string): Promise<unknown> | undefined {
+  // The page may have loaded this provider for its own use.
+  if (scripts[name] || (globals[name] as Provider | undefined)?.render) return scripts[name];
+  const onload = `botDefense_${name}`;
+  const script = document.createElement('script');
+  const query = `render=explicit&onload=${onload}${name === 'hcaptcha' ? '&recaptchacompat=off' : ''}`;
+  script.src = scriptUrl + (scriptUrl.includes('?') ? '&' : '?') + query;
+  scripts[name] = new Promise((resolve, reject) => {
+    globals[onload] = resolve;
+    script.onerror = (error) => {
+      scripts[name] = undefined;
+      script.remove();
+      reject(error);
+    };
+  });
+  document.head.append(script);
+  return scripts[name];
+}
+
+const SCRIPT_LIMIT_MS = 10_000;
+/** The normal widgets are about 300 pixels wide. */
+const NARROW_PX = 360;

@@ -1,0 +1,26 @@
+// What the client and the engine know of each other. A cached widget.js loads the engine of a newer
+// server, so members may be added here, as optional ones, but never changed or removed.
+
+import type { ClientOptions, Exchange, Result, State } from '../types.js';
+
+export interface Host {
+  /** Aborts when the client stops. */
+  signal: AbortSignal;
+  options(): ClientOptions;
+  startedAt: number;
+  earlyEvents: Event[];
+  onExchange(exchange: Exchange): void;
+}
+
+export interface Engine {
+  /** The visitor did something, so it is worth having a session and its work ready. */
+  notice(event: Event): void;
+  getToken(signal: AbortSignal, report: (state: State) => void): Promise<Result>;
+  peekEvidence(): string;
+}
+
+export type CreateEngine = (host: Host) => Engine;
+
+export interface EngineModule {
+  load(): Promise<CreateEngine>;
+}

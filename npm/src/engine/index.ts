@@ -1,0 +1,172 @@
+// The network flow: keeps a session and its work ready, and turns them into a token at submit.
+
+import { unlessAborted, whenAborted } from '../abort.js';
+import { toBase64url } from '../bytes.js';
+import { BotDefenseError } from '../errors.js';
+import type { Result } from '../types.js';
+import { answer, type Call } from './challenge.js';
+import type { CreateEngine, Engine, Host } from './contract.js';
+import { describeDevice } from './device.js';
+import { refusal } from './http.js';
+import { Collector, type Sdk, startSdk } from './sdk.js';
+import { openSession, type Session } from './session.js';
+import { createSolver } from './solver.js';
+import type { AttemptOffer, Challenged, Passed, Refused, Step } from './wire.js';
+
+export async function load(): Promise<CreateEngine> {
+  const sdk = await startSdk();
+  return (host) => createEngine(host, sdk);
+}
+
+function createEngine(host: Host, sdk: Sdk): Engine {
+  const now = () => performance.now();
+  const collector = new Collector(window, host.startedAt);
+  const solver = createSolver(sdk);
+  const peekEvidence = () => toBase64url(collector.encode(now()));
+  let session: Session | undefined;
+  let opening: Promise<Session> | undefined;
+  /** The visitor has entered something, and is not just reading. */
+  let isFillingIn = false;
+  /** After a token the page is usually on its way out, so mere movement opens no new session. */
+  let isResting = false;
+  let isPreparing = false;
+  let calls = 0;
+  let nextLookAt = 0;
+  let mayOpenAt = 0;
+
+  function closeSession() {
+    session?.close();
+    session = undefined;
+    solver.clear();
+  }
+
+  /** A session with time left. Renewal waits for the visitor, so an idle tab costs nothing. */
+  async function freshSession(): Promise<Session> {
+    if (session && now() < session.expiresAt - session.marginMs) return session;
+    closeSession();
+    opening ??= openSession(host)
+      .then((opened) => {
+        session = opened;
+        if (host.signal.aborted) closeSession();
+        else collector.trimBefore(now() - EVIDENCE_LEAD_MS);
+        return opened;
+      })
+      .finally(() => {
+        opening = undefined;
+      });
+    return opening;
+  }
+
+  function workAhead({ offer: { stepUpWork } }: Session) {
+    return stepUpWork && collector.looksThin() && solver.solve(stepUpWork, host.signal);
+  }
+
+  async function prepare() {
+    isPreparing = true;
+    try {
+      const ready = await freshSession();
+      const isSolved =
+        !calls && !ready.challenge && (await solver.solve(ready.offer.work, host.signal));
+      if (isSolved && !calls && isFillingIn) await workAhead(ready);
+    } catch (error) {
+      // Nobody is waiting yet. If the trouble lasts, `getToken` meets it and reports it.
+      const { code, retryAfter = 0 } = error as BotDefenseError;
+      if (code !== 'aborted') mayOpenAt = now() + Math.max(retryAfter * 1000, RETRY_PAUSE_MS);
+    }
+    isPreparing = false;
+  }
+
+  function notice({ type, timeStamp }: Event) {
+    const isEntry = type === 'input' || type === 'keydown';
+    if (isEntry && !isFillingIn) {
+      isFillingIn = true;
+      isResting = false;
+      nextLookAt = 0;
+    }
+    if (timeStamp < nextLookAt || isResting || isPreparing || calls) return;
+    nextLookAt = now() + LOOK_INTERVAL_MS;
+    if (now() >= mayOpenAt) prepare();
+  }
+
+  async function evidenceStep(current: Session, call: Call, persist: boolean): Promise<Step> {
+    const onProgress = (progress: number) => call.report({ status: 'working', progress });
+    const work = await solver.solve(current.offer.work, call.signal, { onProgress, persist });
+    if (work) Promise.resolve(workAhead(current)).catch(() => {});
+    const evidence = peekEvidence();
+    // Sent twice, it would be a replay.
+    collector.restart(now());
+    const device = current.collectDevice ? describeDevice() : undefined;
+    return ['verify', { evidence, work: work ?? '', wait: work ? undefined : true, device }];
+  }
+
+  async function earnToken(call: Call): Promise<Result> {
+    const { signal, report } = call;
+    let current = await unlessAborted(signal, freshSession());
+    let renewals = 0;
+    let mustWork = false;
+    for (let steps = 0; steps < MAX_STEPS; steps++) {
+      const step = await (current.challenge
+        ? answer(current.challenge, current, call)
+        : evidenceStep(current, call, mustWork));
+      report({ status: 'verifying' });
+      const reply = await current.send(step, signal);
+      const body = (reply.body ?? {}) as Partial<Passed & Challenged> & Refused;
+      if (body.token) {
+        closeSession();
+        isResting = true;
+        isFillingIn = false;
+        const { token, method, confidence } = body as Passed;
+        return { token, sessionId: current.id, method, confidence };
+      }
+      if (body.challenge) {
+        current.challenge = body.challenge;
+        current.expiresAt = now() + (body as Challenged).expiresInMs;
+      } else if (body.error === 'wait_unavailable' && !mustWork) {
+        mustWork = true;
+      } else if (SESSION_IS_GONE.includes(reply.status) && renewals++ < MAX_RENEWALS) {
+        closeSession();
+        current = await unlessAborted(signal, freshSession());
+      } else {
+        if (body.work) {
+          solver.clear();
+          current.offer = body as AttemptOffer;
+          current.challenge = undefined;
+        } else if (reply.status < 429) {
+          closeSession();
+        }
+        throw refusal(reply);
+      }
+    }
+    closeSession();
+    throw new BotDefenseError('unavailable', 'The server asked for too many steps.');
+  }
+
+  for (const event of host.earlyEvents) collector.observe(event);
+  whenAborted(host.signal, () => {
+    collector.free();
+    closeSession();
+  });
+  if (!host.signal.aborted) for (const event of host.earlyEvents) notice(event);
+
+  return {
+    notice,
+    peekEvidence,
+    async getToken(signal, report) {
+      calls++;
+      try {
+        return await earnToken({ host, solver, signal, report });
+      } finally {
+        calls--;
+      }
+    },
+  };
+}
+
+/** The server allows evidence to be 2 s older than its session. */
+const EVIDENCE_LEAD_MS = 1500;
+const LOOK_INTERVAL_MS = 500;
+const RETRY_PAUSE_MS = 15_000;
+/** Expired, lost with a reply, forgotten by the server, or another user's since a sign-in. */
+const SESSION_IS_GONE = [401, 404, 409, 410];
+const MAX_RENEWALS = 2;
+const MAX_STEPS = 12;

@@ -1,0 +1,59 @@
+import { toBase64url } from '../bytes.js';
+import { BotDefenseError } from '../errors.js';
+import type { Host } from './contract.js';
+import { post, type Reply, refusal } from './http.js';
+import { Key } from './sdk.js';
+import type { AttemptOffer, Challenge, Opened, Step } from './wire.js';
+
+export interface Session {
+  id: string;
+  offer: AttemptOffer;
+  collectDevice: boolean | undefined;
+  /** The step-up that the server waits for. It outlives an abort or a rate limit. */
+  challenge?: Challenge | undefined;
+  /** Times are on the clock of `performance.now`. */
+  expiresAt: number;
+  /** How long before its end the session is no longer worth starting an attempt in. */
+  marginMs: number;
+  send(step: Step, signal: AbortSignal): Promise<Reply>;
+  /** Frees the key. */
+  close(): void;
+}
+
+/** Makes a key and opens a session with it. */
+export async function openSession(host: Host): Promise<Session> {
+  const { server = '', siteKey, action, strategy } = host.options();
+  const url = `${server.replace(/\/+$/, '')}/bot-defense/sessions`;
+  const key = Key.generate();
+  if (!key) throw new BotDefenseError('unsupported', 'This browser has no random numbers.');
+  let opened: Opened;
+  try {
+    const publicKey = toBase64url(key.publicBytes());
+    const fields = { siteKey, publicKey, action: action || undefined, strategy };
+    const reply = await post(host, url, fields, host.signal);
+    opened = reply.body as Opened;
+    if (!opened?.sessionId) throw refusal(reply);
+  } catch (error) {
+    key.free();
+    throw error;
+  }
+  const { sessionId: id, nonce, expiresInMs, collectDevice } = opened;
+  const session: Session = {
+    id,
+    offer: opened,
+    collectDevice,
+    expiresAt: performance.now() + expiresInMs,
+    marginMs: Math.min(expiresInMs / 5, LONGEST_MARGIN_MS),
+    send([name, fields], signal) {
+      const parts = Object.values(fields).map((value) => (value === true ? '1' : value || ''));
+      const { attempt } = session.offer;
+      const signed = key.sign(siteKey, action ?? '', id, nonce, attempt, name, parts);
+      const body = { nonce, ...fields, signature: toBase64url(signed) };
+      return post(host, `${url}/${id}/${name}`, body, signal);
+    },
+    close: () => key.free(),
+  };
+  return session;
+}
+
+const LONGEST_MARGIN_MS = 15_000;

@@ -1,0 +1,167 @@
+// What the element and the React component share: ties a client to a form and a status box.
+
+import { IDLE } from '../client.js';
+import { BotDefenseError } from '../errors.js';
+import type { Messages } from '../languages/en.js';
+import type { Client, Result } from '../types.js';
+import { holdSubmits, release, type Submit, setField } from './form.js';
+import { createView } from './view.js';
+import { ENGLISH, loadWording } from './wording.js';
+
+export interface GateOptions {
+  fieldName?: string | undefined;
+  allowSkip?: boolean | undefined;
+  messages?: Partial<Messages> | undefined;
+  onSuccess(result: Result): void;
+  onFailure(error: BotDefenseError): void;
+}
+
+export interface Gate {
+  /** Earns a token and reports it, as a submit does. Calls made meanwhile share the outcome. */
+  getToken(): Promise<Result>;
+  unmount(): void;
+}
+
+/** Shows the status in `host`, and guards the forms around and inside `scope`. */
+export function mountGate(
+  host: HTMLElement,
+  scope: Element,
+  client: Client,
+  options: () => GateOptions,
+): Gate {
+  const mounted = new AbortController();
+  const { signal } = mounted;
+  const render = createView(host, () => begin(), skip);
+  let wording = ENGLISH;
+  let wordingTag: string | undefined;
+  let shown = IDLE;
+  let timer: number | undefined;
+  /** Outlives a failure, for the buttons. */
+  let held: Submit | undefined;
+  let field: HTMLInputElement | undefined;
+  let running: { stopper: AbortController; outcome: Promise<Result> } | undefined;
+
+  function show(state = shown) {
+    const { messages, allowSkip } = options();
+    shown = state;
+    render(state, { ...wording, messages: { ...wording.messages, ...messages } }, allowSkip);
+  }
+
+  /** A check that is over in a moment shows nothing, and "complete" does not linger. */
+  function follow(state = client.state) {
+    const isBusy = state.status === 'verifying' || state.status === 'working';
+    if (isBusy && shown === IDLE) {
+      timer ??= setTimeout(() => show(client.state), QUIET_MS);
+      return;
+    }
+    clearTimeout(timer);
+    timer = undefined;
+    if (state.status !== 'verified') show(state);
+    else if (shown !== IDLE) {
+      show(state);
+      timer = setTimeout(() => {
+        timer = undefined;
+        show(IDLE);
+      }, VERIFIED_MS);
+    }
+  }
+
+  function translate() {
+    const tag = host.closest<HTMLElement>('[lang]')?.lang || navigator.language;
+    if (tag === wordingTag) return;
+    wordingTag = tag;
+    loadWording(tag).then(
+      (loaded) => {
+        if (tag !== wordingTag || signal.aborted) return;
+        wording = loaded;
+        show();
+      },
+      () => {
+        wordingTag = undefined;
+      },
+    );
+  }
+
+  /** Tells the page how it ended, and lets a held submit go on with `token`. */
+  function finish(token: string, report: () => void) {
+    const submit = held;
+    held = undefined;
+    if (submit) field = setField(submit.form, options().fieldName || FIELD_NAME, token);
+    try {
+      report();
+    } finally {
+      if (submit?.form.isConnected) release(submit);
+    }
+  }
+
+  function forgetToken() {
+    if (field) field.value = '';
+  }
+
+  function begin(): Promise<Result> {
+    if (running) return running.outcome;
+    translate();
+    forgetToken();
+    const stopper = new AbortController();
+    const outcome = client.getToken({ signal: stopper.signal }).catch((error) => {
+      throw stopper.signal.aborted ? skipped() : error;
+    });
+    running = { stopper, outcome };
+    outcome.then(
+      (result) => {
+        running = undefined;
+        if (!signal.aborted) finish(result.token, () => options().onSuccess(result));
+      },
+      (error: BotDefenseError) => {
+        running = undefined;
+        if (signal.aborted) return;
+        if (error.code === 'skipped') return finish('', () => options().onFailure(error));
+        if (error.code === 'aborted') held = undefined;
+        // The visitor is told something general, so the cause must reach the developer.
+        else if (error.code === 'misconfigured' || error.code === 'network') console.error(error);
+        options().onFailure(error);
+      },
+    );
+    return outcome;
+  }
+
+  function skip() {
+    if (running) return running.stopper.abort();
+    client.reset();
+    finish('', () => options().onFailure(skipped()));
+  }
+
+  holdSubmits(scope, signal, (submit) => {
+    held = submit;
+    begin();
+  });
+  // Ahead of need: once the visitor is offline, it is too late to fetch the words that say so.
+  for (const type of ['pointerdown', 'keydown', 'input']) {
+    addEventListener(type, translate, { capture: true, once: true, signal });
+  }
+  addEventListener('pageshow', forgetToken, { signal });
+  const unsubscribe = client.on('state', follow);
+  client.start();
+  show();
+
+  return {
+    getToken() {
+      if (!running) held = undefined;
+      return begin();
+    },
+    unmount() {
+      mounted.abort();
+      forgetToken();
+      client.stop();
+      unsubscribe();
+    },
+  };
+}
+
+function skipped(): BotDefenseError {
+  return new BotDefenseError('skipped', 'The visitor skipped the check.');
+}
+
+const FIELD_NAME = 'bot-defense-response';
+const QUIET_MS = 400;
+const VERIFIED_MS = 2000;

@@ -1,0 +1,18 @@
+// German. Model-translated, and not reviewed by a native speaker.
+
+import type { Messages } from './en.js';
+
+export default {
+  verifying: 'Wir prüfen, dass Sie kein Bot sind …',
+  waiting: 'Dieser Browser braucht etwas länger. Bitte warten …',
+  challenge: 'Bitte schließen Sie die Prüfung ab, um fortzufahren.',
+  verified: 'Prüfung abgeschlossen.',
+  failed: 'Die Prüfung war nicht erfolgreich. Verbleibende Versuche: {count}.',
+  rateLimited: 'Zu viele Versuche. Versuchen Sie es {when} erneut.',
+  offline: 'Sie sind offline. Stellen Sie die Verbindung her und versuchen Sie es erneut.',
+  error: 'Die Prüfung konnte nicht abgeschlossen werden. Bitte versuchen Sie es erneut.',
+  unavailable:
+    'Die Prüfung ist nicht verfügbar. Versuchen Sie es später oder wenden Sie sich an diese Website.',
+  retry: 'Erneut versuchen',
+  skip: 'Prüfung überspringen',
+} satisfies Messages;

@@ -1,0 +1,35 @@
+/** Everything that the gate says. Later releases may add members. */
+export interface Messages {
+  /** While the check or its work is running. */
+  verifying: string;
+  /** During the server-timed wait. */
+  waiting: string;
+  /** Beside a CAPTCHA or a liveness check. */
+  challenge: string;
+  verified: string;
+  /** `{count}` is the number of attempts left. */
+  failed: string;
+  /** `{when}` is a phrase such as "in 2 minutes". */
+  rateLimited: string;
+  offline: string;
+  /** Trouble that trying again may mend. */
+  error: string;
+  /** Trouble that the visitor cannot mend. */
+  unavailable: string;
+  retry: string;
+  skip: string;
+}
+
+export default {
+  verifying: 'Checking that you are not a bot…',
+  waiting: 'This browser needs a little longer. Please wait…',
+  challenge: 'Please complete the check to continue.',
+  verified: 'Check complete.',
+  failed: 'The check did not succeed. Attempts left: {count}.',
+  rateLimited: 'Too many attempts. Try again {when}.',
+  offline: 'You are offline. Reconnect, then try again.',
+  error: 'The check could not be completed. Please try again.',
+  unavailable: 'The check is not available. Try again later, or contact this site.',
+  retry: 'Try again',
+  skip: 'Skip the check',
+} satisfies Messages;

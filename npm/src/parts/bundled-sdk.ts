@@ -1,0 +1,15 @@
+// The SDK's two forms, for the package. For widget.js, the build puts ./served-sdk.ts in this
+// file's place.
+
+import { fromBase64url } from '../bytes.js';
+
+/** Filled in by the build. As text, the module needs no setting in any bundler. */
+declare const WASM_BASE64: string;
+
+export async function loadWasm(): Promise<BufferSource> {
+  return fromBase64url(WASM_BASE64);
+}
+
+export async function loadFallback(): Promise<(imports: object) => object> {
+  return (await import('../../generated/wasm/fallback.js')).default;
+}

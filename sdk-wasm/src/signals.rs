@@ -1,0 +1,163 @@
+//! Reads the page's events into the protocol's recorder. No target, text or field is ever read.
+
+use bot_defense_protocol::evidence::{Occurrence, PointerDevice, PointerKind};
+use bot_defense_protocol::recorder::Recorder;
+use wasm_bindgen::JsCast;
+use web_sys::{Event, KeyboardEvent, PointerEvent, WheelEvent, Window};
+
+/// Every event that the SDK listens to.
+pub(crate) const EVENT_TYPES: [(&str, Signal); 14] = [
+    ("pointermove", Signal::Pointer(PointerKind::Move)),
+    ("pointerdown", Signal::Pointer(PointerKind::Down)),
+    ("pointerup", Signal::Pointer(PointerKind::Up)),
+    ("pointercancel", Signal::PointerCancel),
+    ("wheel", Signal::Wheel),
+    ("scroll", Signal::Scroll),
+    ("keydown", Signal::KeyDown),
+    ("keyup", Signal::KeyUp),
+    ("input", Signal::Input),
+    ("paste", Signal::Insertion(Occurrence::Paste)),
+    ("drop", Signal::Insertion(Occurrence::Paste)),
+    (
+        "compositionupdate",
+        Signal::Insertion(Occurrence::Composition),
+    ),
+    ("focusin", Signal::Counted(Occurrence::Focus)),
+    ("visibilitychange", Signal::Counted(Occurrence::Visibility)),
+];
+
+#[derive(Clone, Copy)]
+pub(crate) enum Signal {
+    Pointer(PointerKind),
+    PointerCancel,
+    Wheel,
+    Scroll,
+    KeyDown,
+    KeyUp,
+    Input,
+    /// Counted, and explains the `input` event that follows.
+    Insertion(Occurrence),
+    Counted(Occurrence),
+}
+
+pub(crate) struct Signals {
+    pub(crate) recorder: Recorder,
+    window: Window,
+    pointer_at: (f64, f64),
+    scrolled_to: Option<(f64, f64)>,
+    last_wheel_ms: f64,
+    /// The last key, click, paste or composition: whatever could have caused an `input` event.
+    last_cause_ms: f64,
+}
+
+impl Signals {
+    pub(crate) fn new(window: Window, start_ms: f64) -> Self {
+        Self {
+            recorder: Recorder::new(start_ms),
+            window,
+            pointer_at: (0.0, 0.0),
+            scrolled_to: None,
+            last_wheel_ms: f64::MIN,
+            last_cause_ms: f64::MIN,
+        }
+    }
+
+    pub(crate) fn observe(&mut self, event: &Event) {
+        // Password managers dispatch events of any shape, so these are counted and not read.
+        if !event.is_trusted() {
+            return self.recorder.note(Occurrence::Untrusted);
+        }
+        let name = event.type_();
+        let Some(&(_, signal)) = EVENT_TYPES.iter().find(|(known, _)| *known == name) else {
+            return;
+        };
+        let at_ms = event.time_stamp();
+        match signal {
+            Signal::Pointer(kind) => self.pointer(at_ms, Some(kind), event.unchecked_ref()),
+            Signal::PointerCancel => self.pointer(at_ms, None, event.unchecked_ref()),
+            Signal::Wheel => self.wheel(at_ms, event.unchecked_ref()),
+            Signal::Scroll => self.scroll(at_ms),
+            Signal::KeyDown | Signal::KeyUp => self.key(at_ms, signal, event),
+            Signal::Input if at_ms - self.last_cause_ms < CAUSE_WINDOW_MS => {}
+            Signal::Input => self.recorder.note(Occurrence::Autofill),
+            Signal::Insertion(occurrence) => {
+                self.last_cause_ms = at_ms;
+                self.recorder.note(occurrence);
+            }
+            Signal::Counted(occurrence) => self.recorder.note(occurrence),
+        }
+    }
+
+    /// Without a `kind`, the browser took the touch over for scrolling. Such an event has no
+    /// position, so the stroke ends where it was last seen.
+    fn pointer(&mut self, at_ms: f64, kind: Option<PointerKind>, event: &PointerEvent) {
+        // A second finger would look like one pointer that jumps to and fro.
+        if !event.is_primary() {
+            return;
+        }
+        let device = match event.pointer_type().as_str() {
+            "mouse" => PointerDevice::Mouse,
+            "touch" => PointerDevice::Touch,
+            "pen" => PointerDevice::Pen,
+            _ => PointerDevice::Other,
+        };
+        if kind.is_some() {
+            self.pointer_at = (event.client_x().into(), event.client_y().into());
+        }
+        if kind == Some(PointerKind::Up) {
+            self.last_cause_ms = at_ms;
+        }
+        let (x, y) = self.pointer_at;
+        self.recorder
+            .pointer(at_ms, kind.unwrap_or(PointerKind::Up), device, x, y);
+    }
+
+    fn wheel(&mut self, at_ms: f64, event: &WheelEvent) {
+        // The amounts are read before the mode, which makes Firefox report them in pixels.
+        let (dx, dy) = (event.delta_x(), event.delta_y());
+        let pixels = match event.delta_mode() {
+            WheelEvent::DOM_DELTA_LINE => 40.0,
+            WheelEvent::DOM_DELTA_PAGE => 800.0,
+            _ => 1.0,
+        };
+        self.last_wheel_ms = at_ms;
+        self.recorder.scroll(at_ms, dx * pixels, dy * pixels);
+    }
+
+    /// Scrolling by finger, key or scroll bar, which fires no `wheel` event.
+    fn scroll(&mut self, at_ms: f64) {
+        let (Ok(x), Ok(y)) = (self.window.scroll_x(), self.window.scroll_y()) else {
+            return;
+        };
+        if let Some((from_x, from_y)) = self.scrolled_to.replace((x, y))
+            && (x, y) != (from_x, from_y)
+            && at_ms - self.last_wheel_ms > WHEEL_ANIMATION_MS
+        {
+            self.recorder.scroll(at_ms, x - from_x, y - from_y);
+        }
+    }
+
+    fn key(&mut self, at_ms: f64, signal: Signal, event: &Event) {
+        // Chrome's autofill fires key events that are plain `Event`s.
+        let Some(event) = event.dyn_ref::<KeyboardEvent>() else {
+            return;
+        };
+        let pairing = event.key_code();
+        if matches!(signal, Signal::KeyUp) {
+            return self.recorder.key_up(at_ms, pairing);
+        }
+        self.last_cause_ms = at_ms;
+        if pairing == INPUT_METHOD_KEY || event.is_composing() {
+            self.recorder.note(Occurrence::Composition);
+        } else {
+            self.recorder.key_down(at_ms, pairing);
+        }
+    }
+}
+
+/// An `input` event this long after its last possible cause had none.
+const CAUSE_WINDOW_MS: f64 = 500.0;
+/// Smooth scrolling goes on for up to this long after a `wheel` event that is already recorded.
+const WHEEL_ANIMATION_MS: f64 = 500.0;
+/// The key code of soft keyboards and input methods, whose timing is not a finger's.
+const INPUT_METHOD_KEY: u32 = 229;
