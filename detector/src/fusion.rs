@@ -13,7 +13,7 @@ pub(crate) const PASSING: f32 = 0.8473;
 pub(crate) const DOUBTFUL: f32 = -1.0;
 /// The log-odds of [`FAIL_BELOW`](crate::FAIL_BELOW).
 const FAILING: f32 = -2.1972;
-/// A channel this far below zero cancels all that the other says for a person.
+/// A thin channel this far below zero cancels all that the other says for a person.
 const VETO: f32 = -0.8;
 /// Less evidence than this never fails: about two strokes, or ten keys.
 const LEAST_WEIGHT_TO_FAIL: f32 = 2.0;
@@ -45,7 +45,13 @@ pub(crate) fn judge(
     reasons.extend(reason(keys, keys_count, TYPING_REASONS));
 
     let (worse, better) = (pointer.min(keys), pointer.max(keys));
-    let mut log_odds = worse + better.max(0.0) * (1.0 - worse / VETO).clamp(0.0, 1.0);
+    let help = if [keys_count, pointer_counts][usize::from(pointer < keys)] {
+        // A channel with enough evidence gets no more help than it has earned by itself.
+        worse.max(0.0)
+    } else {
+        better.max(0.0) * (1.0 - worse / VETO).clamp(0.0, 1.0)
+    };
+    let mut log_odds = worse + help;
     if better >= PASSING {
         // A hand on one device and a program on the other is also auto-type, or an eye tracker.
         log_odds = log_odds.max(DOUBTFUL);

@@ -18,7 +18,7 @@ pub(crate) fn doubts(evidence: &Evidence, movement: &Movement) -> Vec<Reason> {
     let overlapping = usize::from(keys.during_pointer) * 10 >= presses * 8;
     found([
         (uses(evidence, PointerDevice::Touch), Reason::TouchInput),
-        (jumps(evidence, movement), Reason::PointerJumps),
+        (jumps(movement), Reason::PointerJumps),
         (repeats_strokes(&movement.strokes), Reason::RepeatedStrokes),
         (clicks_regularly(movement), Reason::RegularClicks),
         (scrolls_regularly(&evidence.scroll), Reason::RegularScroll),
@@ -43,11 +43,17 @@ pub(crate) fn remarks(evidence: &Evidence, movement: &Movement) -> Vec<Reason> {
     ])
 }
 
-/// A pen, mouse keys and a very coarse clock all give motion that no training data has.
+/// A finger, a pen, mouse keys and a very coarse clock all give motion that no training data has.
 pub(crate) fn excuses_pointer(evidence: &Evidence, movement: &Movement) -> bool {
     let steps = movement.strokes.iter().flat_map(|stroke| &stroke.steps);
     let on_compass = |s: &Step| s.dx == 0.0 || s.dy == 0.0 || s.dx.abs() == s.dy.abs();
-    uses(evidence, PointerDevice::Pen)
+    [
+        PointerDevice::Touch,
+        PointerDevice::Pen,
+        PointerDevice::Other,
+    ]
+    .into_iter()
+    .any(|device| moves_with(evidence, device))
         || clock_is_coarse(evidence)
         || share(steps.map(on_compass)) >= 0.95
 }
@@ -72,6 +78,11 @@ fn uses(evidence: &Evidence, device: PointerDevice) -> bool {
         .any(|sample| sample.device == device)
 }
 
+fn moves_with(evidence: &Evidence, device: PointerDevice) -> bool {
+    let mut samples = evidence.pointer.iter();
+    samples.any(|sample| sample.device == device && sample.kind == PointerKind::Move)
+}
+
 fn text_is_assisted(evidence: &Evidence) -> bool {
     use Occurrence::{Autofill, Composition, Untrusted};
     let happened = |occurrence| evidence.activity.count(occurrence) > 0;
@@ -82,15 +93,10 @@ fn clock_is_coarse(evidence: &Evidence) -> bool {
     evidence.environment.clock_step_us >= 50_000
 }
 
-fn jumps(evidence: &Evidence, movement: &Movement) -> bool {
+fn jumps(movement: &Movement) -> bool {
     let presses = movement.presses.iter();
     let jumped = presses.filter(|p| p.approach == Approach::Jumped).count();
-    // Otherwise calling a scripted pointer "other" would hide it.
-    let hidden = evidence
-        .pointer
-        .iter()
-        .filter(|sample| sample.device == PointerDevice::Other && sample.kind == PointerKind::Move);
-    jumped > movement.strokes.len() / 2 || hidden.count() > 0
+    jumped > movement.strokes.len() / 2
 }
 
 /// A generator stretches one speed profile over every distance. No hand repeats itself so well.

@@ -16,7 +16,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// A versioned form of less than 600 bytes.
+    /// A versioned form of less than 800 bytes.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = vec![VERSION];
         out.extend(self.base);
@@ -47,4 +47,4 @@ impl Summary {
     }
 }
 
-const VERSION: u8 = 1;
+const VERSION: u8 = 2;

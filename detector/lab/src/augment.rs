@@ -14,14 +14,17 @@ pub const COARSE_STEP_MS: f64 = 16.667;
 /// Pointer events with another zoom, pace, event rate and clock.
 pub fn pointer(events: &[Event], dice: &mut Dice) -> Vec<Event> {
     let mut events = events.to_vec();
-    pace(&mut events, dice.scale(0.72, 1.3), dice.scale(0.4, 1.4));
+    pace(&mut events, dice.scale(0.62, 1.3), dice.scale(0.25, 1.4));
+    if dice.chance(0.5) {
+        accelerate(&mut events, dice.between(-0.1, 0.45));
+    }
     if dice.chance(0.2) {
         events = interpolated(&events, *dice.pick(&[4.0, 8.0, 10.0, 16.667]));
     }
-    let zoom = if dice.chance(0.3) {
+    let zoom = if dice.chance(0.5) {
         1.0
     } else {
-        dice.scale(0.5, 2.2)
+        dice.scale(0.55, 1.8)
     };
     let (turned, mirror) = (dice.chance(0.4), *dice.pick(&[-1.0, 1.0]));
     for event in &mut events {
@@ -34,6 +37,7 @@ pub fn pointer(events: &[Event], dice: &mut Dice) -> Vec<Event> {
             };
         }
     }
+    drop_still_moves(&mut events);
     match dice.below(20) {
         0..9 => {}
         9..14 => events = once_a_frame(&events, 16.667, dice.chance(0.5)),
@@ -50,12 +54,15 @@ pub fn pointer(events: &[Event], dice: &mut Dice) -> Vec<Event> {
 /// A stretch of key events at another pace, on another keyboard and clock.
 pub fn typing(events: &[Event], dice: &mut Dice) -> Vec<Event> {
     let mut presses = presses(events);
-    if presses.len() > 8 && dice.chance(0.5) {
-        let kept = 8 + dice.below(presses.len() - 8);
+    if presses.len() > 10 && dice.chance(0.4) {
+        let kept = 10 + dice.below(presses.len() - 10);
         presses.drain(..dice.below(presses.len() - kept));
         presses.truncate(kept);
     }
-    let pace = dice.scale(0.65, 1.3);
+    if dice.chance(0.2) {
+        shorten_pauses(&mut presses, dice.between(0.55, 1.0));
+    }
+    let pace = dice.scale(0.62, 1.25);
     let firmness = pace.sqrt() * dice.scale(0.82, 1.22);
     let changed = presses
         .iter()
@@ -66,6 +73,16 @@ pub fn typing(events: &[Event], dice: &mut Dice) -> Vec<Event> {
     }
     reclock(&mut events, dice);
     events
+}
+
+/// As when typing something familiar.
+fn shorten_pauses(presses: &mut [(f64, f64)], power: f64) {
+    let (mut previous, mut now) = (presses.first().map_or(0.0, |press| press.0), 0.0);
+    for (down, _) in presses {
+        let gap = *down - previous;
+        now += gap.min(250.0 * (gap / 250.0).powf(power));
+        previous = std::mem::replace(down, now);
+    }
 }
 
 /// When each key went down, and for how long.
@@ -135,6 +152,38 @@ fn pace(events: &mut [Event], stretch: f64, hesitation: f64) {
         now += (event.at_ms - previous) * stretch * if press { hesitation } else { 1.0 };
         previous = std::mem::replace(&mut event.at_ms, now);
     }
+}
+
+/// Another pointer-acceleration curve: slow movement stays as it is, and fast movement goes further.
+fn accelerate(events: &mut [Event], power: f64) {
+    let (mut previous, mut place, mut speed) = (None, (0.0, 0.0), 0.0);
+    for event in events {
+        let Action::Pointer(_, x, y) = &mut event.action else {
+            continue;
+        };
+        let (at_ms, from_x, from_y) = previous.unwrap_or((event.at_ms, *x, *y));
+        previous = Some((event.at_ms, *x, *y));
+        let (dx, dy, ms) = (*x - from_x, *y - from_y, event.at_ms - at_ms);
+        // Events that share a time say nothing about speed.
+        if ms >= 3.0 {
+            speed = dx.hypot(dy) / ms;
+        }
+        let gain = (1.0 + speed / 0.15).powf(power);
+        place = (place.0 + dx * gain, place.1 + dy * gain);
+        (*x, *y) = place;
+    }
+}
+
+/// A pointer that stays within one pixel reports nothing.
+pub fn drop_still_moves(events: &mut Vec<Event>) {
+    let mut pixel = None;
+    events.retain(|event| match event.action {
+        Action::Pointer(kind, x, y) => {
+            let now = Some((x.round(), y.round()));
+            std::mem::replace(&mut pixel, now) != now || kind != PointerKind::Move
+        }
+        _ => true,
+    });
 }
 
 /// As a device with an even polling interval would report unbroken movement.

@@ -7,22 +7,25 @@ pub(crate) struct Scored {
     pub(crate) person: bool,
 }
 
-pub(crate) fn fit(scored: &[Scored]) -> Calibration {
-    let (slope, neutral) = platt(scored);
-    let people = || scored.iter().filter(|s| s.person && s.scores[2] >= 2.0);
+/// Logistic regression gives the slope. Its offset would depend on how hard our own generators
+/// happen to be, so the offset is set by the share of people who must pass.
+pub(crate) fn fit(scored: &[Scored], people_to_pass: f64) -> Calibration {
+    let people = || scored.iter().filter(|s| s.person && s.scores[2] >= 1.0);
     let mut calibration = Calibration {
-        neutral,
-        slope,
+        neutral: 0.0,
+        slope: platt_slope(scored),
         scripted_below: 0.0,
         unusual_below: quantile(people().map(|s| s.scores[1]), 0.003),
     };
+    let highest_neutral = people().map(|s| calibration.highest_passing_neutral(s.scores));
+    calibration.neutral = quantile(highest_neutral, 1.0 - people_to_pass);
     let log_odds = people().map(|s| calibration.log_odds(s.scores));
     calibration.scripted_below = quantile(log_odds, 0.001).min(-2.2);
     calibration
 }
 
 /// Logistic regression by Newton's method, with people and bots weighing the same.
-fn platt(scored: &[Scored]) -> (f32, f32) {
+fn platt_slope(scored: &[Scored]) -> f32 {
     let people = scored.iter().filter(|s| s.person).count() as f64;
     let bots = scored.len() as f64 - people;
     let (mut slope, mut offset) = (0.0, 0.0);
@@ -44,7 +47,7 @@ fn platt(scored: &[Scored]) -> (f32, f32) {
         slope += (tt * gradient[0] - xt * gradient[1]) / (xx * tt - xt * xt);
         offset += (xx * gradient[1] - xt * gradient[0]) / (xx * tt - xt * xt);
     }
-    (slope as f32, (-offset / slope) as f32)
+    slope as f32
 }
 
 fn quantile(values: impl Iterator<Item = f32>, fraction: f64) -> f32 {

@@ -55,6 +55,22 @@ impl Recording {
         }
     }
 
+    /// A line of a trace file, with only the fields that the scorer may read.
+    pub fn unlabelled_line(&self) -> String {
+        let event = |&Event { at_ms, action }: &Event| match action {
+            Action::Pointer(kind, x, y) => {
+                let name = ["move", "down", "up"][kind as usize];
+                format!(r#"[{at_ms},"{name}",{x},{y}]"#)
+            }
+            Action::Wheel(dx, dy) => format!(r#"[{at_ms},"wheel",{dx},{dy}]"#),
+            Action::KeyDown(key) => format!(r#"[{at_ms},"keydown","char",{key}]"#),
+            Action::KeyUp(key) => format!(r#"[{at_ms},"keyup","char",{key}]"#),
+        };
+        let events = self.events.iter().map(event).collect::<Vec<_>>().join(",");
+        let [id, device] = [&self.id, &self.device].map(|text| serde_json::json!(text));
+        format!("{{\"id\":{id},\"device\":{device},\"events\":[{events}]}}\n")
+    }
+
     /// Its key events, or all the others.
     pub fn channel(&self, typing: bool) -> Vec<Event> {
         let wanted = |event: &Event| is_key(event) == typing;
@@ -67,9 +83,10 @@ pub fn is_key(event: &Event) -> bool {
     matches!(event.action, Action::KeyDown(_) | Action::KeyUp(_))
 }
 
-/// `shared/corpus`, beside the checkout.
+/// `BOT_DEFENSE_CORPUS`, or `shared/corpus` beside the checkout.
 pub fn default_folder() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus")
+    let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus");
+    std::env::var_os("BOT_DEFENSE_CORPUS").map_or_else(beside, PathBuf::from)
 }
 
 /// Every trace in the `.jsonl.gz` files of `folder`, in the order of their names.

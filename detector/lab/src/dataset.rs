@@ -1,10 +1,13 @@
 //! Features of augmented and generated traces, ready to fit.
 
+use std::fmt::Debug;
+
 use bot_defense_detector::training::{Event, Observation, Observations, Trace};
 
 use crate::augment;
 use crate::corpus::Recording;
 use crate::dice::Dice;
+use crate::generate::{self, Mover, Stock, Typist};
 
 /// One channel of one trace.
 pub struct Example {
@@ -14,6 +17,8 @@ pub struct Example {
     pub maker: Maker,
     /// See [`Recording::fold`].
     pub fold: u8,
+    /// Whether it was recorded again on other equipment.
+    pub augmented: bool,
     /// Never empty.
     pub observations: Vec<Observation>,
 }
@@ -29,8 +34,9 @@ pub enum Maker {
     Generator,
 }
 
-/// The pointer's examples, then typing's. Held-out subjects are in neither.
-pub fn build(recordings: &[Recording], seed: u64) -> [Vec<Example>; 2] {
+/// The pointer's examples, then typing's. Held-out subjects are in neither. An `effort` below 1
+/// makes fewer, for a quick and weaker model.
+pub fn build(recordings: &[Recording], effort: f64, seed: u64) -> [Vec<Example>; 2] {
     [false, true].map(|typing| {
         let mut examples = Vec::new();
         for recording in recordings
@@ -40,21 +46,61 @@ pub fn build(recordings: &[Recording], seed: u64) -> [Vec<Example>; 2] {
             let mut dice = Dice::new(seed, &recording.id);
             let events = recording.channel(typing);
             let (maker, copies) = match recording.is_person() {
-                true => (Maker::Person, 8),
-                false => (Maker::Bot, 4),
+                true => (Maker::Person, if typing { 12 } else { 8 }),
+                false => (Maker::Bot, if typing { 12 } else { 3 }),
             };
             for copy in 0..copies {
+                if !dice.chance(effort) {
+                    continue;
+                }
                 examples.push(Example {
                     group: recording.group().to_owned(),
                     maker,
                     fold: recording.fold(),
+                    augmented: copy > 0,
                     observations: observe(&events, typing, (copy > 0).then_some(&mut dice)),
                 });
             }
         }
+        examples.extend(generated(recordings, typing, effort, seed));
         examples.retain(|example| !example.observations.is_empty());
         examples
     })
+}
+
+fn generated(recordings: &[Recording], typing: bool, effort: f64, seed: u64) -> Vec<Example> {
+    let mut examples = Vec::new();
+    let mut add = |kind: &dyn Debug, visits: usize, make: &dyn Fn(&mut Dice) -> Vec<Event>| {
+        let group = format!("own {kind:?}");
+        let mut dice = Dice::new(seed, &group);
+        examples.extend((0..(visits as f64 * effort) as usize).map(|visit| {
+            let (events, augmented) = (make(&mut dice), dice.chance(0.75));
+            Example {
+                group: group.clone(),
+                maker: Maker::Generator,
+                fold: 1 + (visit % 4) as u8,
+                augmented,
+                observations: observe(&events, typing, augmented.then_some(&mut dice)),
+            }
+        }));
+    };
+    if typing {
+        for typist in Typist::ALL {
+            add(&typist, 15_000, &|dice| generate::typing(typist, dice));
+        }
+    } else {
+        let mut stock = Stock::default();
+        let people = recordings
+            .iter()
+            .filter(|r| r.is_person() && !r.is_held_out());
+        people.for_each(|person| stock.add(&person.events));
+        for mover in Mover::ALL {
+            add(&mover, 3_000, &|dice| {
+                generate::pointer(mover, &stock, dice)
+            });
+        }
+    }
+    examples
 }
 
 /// With `dice`, the events are augmented first.

@@ -6,4 +6,6 @@ mod calibrate;
 pub mod corpus;
 pub mod dataset;
 pub mod dice;
+pub mod evaluate;
+pub mod generate;
 pub mod train;

@@ -1,18 +1,94 @@
-//! `cargo retrain`.
+//! `cargo retrain` and `cargo evaluate`.
 
-use std::path::Path;
+use std::fs;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use bot_defense_detector::Model;
+use bot_defense_lab::evaluate::{self, Evaluation};
 use bot_defense_lab::{corpus, dataset, train};
+use clap::{Parser, Subcommand};
+
+/// Trains and measures the detector.
+#[derive(Parser)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// The folder that holds train/ and check/ [default: $BOT_DEFENSE_CORPUS, or ../shared/corpus]
+    #[arg(long, global = true)]
+    corpus: Option<PathBuf>,
+    /// The model file to write or to measure [default: the shipped one]
+    #[arg(long, global = true)]
+    model: Option<PathBuf>,
+    /// The same seed and corpus give the same model
+    #[arg(long, global = true, default_value_t = 1)]
+    seed: u64,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Trains a model on train/, without its held-out subjects
+    Retrain,
+    /// Prints the tables of the model card
+    Evaluate {
+        /// Leave check/ unread, as when choosing between models
+        #[arg(long)]
+        no_check: bool,
+        /// Also train once without each family, which takes minutes
+        #[arg(long)]
+        leave_out: bool,
+        /// Write the error trade-off to this SVG file
+        #[arg(long, conflicts_with = "no_check")]
+        plot: Option<PathBuf>,
+    },
+}
 
 fn main() -> Result<()> {
-    let recordings = corpus::read(&corpus::default_folder().join("train"))?;
-    let [pointer, typing] = dataset::build(&recordings, 1);
-    let pointer = train::channel(&pointer.iter().collect::<Vec<_>>(), false, 1)?;
-    let typing = train::channel(&typing.iter().collect::<Vec<_>>(), true, 1)?;
-    println!("{:?}\n{:?}", pointer.calibration, typing.calibration);
-    let model = Model::from_channels(pointer, typing);
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../model.bin");
-    Ok(std::fs::write(path, model.to_bytes())?)
+    let arguments = Arguments::parse();
+    let folder = arguments.corpus.unwrap_or_else(corpus::default_folder);
+    let shipped = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("model.bin");
+    let (path, seed) = (arguments.model.unwrap_or(shipped), arguments.seed);
+    let recordings = corpus::read(&folder.join("train"))?;
+    let examples = || dataset::build(&recordings, 1.0, seed);
+    let Command::Evaluate {
+        no_check,
+        leave_out,
+        plot,
+    } = arguments.command
+    else {
+        let model = train::model(&examples(), seed)?;
+        write(&path, &model.to_bytes())?;
+        println!("Wrote model {} to {}", model.id(), path.display());
+        return Ok(());
+    };
+
+    let reading = || format!("reading {}", path.display());
+    let model = Model::from_bytes(&fs::read(&path).with_context(reading)?).with_context(reading)?;
+    let check = if no_check {
+        Vec::new()
+    } else {
+        corpus::read(&folder.join("check"))?
+    };
+    let evaluation = Evaluation::of(&model, &recordings, &check)?;
+    let mut figures = evaluation.figures();
+    println!("Model {}\n\n{}", model.id(), evaluate::groups(&evaluation));
+    println!("{}", evaluate::calibration(&evaluation));
+    let titles = ["With a person's typing", "With a person's pointer"];
+    for (title, table) in titles.into_iter().zip(&evaluation.mixed) {
+        println!("{}", evaluate::families(title, table));
+    }
+    if leave_out {
+        let (table, figure) = evaluate::left_out(&recordings, &examples(), seed)?;
+        println!("{}", evaluate::families("Left out of training", &table));
+        figures.push(figure);
+    }
+    print!("{}", evaluate::figures(&figures));
+    if let Some(path) = plot {
+        write(&path, evaluate::trade_off(&evaluation)?.as_bytes())?;
+    }
+    Ok(())
+}
+
+fn write(path: &Path, contents: &[u8]) -> Result<()> {
+    fs::write(path, contents).with_context(|| format!("writing {}", path.display()))
 }

@@ -3,12 +3,24 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, ensure};
+use bot_defense_detector::Model;
 use bot_defense_detector::training::{Channel, Row};
 
 use crate::boosting::{self, Labelled};
 use crate::calibrate::{self, Scored};
 use crate::dataset::{Example, Maker};
 use crate::dice::Dice;
+
+/// Fits both channels.
+pub fn model(examples: &[Vec<Example>; 2], seed: u64) -> Result<Model> {
+    let [pointer, typing] = examples
+        .each_ref()
+        .map(|all| all.iter().collect::<Vec<_>>());
+    Ok(Model::from_channels(
+        channel(&pointer, false, seed)?,
+        channel(&typing, true, seed)?,
+    ))
+}
 
 /// Calibrates on each half of the subjects with forests fitted to the other, then fits to all.
 pub fn channel(examples: &[&Example], typing: bool, seed: u64) -> Result<Channel> {
@@ -24,7 +36,7 @@ pub fn channel(examples: &[&Example], typing: bool, seed: u64) -> Result<Channel
         }));
     }
     Ok(Channel {
-        calibration: calibrate::fit(&scored),
+        calibration: calibrate::fit(&scored, PEOPLE_TO_PASS[usize::from(typing)]),
         ..forests(examples, typing, seed)?
     })
 }
@@ -56,6 +68,12 @@ fn balanced(examples: &[&Example], typing: bool) -> Vec<Labelled> {
         for seen in &example.observations {
             let weight = f64::from(seen.weight.min(1.5)) / sizes[example.group.as_str()].sqrt();
             masses.entry(condition(&seen.row, typing)).or_default()[usize::from(person)] += weight;
+            let weight = weight
+                * if typing && example.maker == Maker::Bot {
+                    3.0
+                } else {
+                    1.0
+                };
             let row = seen.row;
             rows.push(Labelled {
                 row,
@@ -114,3 +132,7 @@ fn against_noise(people: &[&Labelled], seed: u64) -> Vec<Labelled> {
     }
     rows
 }
+
+/// The share of people's augmented examples that each channel passes alone. Augmenting makes people
+/// stranger than they are, typists above all, so more of the real ones pass.
+const PEOPLE_TO_PASS: [f64; 2] = [0.97, 0.925];

@@ -14,7 +14,7 @@ use crate::bytes::LARGEST_NUMBER;
 use strokes::Movement;
 
 /// The length of a row. Places that a channel does not use hold zero.
-pub const WIDTH: usize = 64;
+pub const WIDTH: usize = 90;
 /// The features of one stroke, or of all the typing.
 pub type Row = [f32; WIDTH];
 /// Stands for a feature that cannot be measured. It is below every real value.
@@ -41,12 +41,12 @@ pub struct Observations {
 impl Observations {
     /// Extracts the features of `evidence`.
     pub fn of(evidence: &Evidence) -> Self {
-        Self::with_movement(evidence, &Movement::of_mouse(evidence))
+        Self::with_movement(evidence, &Movement::of(evidence))
     }
 
     pub(crate) fn with_movement(evidence: &Evidence, movement: &Movement) -> Self {
         Self {
-            pointer: movement.strokes.iter().map(motion::observe).collect(),
+            pointer: motion::observe(&movement.strokes),
             typing: typing::observe(&evidence.keys).into_iter().collect(),
         }
     }

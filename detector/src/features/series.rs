@@ -43,6 +43,29 @@ pub(crate) fn moments(values: &[f32]) -> [f32; 4] {
     [centre, deviation, standard(3), standard(4)]
 }
 
+/// The mean, L-scale, L-skewness and L-kurtosis of an ascending list. In a short list they are
+/// steadier than [`moments`].
+pub(crate) fn l_moments(sorted: &[f32]) -> [f32; 4] {
+    let count = sorted.len() as f32;
+    let mut sums = [0.0; 4];
+    for (rank, value) in sorted.iter().enumerate() {
+        let mut weight = 1.0 / count;
+        for (order, sum) in sums.iter_mut().enumerate() {
+            *sum += weight * (value - sorted[0]);
+            weight *= (rank as f32 - order as f32) / (count - 1.0 - order as f32);
+        }
+    }
+    let [a, b, c, d] = sums;
+    let scale = 2.0 * b - a;
+    let (third, fourth) = (6.0 * (c - b) + a, 20.0 * d - 30.0 * c + 12.0 * b - a);
+    [
+        a + quantile(sorted, 0.0),
+        scale,
+        third / scale,
+        fourth / scale,
+    ]
+}
+
 /// The slope of the second value on the first, and their correlation.
 pub(crate) fn regression(pairs: &[(f32, f32)]) -> [f32; 2] {
     if pairs.len() < 3 {

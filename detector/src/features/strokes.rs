@@ -1,6 +1,6 @@
 //! Cuts pointer samples into strokes: runs of movement between pauses and presses.
 
-use bot_defense_protocol::evidence::{Evidence, PointerDevice, PointerKind, PointerSample};
+use bot_defense_protocol::evidence::{Evidence, PointerKind, PointerSample};
 
 /// The movement from one sample to the next.
 #[derive(Clone, Copy, Debug)]
@@ -97,22 +97,10 @@ pub(crate) struct Movement {
 }
 
 impl Movement {
-    /// The movement of a mouse, touchpad or pen.
-    pub(crate) fn of_mouse(evidence: &Evidence) -> Self {
-        Self::cut(
-            evidence.pointer.iter().filter(|sample| {
-                matches!(sample.device, PointerDevice::Mouse | PointerDevice::Pen)
-            }),
-        )
-    }
-
-    pub(crate) fn of_any_device(evidence: &Evidence) -> Self {
-        Self::cut(evidence.pointer.iter())
-    }
-
-    fn cut<'a>(samples: impl Iterator<Item = &'a PointerSample>) -> Self {
+    /// The kind of device is a claim, so all are read alike: no label can hide a sample.
+    pub(crate) fn of(evidence: &Evidence) -> Self {
         let mut cutter = Cutter::default();
-        samples.for_each(|sample| cutter.take(sample));
+        (evidence.pointer.iter()).for_each(|sample| cutter.take(sample));
         cutter.close();
         cutter.movement
     }
@@ -120,7 +108,7 @@ impl Movement {
     /// Whether there is enough to pass on, and so to remember as a recording.
     pub(crate) fn is_substantial(&self) -> bool {
         let steps: usize = self.strokes.iter().map(|stroke| stroke.steps.len()).sum();
-        steps >= 14 && self.strokes.iter().map(Stroke::weight).sum::<f32>() >= 1.4
+        steps >= 10 && self.strokes.iter().map(Stroke::weight).sum::<f32>() >= 0.9
     }
 }
 

@@ -2,7 +2,7 @@
 
 use bot_defense_protocol::evidence::Keys;
 
-use super::series::{moments, quantile, share};
+use super::series::{l_moments, moments, quantile, share};
 use super::{Observation, row};
 
 pub(super) fn observe(keys: &Keys) -> Option<Observation> {
@@ -25,7 +25,15 @@ pub(super) fn observe(keys: &Keys) -> Option<Observation> {
     ];
     let count = [holds.len() as f32];
     Some(Observation {
-        row: row(&[&count, &shape(&holds), &shape(&gaps), &relations]),
+        row: row(&[
+            &count,
+            &shape(&holds),
+            &shape(&gaps),
+            &relations,
+            &tails(&holds),
+            &tails(&gaps),
+            &bursts(&gaps, &holds),
+        ]),
         weight: presses.min(MOST_VALUES) as f32 / 5.0,
     })
 }
@@ -58,8 +66,7 @@ pub(crate) fn thinned(sorted: &[u16]) -> Vec<f32> {
 fn shape(sorted: &[f32]) -> [f32; 22] {
     let [least, low, lower, middle, upper, high, most] =
         [0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.0].map(|fraction| quantile(sorted, fraction));
-    let logs: Vec<f32> = sorted.iter().map(|ms| (ms + 5.0).ln()).collect();
-    let [_, log_deviation, log_skew, log_kurtosis] = moments(&logs);
+    let [_, log_deviation, log_skew, log_kurtosis] = moments(&logarithms(sorted));
     let [centre, deviation, skew, _] = moments(&sorted[..sorted.len() * 17 / 20]);
     let spread = upper - lower + 2.0;
     [
@@ -86,6 +93,60 @@ fn shape(sorted: &[f32]) -> [f32; 22] {
         skew,
         share(sorted.iter().map(|&ms| ms > 1.7 * middle)),
     ]
+}
+
+/// The same for the bulk alone. A range has hard edges, and a hand's tails fade.
+fn tails(sorted: &[f32]) -> [f32; 9] {
+    let bulk = &sorted[..end_of_bulk(sorted)];
+    let [centre, scale, skew, kurtosis] = l_moments(bulk);
+    let [_, _, lower_skew, _] = l_moments(&bulk[..bulk.len().div_ceil(2)]);
+    let [_, log_scale, log_skew, _] = l_moments(&logarithms(&sorted[1..]));
+    [
+        scale / centre,
+        skew,
+        kurtosis,
+        lower_skew,
+        (quantile(bulk, 1.0) - centre) / scale,
+        (centre - quantile(bulk, 0.0)) / scale,
+        quantile(bulk, 1.0) / centre,
+        log_scale,
+        log_skew,
+    ]
+}
+
+/// A program has short waits and long pauses, and nothing in between. A person has every length.
+fn bursts(gaps: &[f32], holds: &[f32]) -> [f32; 10] {
+    let logs = logarithms(gaps);
+    let (bulk, pauses) = logs.split_at(end_of_bulk(gaps));
+    let middle = quantile(gaps, 0.5);
+    let within =
+        |low: f32, high: f32| share(gaps.iter().map(|ms| (low..high).contains(&(ms / middle))));
+    let [_, gap_scale, ..] = l_moments(&gaps[..bulk.len()]);
+    let [_, hold_scale, ..] = l_moments(&holds[..end_of_bulk(holds)]);
+    [
+        quantile(pauses, 0.0) - quantile(bulk, 1.0),
+        quantile(pauses, 1.0) - quantile(pauses, 0.0),
+        quantile(pauses, 0.5),
+        pauses.len() as f32 / logs.len() as f32,
+        within(0.0, 0.6),
+        within(1.35, 1.8),
+        within(1.8, 2.8),
+        within(2.8, 6.0),
+        gap_scale / hold_scale,
+        quantile(gaps, 0.1) - quantile(holds, 0.5),
+    ]
+}
+
+/// The first clear break above the middle of a list, or its end.
+fn end_of_bulk(sorted: &[f32]) -> usize {
+    let breaks = |&at: &usize| sorted[at] > 1.35 * sorted[at - 1] + 20.0;
+    (sorted.len() / 2 + 1..sorted.len())
+        .find(breaks)
+        .unwrap_or(sorted.len())
+}
+
+fn logarithms(durations_ms: &[f32]) -> Vec<f32> {
+    durations_ms.iter().map(|ms| (ms + 5.0).ln()).collect()
 }
 
 const LEAST_PRESSES: usize = 6;

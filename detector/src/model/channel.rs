@@ -3,6 +3,7 @@
 use super::Forest;
 use crate::bytes::Reader;
 use crate::features::Observation;
+use crate::fusion::PASSING;
 
 /// Two views of a channel, and the scale that makes them log-odds.
 #[derive(Clone, Debug, Default)]
@@ -72,10 +73,19 @@ impl Channel {
 impl Calibration {
     /// The log-odds of a channel's [`Channel::scores`]. Thin evidence drifts to zero.
     pub fn log_odds(&self, [contrast, envelope, weight]: [f32; 3]) -> f32 {
-        let log_odds = self.slope * (contrast - self.neutral) * weight / (weight + 1.0);
+        let log_odds = self.slope * (contrast - self.neutral) * trust(weight);
         // Being unusual takes a pass away, but proves no script.
         log_odds.min((ENVELOPE_SLOPE * (envelope - self.unusual_below)).max(-1.0))
     }
+
+    /// The `neutral` at which the contrast of these scores would just pass.
+    pub fn highest_passing_neutral(&self, [contrast, _, weight]: [f32; 3]) -> f32 {
+        contrast - PASSING / (self.slope * trust(weight))
+    }
+}
+
+fn trust(weight: f32) -> f32 {
+    weight / (weight + 1.0)
 }
 
 /// No one stroke can outvote many others.

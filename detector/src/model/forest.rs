@@ -37,6 +37,9 @@ impl Forest {
 
     /// Zero for a forest with no trees.
     pub fn log_odds(&self, row: &Row) -> f32 {
+        let mut padded = [0.0; PADDED_WIDTH];
+        padded[..WIDTH].copy_from_slice(row);
+        let row = &padded;
         let (groups, rest) = self.0.as_chunks::<8>();
         let grouped: f32 = groups.iter().map(|trees| descend(trees, row)).sum();
         let single = |tree| descend(std::array::from_ref(tree), row);
@@ -96,11 +99,11 @@ impl Tree {
 }
 
 /// Walks several trees level by level, so that the processor overlaps their loads.
-fn descend<const N: usize>(trees: &[Tree; N], row: &Row) -> f32 {
+fn descend<const N: usize>(trees: &[Tree; N], row: &[f32; PADDED_WIDTH]) -> f32 {
     let mut places = [1; N];
     for _ in 0..Forest::DEPTH {
         for (at, tree) in places.iter_mut().zip(trees) {
-            let value = row[usize::from(tree.features[*at % LEAVES]) % WIDTH];
+            let value = row[usize::from(tree.features[*at % LEAVES]) % PADDED_WIDTH];
             *at = 2 * *at + usize::from(value >= tree.thresholds[*at % LEAVES]);
         }
     }
@@ -109,3 +112,5 @@ fn descend<const N: usize>(trees: &[Tree; N], row: &Row) -> f32 {
 }
 
 const LEAVES: usize = 1 << Forest::DEPTH;
+/// An index is kept in bounds by a mask.
+const PADDED_WIDTH: usize = WIDTH.next_power_of_two();

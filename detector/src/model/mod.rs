@@ -71,7 +71,7 @@ impl Model {
 
     /// Scores `evidence`. The webdriver flag is left to the caller.
     pub fn assess(&self, evidence: &Evidence) -> Assessment {
-        let movement = Movement::of_mouse(evidence);
+        let movement = Movement::of(evidence);
         let seen = Observations::with_movement(evidence, &movement);
         let (log_odds, mut reasons) = fusion::judge(&self.0.channels, evidence, &movement, &seen);
         let summary = Summary {
@@ -164,5 +164,5 @@ fn digest(bytes: &[u8]) -> [u8; 6] {
 
 const MAGIC: &[u8] = b"bot-defense model\0";
 /// Covers the meaning of the features as well as the layout.
-const VERSION: u8 = 1;
+const VERSION: u8 = 2;
 const MAX_BYTES: usize = 4 << 20;

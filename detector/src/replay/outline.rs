@@ -14,7 +14,7 @@ pub(super) type Outline = [f32; DIMENSIONS];
 /// one end does not hide a recording; and new typing does not hide an old path, or the reverse.
 pub(super) fn parts(evidence: &Evidence) -> [Option<Outline>; PARTS] {
     let typing = typing::is_substantial(&evidence.keys).then(|| rhythm(&evidence.keys));
-    if !Movement::of_any_device(evidence).is_substantial() {
+    if !Movement::of(evidence).is_substantial() {
         return [None, None, None, typing];
     }
     let path = Path::of(&evidence.pointer);
