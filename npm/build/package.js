@@ -32,7 +32,7 @@ const { outputFiles, metafile } = await build({
   },
 });
 const modules = new Map(outputFiles.map(({ path, text }) => [basename(path), text]));
-for (const [file, text] of modules) write(`package/esm/${file}`, text);
+for (const [file, text] of modules) write(`package/esm/${file}`, withHints(text));
 
 // CommonJS has the entries and what they need at once. It shares the lazy parts, which are large.
 const eager = new Set(Object.keys(ENTRIES).map((name) => `${name}.js`));
@@ -42,7 +42,7 @@ for (const file of eager) {
   }
   const text = modules.get(file).replaceAll('import("./', 'import("../esm/');
   const options = { format: 'cjs', platform: 'node', charset: 'utf8', minifyWhitespace: true };
-  write(`package/cjs/${file}`, transformSync(text, options).code);
+  write(`package/cjs/${file}`, withHints(transformSync(text, options).code));
 }
 write('package/cjs/package.json', '{ "type": "commonjs" }\n');
 
@@ -65,3 +65,11 @@ for (const [name, source] of Object.entries(ENTRIES)) {
   for (const format of ['esm', 'cjs']) write(`package/${format}/${name}.d.ts`, text);
 }
 rmSync(types, { recursive: true });
+
+/** Tells bundlers to leave the import in src/parts/retry.ts alone. Minifying drops such comments. */
+function withHints(code) {
+  return code.replace(
+    'import(retryUrl',
+    'import(/* webpackIgnore: true */ /* @vite-ignore */ retryUrl',
+  );
+}

@@ -2,6 +2,7 @@
 // file's place.
 
 import { fromBase64url } from '../bytes.js';
+import { retrying } from './retry.js';
 
 /** Filled in by the build. As text, the module needs no setting in any bundler. */
 declare const WASM_BASE64: string;
@@ -11,5 +12,5 @@ export async function loadWasm(): Promise<BufferSource> {
 }
 
 export async function loadFallback(): Promise<(imports: object) => object> {
-  return (await import('../../generated/wasm/fallback.js')).default;
+  return (await retrying(import('../../generated/wasm/fallback.js'))).default;
 }

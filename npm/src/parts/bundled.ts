@@ -3,16 +3,17 @@
 
 import type { CreateEngine } from '../engine/contract.js';
 import type { Messages } from '../languages/en.js';
+import { retrying } from './retry.js';
 
 export const defaultServer = '';
 
 export async function loadEngine(): Promise<CreateEngine> {
-  return (await import('../engine/index.js')).load();
+  return (await retrying(import('../engine/index.js'))).load();
 }
 
 /** Undefined for a language that has no translation. */
 export function loadLanguage(code: string): Promise<{ default: Messages }> | undefined {
-  return LANGUAGES[code]?.();
+  return Object.keys(LANGUAGES).includes(code) ? LANGUAGES[code]?.() : undefined;
 }
 
 const LANGUAGES: Record<string, () => Promise<{ default: Messages }>> = {

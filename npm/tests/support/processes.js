@@ -57,10 +57,10 @@ export function startProgram(program, args, env = {}) {
   over.then(() => {
     isOver = true;
   });
-  const kill = () => {
+  const kill = (signal = 'SIGKILL') => {
     cleanups.delete(kill);
     try {
-      process.kill(-child.pid, 'SIGKILL');
+      process.kill(-child.pid, signal);
     } catch {
       // It has ended already.
     }
@@ -76,8 +76,8 @@ export function startProgram(program, args, env = {}) {
         if (!match && isOver) throw new Error(`${program} ended:\n${output}`);
         return match;
       }),
-    async stop() {
-      kill();
+    async stop(signal) {
+      kill(signal);
       await over;
     },
   };

@@ -1,0 +1,87 @@
+// What most browser tests share: one site and one Chromium for the file, and a tab for each test.
+
+import assert from 'node:assert/strict';
+import { after } from 'node:test';
+import { launchChromium } from './browsers.js';
+import { PATIENCE_MS, until } from './processes.js';
+import { startSite } from './site.js';
+
+/** Work that is over at once, for tests that are about something else. */
+export const LIGHT = { work: { difficulty: 64 } };
+
+/** Starts both, and stops them after the file's tests. */
+export async function setUp(siteOptions, launchOptions) {
+  const site = await startSite(siteOptions);
+  const browser = await launchChromium(launchOptions);
+  after(() => Promise.all([site.stop(), browser.close()]));
+  return { site, browser };
+}
+
+/**
+ * Opens `form` in a fresh profile, and fails test `t` if the page throws. `prepare` gets the page
+ * before it loads; the other options are those of Playwright's `newContext`.
+ */
+export async function visit(t, browser, form, { prepare, ...options } = {}) {
+  const context = await browser.newContext(options);
+  context.setDefaultTimeout(PATIENCE_MS);
+  const page = await context.newPage();
+  const requests = [];
+  const thrown = [];
+  page.on('request', (request) => requests.push(request));
+  page.on('pageerror', (error) => thrown.push(error));
+  t.after(async () => {
+    await context.close();
+    assert.deepEqual(thrown, []);
+  });
+  await page.addInitScript(recordEvents);
+  await prepare?.(page);
+  await page.goto(form.url);
+  const events = () => page.evaluate(() => window.seen);
+  return {
+    page,
+    requests,
+    events,
+    /** The bodies that were posted to the route that ends in `step`. */
+    sent: (step) =>
+      requests
+        .filter((request) => request.method() === 'POST' && request.url().endsWith(`/${step}`))
+        .map((request) => request.postDataJSON()),
+    /** Enters text with no keystrokes, and presses Enter: too little to judge. */
+    async submit() {
+      await page.fill('#email', 'ada@example.org');
+      await page.press('#email', 'Enter');
+    },
+    /** The error of the `bot-defense-failure` event with this index, once it has fired. */
+    failure: (index = 0) => until('a failure', async () => (await events()).failures[index]),
+    /** The window's listeners, but for the types that Playwright itself listens to. */
+    async listeners() {
+      const session = await context.newCDPSession(page);
+      const { result } = await session.send('Runtime.evaluate', { expression: 'window' });
+      const { listeners } = await session.send('DOMDebugger.getEventListeners', result);
+      const ours = /^(pointer(move|cancel)|key|wheel|scroll|paste|input|focusin|submit|page)/;
+      return listeners.filter(({ type }) => ours.test(type));
+    },
+    /** Waits for the gate's live region to say `text`. */
+    says: (text) => page.getByRole('status').filter({ hasText: text }).waitFor(),
+  };
+}
+
+/** Asserts that the form's backend accepted a token, earned by `method` if one is given. */
+export async function assertAccepted(form, method, index = 0) {
+  const submission = await form.submitted(index);
+  assert.equal(submission.verdict.success, true, JSON.stringify(submission.verdict));
+  if (method) assert.equal(submission.verdict.method, method);
+  return submission;
+}
+
+function recordEvents() {
+  const seen = { successes: [], failures: [], violations: [] };
+  window.seen = seen;
+  addEventListener('bot-defense-success', ({ detail }) => seen.successes.push(detail));
+  addEventListener('bot-defense-failure', ({ detail }) => {
+    seen.failures.push({ ...detail, cause: undefined, message: detail.message });
+  });
+  addEventListener('securitypolicyviolation', (event) => {
+    seen.violations.push(event.violatedDirective);
+  });
+}
