@@ -10,3 +10,8 @@ mod solver;
 pub use collector::Collector;
 pub use key::Key;
 pub use solver::search;
+
+/// A fraction of the size of the standard allocator.
+#[cfg(target_arch = "wasm32")]
+#[global_allocator]
+static ALLOCATOR: rlsf::SmallGlobalTlsf = rlsf::SmallGlobalTlsf::new();

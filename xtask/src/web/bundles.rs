@@ -25,6 +25,7 @@ pub(super) const BUNDLES: &[Bundle] = &[
             "curve25519-dalek",
             "ed25519-dalek",
             "getrandom",
+            "rlsf",
             "sha2",
             "wasm-bindgen",
             "web-sys",
