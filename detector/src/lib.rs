@@ -29,7 +29,7 @@ pub use summary::Summary;
 /// What the trainer in `detector/lab` needs. It may change in any release.
 #[doc(hidden)]
 pub mod training {
-    pub use crate::features::{Observation, Observations, Row, WIDTH};
+    pub use crate::features::{Observation, Observations, Row, WIDTH, column};
     pub use crate::model::{Calibration, Channel, Forest, Node};
     pub use crate::traces::trace::{Action, Event, Trace};
 }

@@ -16,9 +16,10 @@ pub(crate) fn doubts(evidence: &Evidence, movement: &Movement) -> Vec<Reason> {
     let keys = &evidence.keys;
     let presses = typing::presses(keys);
     let overlapping = usize::from(keys.during_pointer) * 10 >= presses * 8;
+    let touch = uses(evidence, PointerDevice::Touch);
     found([
-        (uses(evidence, PointerDevice::Touch), Reason::TouchInput),
-        (jumps(movement), Reason::PointerJumps),
+        (touch, Reason::TouchInput),
+        (!touch && jumps(movement), Reason::PointerJumps),
         (repeats_strokes(&movement.strokes), Reason::RepeatedStrokes),
         (clicks_regularly(movement), Reason::RegularClicks),
         (scrolls_regularly(&evidence.scroll), Reason::RegularScroll),
@@ -33,7 +34,7 @@ pub(crate) fn doubts(evidence: &Evidence, movement: &Movement) -> Vec<Reason> {
 /// Things that explain a result to an operator and weigh nothing.
 pub(crate) fn remarks(evidence: &Evidence, movement: &Movement) -> Vec<Reason> {
     let unseen = (movement.presses.iter()).any(|press| press.approach == Approach::Unseen);
-    let assisted = unseen
+    let assisted = unseen && !uses(evidence, PointerDevice::Touch)
         || uses(evidence, PointerDevice::Other)
         || text_is_assisted(evidence)
         || evidence.activity.count(Occurrence::Paste) > 0;

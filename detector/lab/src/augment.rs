@@ -18,8 +18,12 @@ pub fn pointer(events: &[Event], dice: &mut Dice) -> Vec<Event> {
     if dice.chance(0.5) {
         accelerate(&mut events, dice.between(-0.1, 0.45));
     }
-    if dice.chance(0.2) {
+    if dice.chance(0.3) {
+        hurry(&mut events, dice.between(0.35, 0.9));
+    }
+    if dice.chance(0.4) {
         events = interpolated(&events, *dice.pick(&[4.0, 8.0, 10.0, 16.667]));
+        events = smoothed(&events, dice.between(4.0, 30.0));
     }
     let zoom = if dice.chance(0.5) {
         1.0
@@ -172,6 +176,48 @@ fn accelerate(events: &mut [Event], power: f64) {
         place = (place.0 + dx * gain, place.1 + dy * gain);
         (*x, *y) = place;
     }
+}
+
+/// As with practice, or in a hurry: the slow parts of a movement take only `share` of their time.
+fn hurry(events: &mut [Event], share: f64) {
+    let (mut previous, mut saved) = (None, 0.0);
+    for event in events {
+        if let Action::Pointer(_, x, y) = event.action
+            && let Some((at_ms, from_x, from_y)) = previous.replace((event.at_ms, x, y))
+            && (1.0..250.0).contains(&(event.at_ms - at_ms))
+        {
+            let ms = event.at_ms - at_ms;
+            let speed = (x - from_x).hypot(y - from_y) / ms;
+            saved += ms * (1.0 - share) / (1.0 + speed / 0.15);
+        }
+        event.at_ms -= saved;
+    }
+}
+
+/// Takes out the beat between a device's polling and a recorder's frames, which faster equipment
+/// does not have. Each move becomes a weighted mean of those within `reach_ms` of it.
+fn smoothed(events: &[Event], reach_ms: f64) -> Vec<Event> {
+    let place = |event: &Event| match event.action {
+        Action::Pointer(PointerKind::Move, x, y) => Some((x, y)),
+        _ => None,
+    };
+    let smooth = |(index, event): (usize, &Event)| {
+        let Some((mut x, mut y)) = place(event) else {
+            return *event;
+        };
+        let mut total = 1.0;
+        for (before, after) in events[..index].iter().rev().zip(&events[index + 1..]) {
+            let weight = 1.0 - (after.at_ms - before.at_ms) / (2.0 * reach_ms);
+            let (Some(a), Some(b), true) = (place(before), place(after), weight > 0.0) else {
+                break;
+            };
+            (x, y) = (x + weight * (a.0 + b.0), y + weight * (a.1 + b.1));
+            total += 2.0 * weight;
+        }
+        let action = Action::Pointer(PointerKind::Move, x / total, y / total);
+        Event { action, ..*event }
+    };
+    events.iter().enumerate().map(smooth).collect()
 }
 
 /// A pointer that stays within one pixel reports nothing.

@@ -20,7 +20,7 @@ pub(crate) fn fit(scored: &[Scored], people_to_pass: f64) -> Calibration {
     let highest_neutral = people().map(|s| calibration.highest_passing_neutral(s.scores));
     calibration.neutral = quantile(highest_neutral, 1.0 - people_to_pass);
     let log_odds = people().map(|s| calibration.log_odds(s.scores));
-    calibration.scripted_below = quantile(log_odds, 0.001).min(-2.2);
+    calibration.scripted_below = quantile(log_odds, 0.0005).min(-2.2);
     calibration
 }
 

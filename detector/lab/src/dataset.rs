@@ -1,13 +1,14 @@
 //! Features of augmented and generated traces, ready to fit.
 
+use std::collections::BTreeMap;
 use std::fmt::Debug;
 
 use bot_defense_detector::training::{Event, Observation, Observations, Trace};
 
-use crate::augment;
 use crate::corpus::Recording;
 use crate::dice::Dice;
 use crate::generate::{self, Mover, Stock, Typist};
+use crate::{augment, practised};
 
 /// One channel of one trace.
 pub struct Example {
@@ -46,8 +47,8 @@ pub fn build(recordings: &[Recording], effort: f64, seed: u64) -> [Vec<Example>;
             let mut dice = Dice::new(seed, &recording.id);
             let events = recording.channel(typing);
             let (maker, copies) = match recording.is_person() {
-                true => (Maker::Person, if typing { 12 } else { 8 }),
-                false => (Maker::Bot, if typing { 12 } else { 3 }),
+                true => (Maker::Person, if typing { 12 } else { 9 }),
+                false => (Maker::Bot, if typing { 12 } else { 5 }),
             };
             for copy in 0..copies {
                 if !dice.chance(effort) {
@@ -63,9 +64,40 @@ pub fn build(recordings: &[Recording], effort: f64, seed: u64) -> [Vec<Example>;
             }
         }
         examples.extend(generated(recordings, typing, effort, seed));
+        if !typing {
+            examples.extend(practised_people(recordings, effort, seed));
+        }
         examples.retain(|example| !example.observations.is_empty());
         examples
     })
+}
+
+fn practised_people(recordings: &[Recording], effort: f64, seed: u64) -> Vec<Example> {
+    let mut subjects = BTreeMap::<_, Vec<_>>::new();
+    for person in recordings
+        .iter()
+        .filter(|r| r.is_person() && !r.is_held_out())
+    {
+        let reaches = subjects
+            .entry((&person.subject, person.fold()))
+            .or_default();
+        reaches.extend(practised::direct_reaches(&person.events));
+    }
+    let mut examples = Vec::new();
+    for ((subject, fold), reaches) in subjects {
+        let mut dice = Dice::new(seed, subject);
+        for _ in 0..((4 * reaches.len().min(40)) as f64 * effort) as usize {
+            let events = practised::visit(&reaches, &mut dice);
+            examples.push(Example {
+                group: "practised".to_owned(),
+                maker: Maker::Person,
+                fold,
+                augmented: true,
+                observations: observe(&events, false, Some(&mut dice)),
+            });
+        }
+    }
+    examples
 }
 
 fn generated(recordings: &[Recording], typing: bool, effort: f64, seed: u64) -> Vec<Example> {

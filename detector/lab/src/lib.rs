@@ -8,4 +8,5 @@ pub mod dataset;
 pub mod dice;
 pub mod evaluate;
 pub mod generate;
+mod practised;
 pub mod train;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, ensure};
 use bot_defense_detector::Model;
-use bot_defense_detector::training::{Channel, Row};
+use bot_defense_detector::training::{Channel, Row, column};
 
 use crate::boosting::{self, Labelled};
 use crate::calibrate::{self, Scored};
@@ -65,15 +65,16 @@ fn balanced(examples: &[&Example], typing: bool) -> Vec<Labelled> {
     let mut masses = BTreeMap::<_, [f64; 2]>::new();
     for example in examples {
         let person = example.maker == Maker::Person;
+        // Our own generators far outnumber the real programs.
+        let emphasis = if example.maker == Maker::Bot {
+            3.0
+        } else {
+            1.0
+        };
         for seen in &example.observations {
-            let weight = f64::from(seen.weight.min(1.5)) / sizes[example.group.as_str()].sqrt();
+            let weight =
+                emphasis * f64::from(seen.weight.min(1.5)) / sizes[example.group.as_str()].sqrt();
             masses.entry(condition(&seen.row, typing)).or_default()[usize::from(person)] += weight;
-            let weight = weight
-                * if typing && example.maker == Maker::Bot {
-                    3.0
-                } else {
-                    1.0
-                };
             let row = seen.row;
             rows.push(Labelled {
                 row,
@@ -90,21 +91,21 @@ fn balanced(examples: &[&Example], typing: bool) -> Vec<Labelled> {
     rows
 }
 
-/// What depends on the page and the recorder: how much was typed; or a stroke's sampling interval,
-/// whether it ends in a click, and its length.
-fn condition(row: &Row, typing: bool) -> [usize; 3] {
-    let band = |value: f32, edges: &[f32]| edges.partition_point(|&edge| edge <= value);
+/// What depends on the page, the task and the recorder, and so must be no evidence by itself.
+fn condition(row: &Row, typing: bool) -> [usize; 5] {
+    let band = |column: usize, edges: &[f32]| edges.partition_point(|&edge| edge <= row[column]);
     if typing {
-        return [
-            band(row[0], &[9.0, 12.0, 16.0, 20.0, 25.0, 30.0, 36.0, 44.0]),
-            0,
-            0,
-        ];
+        return [band(
+            column::KEYS,
+            &[9.0, 12.0, 16.0, 20.0, 25.0, 30.0, 36.0, 44.0],
+        ); 5];
     }
     [
-        band(row[0], &[32.5, 35.0, 42.0, 55.0, 85.0]),
-        band(row[1], &[0.0]),
-        band(row[2], &[50.0, 150.0, 400.0, 900.0]),
+        band(column::INTERVAL, &[32.5, 35.0, 42.0, 55.0, 85.0]),
+        band(column::DWELL, &[0.0]),
+        band(column::LENGTH, &[50.0, 150.0, 400.0, 900.0]),
+        band(column::MAIN_SHARE, &[0.75]),
+        band(column::DIRECTNESS, &[0.88]),
     ]
 }
 
@@ -135,4 +136,4 @@ fn against_noise(people: &[&Labelled], seed: u64) -> Vec<Labelled> {
 
 /// The share of people's augmented examples that each channel passes alone. Augmenting makes people
 /// stranger than they are, typists above all, so more of the real ones pass.
-const PEOPLE_TO_PASS: [f64; 2] = [0.97, 0.925];
+const PEOPLE_TO_PASS: [f64; 2] = [0.985, 0.915];

@@ -20,6 +20,22 @@ pub type Row = [f32; WIDTH];
 /// Stands for a feature that cannot be measured. It is below every real value.
 const ABSENT: f32 = -9.0;
 
+/// Places in a row that the trainer balances people and bots over.
+pub mod column {
+    /// A stroke's usual time between samples.
+    pub const INTERVAL: usize = 0;
+    /// From its last move to its click; negative without a click.
+    pub const DWELL: usize = 1;
+    /// The length of its path.
+    pub const LENGTH: usize = 2;
+    /// The share of that length in its main movement.
+    pub const MAIN_SHARE: usize = 16;
+    /// The distance between its ends, as a share of its length.
+    pub const DIRECTNESS: usize = 49;
+    /// The number of keys typed.
+    pub const KEYS: usize = 0;
+}
+
 /// One thing to judge.
 #[derive(Clone, Debug)]
 pub struct Observation {

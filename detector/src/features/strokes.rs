@@ -108,7 +108,7 @@ impl Movement {
     /// Whether there is enough to pass on, and so to remember as a recording.
     pub(crate) fn is_substantial(&self) -> bool {
         let steps: usize = self.strokes.iter().map(|stroke| stroke.steps.len()).sum();
-        steps >= 10 && self.strokes.iter().map(Stroke::weight).sum::<f32>() >= 0.9
+        steps >= 7 && self.strokes.iter().map(Stroke::weight).sum::<f32>() >= 0.75
     }
 }
 

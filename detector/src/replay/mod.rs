@@ -117,4 +117,4 @@ fn keystream(key: &[u8; 32]) -> impl Iterator<Item = u8> {
 
 type Code = [u64; BITS / 64];
 const BITS: usize = 256;
-const VERSION: u8 = 1;
+const VERSION: u8 = 2;

@@ -1,8 +1,9 @@
 //! Reduces a recording to lists of numbers that a disguise hardly changes. They are scaled so that
 //! a disguise moves them by a few hundredths, and another visit by more than one.
 
-use bot_defense_protocol::evidence::{Evidence, Keys, PointerSample};
+use bot_defense_protocol::evidence::{Evidence, Keys, PointerKind, PointerSample};
 
+use crate::features::series::mean;
 use crate::features::strokes::Movement;
 use crate::features::typing;
 
@@ -14,17 +15,47 @@ pub(super) type Outline = [f32; DIMENSIONS];
 /// one end does not hide a recording; and new typing does not hide an old path, or the reverse.
 pub(super) fn parts(evidence: &Evidence) -> [Option<Outline>; PARTS] {
     let typing = typing::is_substantial(&evidence.keys).then(|| rhythm(&evidence.keys));
-    if !Movement::of(evidence).is_substantial() {
+    if !Movement::of(evidence).is_substantial() && swipes(&evidence.pointer) < LEAST_SWIPES {
         return [None, None, None, typing];
     }
-    let path = Path::of(&evidence.pointer);
+    let path = Path::of(&evidence.pointer, LONGEST_PAUSE_MS);
     let end = path.duration();
     let part = |from: f32, to: f32| {
         let (points, size) = path.points(from, to);
         (end > PART_MS && size >= LEAST_PART_PIXELS).then(|| shape(&points))
     };
-    let whole = Some(distances(&path));
+    // Short paths are too alike to be told apart without their duration. A long one needs none, and
+    // so is known again at any speed.
+    let whole = Some(if end > PART_MS {
+        let span_ms: f32 = evidence
+            .pointer
+            .iter()
+            .skip(1)
+            .map(|s| s.dt_ms as f32)
+            .sum();
+        distances(&Path::of(&evidence.pointer, span_ms / POINTS as f32))
+    } else {
+        let mut outline = distances(&path);
+        outline[0] = end.max(1.0).ln() * DURATION_WEIGHT;
+        outline
+    });
     [whole, part(0.0, PART_MS), part(end - PART_MS, end), typing]
+}
+
+/// A flick of a finger is over too soon to make a stroke, but several are a recording all the same.
+fn swipes(samples: &[PointerSample]) -> usize {
+    let contacts = samples
+        .split(|sample| sample.kind == PointerKind::Down)
+        .skip(1);
+    let is_swipe = |contact: &&[PointerSample]| {
+        let held = contact
+            .iter()
+            .take_while(|sample| sample.kind == PointerKind::Move);
+        held.map(|s| f32::from(s.dx).hypot(s.dy.into()))
+            .sum::<f32>()
+            >= LEAST_PART_PIXELS
+    };
+    contacts.filter(is_swipe).count()
 }
 
 type Point = [f32; 2];
@@ -33,11 +64,11 @@ type Point = [f32; 2];
 struct Path(Vec<(f32, Point)>);
 
 impl Path {
-    fn of(samples: &[PointerSample]) -> Self {
+    fn of(samples: &[PointerSample], longest_pause_ms: f32) -> Self {
         let (mut time, mut place) = (0.0, [0.0; 2]);
         let mut path = vec![(time, place)];
         for sample in samples.iter().skip(1) {
-            time += (sample.dt_ms as f32).min(LONGEST_PAUSE_MS);
+            time += (sample.dt_ms as f32).min(longest_pause_ms);
             place = [
                 place[0] + f32::from(sample.dx),
                 place[1] + f32::from(sample.dy),
@@ -91,29 +122,30 @@ fn shape(points: &[Point; POINTS]) -> Outline {
     std::array::from_fn(|index| points[index / 2][index % 2] / scales[index % 2])
 }
 
-/// Distances within the path, which turning or mirroring it does not change, and its duration.
+/// Distances within the path, which turning or mirroring it does not change.
 fn distances(path: &Path) -> Outline {
     let (points, size) = path.points(0.0, path.duration());
     let scale = size.max(1.0) * DISTANCE_STRIPE;
-    let mut outline: Outline = std::array::from_fn(|index| {
+    std::array::from_fn(|index| {
         let [x, y] = points[index / 2];
         let [from_x, from_y] = [[0.0; 2], points[(index / 2 + POINTS / 3) % POINTS]][index % 2];
         (x - from_x).hypot(y - from_y) / scale
-    });
-    outline[0] = path.duration().max(1.0).ln() * DURATION_WEIGHT;
-    outline
+    })
 }
 
-/// Sorted holds, then sorted gaps, each stretched to half of the list.
+/// Sorted holds, then sorted gaps, each stretched to half of the list. Their unit is the mean gap,
+/// so that typing the same again more slowly changes nothing.
 fn rhythm(keys: &Keys) -> Outline {
+    let stripe_ms = RHYTHM_STRIPE * mean(keys.gaps_ms.iter().map(|&ms| f32::from(ms)));
     let lists = [&keys.holds_ms, &keys.gaps_ms];
     std::array::from_fn(|index| {
         let sorted = lists[index / POINTS];
         let rank = (2 * (index % POINTS) + 1) * sorted.len() / (2 * POINTS);
-        f32::from(sorted[rank]) / RHYTHM_STRIPE_MS
+        f32::from(sorted[rank]) / stripe_ms
     })
 }
 
+const LEAST_SWIPES: usize = 4;
 const POINTS: usize = 32;
 const LONGEST_PAUSE_MS: f32 = 150.0;
 const PART_MS: f32 = 3_000.0;
@@ -121,4 +153,5 @@ const LEAST_PART_PIXELS: f32 = 30.0;
 const SHAPE_STRIPE: f32 = 0.3;
 const DISTANCE_STRIPE: f32 = 0.2;
 const DURATION_WEIGHT: f32 = 20.0;
-const RHYTHM_STRIPE_MS: f32 = 22.0;
+/// A share of the mean gap.
+const RHYTHM_STRIPE: f32 = 0.09;

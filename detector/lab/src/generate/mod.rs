@@ -115,7 +115,11 @@ impl Tempo {
     fn draw(dice: &mut Dice) -> Self {
         let power = *dice.pick(&[0.0, 0.25, 0.3, 0.35, 0.5, 0.9]);
         Self {
-            usual_ms: dice.scale(280.0, 1_200.0),
+            usual_ms: if dice.chance(0.1) {
+                dice.scale(130.0, 280.0)
+            } else {
+                dice.scale(280.0, 1_200.0)
+            },
             power,
             spread: dice.scale(0.05, 0.35),
         }

@@ -87,8 +87,7 @@ impl<'a> Motion<'a> {
         }
     }
 
-    /// How the stroke was recorded and how big it is. The trainer balances people and bots over
-    /// the first three, so that they give context and are no evidence by themselves.
+    /// How the stroke was recorded and how big it is.
     fn extent(&self, stroke: &Stroke) -> [f32; 6] {
         [
             self.interval,
