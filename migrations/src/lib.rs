@@ -1,1 +1,10 @@
-//! SQL migrations.
+//! The schema of bot-defense. A released migration is never edited: add the next one to both lists.
+//!
+//! Times are Unix milliseconds. Every name starts with `bot_` or `device_fingerprints`, so the
+//! tables can share a database with an application's own.
+
+/// The migrations for SQLite, in order. The first is version 1.
+pub const SQLITE: &[&str] = &[include_str!("../sqlite/0001_initial.sql")];
+
+/// The migrations for PostgreSQL 15 and later, in order. The first is version 1.
+pub const POSTGRES: &[&str] = &[include_str!("../postgres/0001_initial.sql")];

@@ -1,3 +1,5 @@
 //! The `bot-defense` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    bot_defense::cli::run()
+}

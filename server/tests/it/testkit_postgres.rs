@@ -1,5 +1,4 @@
 //! The PostgreSQL fixture keeps the promises that the store's tests rely on.
-#![cfg(test)]
 
 use bot_defense_testkit::Postgres;
 use bot_defense_testkit::postgres::{dump, restore};

@@ -1,0 +1,139 @@
+//! The command line.
+
+mod init;
+mod maintain;
+mod score;
+mod serve;
+
+use std::error::Error;
+use std::io::Write;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::Config;
+
+type Outcome = Result<(), Box<dyn Error>>;
+
+/// Self-hosted bot defence with no puzzle, cookie or third party
+#[derive(Parser)]
+#[command(name = "bot-defense", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Write a commented policy file with fresh secrets
+    Init(init::Options),
+    /// Check a policy file, and report every error with its line
+    CheckConfig {
+        #[command(flatten)]
+        policy: PolicyFile,
+        /// The policy file, in place of --config
+        file: Option<PathBuf>,
+    },
+    /// Run the server
+    Serve {
+        #[command(flatten)]
+        deployment: Deployment,
+        /// The address to listen on [default: 127.0.0.1:3005]
+        #[arg(long, value_name = "ADDR", env = "BOT_DEFENSE_LISTEN")]
+        listen: Option<SocketAddr>,
+    },
+    /// Score recorded traces as the server would, one JSON line each
+    Score(score::Options),
+    /// Manage the datacenter, VPN, Tor and Private Relay address lists
+    #[command(subcommand)]
+    Ranges(RangesCommand),
+    /// Manage the keys that sign tokens
+    #[command(subcommand)]
+    Keys(KeysCommand),
+    /// Delete all that is held on a user
+    EraseUser(maintain::Erase),
+}
+
+#[derive(Subcommand)]
+enum RangesCommand {
+    /// Download the lists; one that fails keeps its old contents
+    Update(Deployment),
+}
+
+#[derive(Subcommand)]
+enum KeysCommand {
+    /// Add a signing key; tokens in flight stay valid
+    Rotate(maintain::Rotate),
+}
+
+#[derive(Args)]
+struct PolicyFile {
+    /// The policy file
+    #[arg(
+        long,
+        value_name = "FILE",
+        env = "BOT_DEFENSE_CONFIG",
+        default_value = "bot-defense.toml"
+    )]
+    config: PathBuf,
+}
+
+#[derive(Args)]
+struct Deployment {
+    #[command(flatten)]
+    policy: PolicyFile,
+    /// The folder of the SQLite file, the key secret and the address lists [default: bot-defense-data]
+    #[arg(long, value_name = "DIR", env = "BOT_DEFENSE_DATA_DIR")]
+    data_dir: Option<PathBuf>,
+}
+
+impl Deployment {
+    fn config(&self) -> Result<Config, Box<dyn Error>> {
+        let path = &self.policy.config;
+        if !path.exists() {
+            let cure = "name one with --config, or write one with `bot-defense init`";
+            return Err(format!("there is no policy file {}: {cure}", path.display()).into());
+        }
+        let mut config = Config::from_file(path)?;
+        config.0.data_dir = self.data_dir.clone().or(config.0.data_dir);
+        Ok(config)
+    }
+}
+
+/// Runs the command that the process was started with.
+pub fn run() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Init(options) => init::init(&options),
+        Command::CheckConfig { policy, file } => init::check(&file.unwrap_or(policy.config)),
+        Command::Serve { deployment, listen } => block_on(serve::serve(&deployment, listen)),
+        Command::Score(options) => score::score(&options),
+        Command::Ranges(RangesCommand::Update(deployment)) => {
+            block_on(maintain::update_ranges(&deployment))
+        }
+        Command::Keys(KeysCommand::Rotate(options)) => block_on(maintain::rotate(&options)),
+        Command::EraseUser(options) => block_on(maintain::erase(&options)),
+    };
+    let Err(error) = outcome else {
+        return ExitCode::SUCCESS;
+    };
+    error
+        .to_string()
+        .lines()
+        .for_each(|line| complain("error", line));
+    ExitCode::FAILURE
+}
+
+fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
+    tokio::runtime::Runtime::new()?.block_on(command)
+}
+
+/// Unlike `println!`, these two do not panic on a closed pipe.
+fn say(line: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stdout(), "{line}");
+}
+
+fn complain(level: &str, line: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "{level}: {line}");
+}

@@ -1,0 +1,176 @@
+//! `bot-defense serve`: listens, follows the policy file, and stops gracefully.
+
+use std::io::ErrorKind;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::Path;
+use std::time::Duration;
+
+use axum::Router;
+use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
+
+use super::{Deployment, Outcome, say};
+use crate::config::{self, LogFormat};
+use crate::{BotDefense, Config, listener};
+
+pub(super) const DEFAULT_LISTEN: SocketAddr =
+    SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 3005);
+
+pub(super) async fn serve(deployment: &Deployment, listen: Option<SocketAddr>) -> Outcome {
+    let path = &deployment.policy.config;
+    let text = config::read_bounded(path).ok();
+    let config = deployment.config()?;
+    start_logging(config.0.log_format, LevelFilter::INFO);
+    let socket = bind(listen.or(config.0.listen).unwrap_or(DEFAULT_LISTEN)).await?;
+    let defense = BotDefense::builder(config).start().await?;
+    let hang_ups = signals::hang_ups()?;
+    tokio::select! {
+        outcome = run(&defense, defense.standalone_router(), socket) => outcome,
+        () = follow(&defense, path, text, hang_ups) => Ok(()),
+    }
+}
+
+pub(super) async fn bind(address: SocketAddr) -> Result<TcpListener, String> {
+    TcpListener::bind(address)
+        .await
+        .map_err(|error| match error.kind() {
+            ErrorKind::AddrInUse => {
+                format!("{address} is in use: stop what has it, or pick another with --listen")
+            }
+            _ => format!("cannot listen on {address}: {error}; pick another address with --listen"),
+        })
+}
+
+/// Serves `app` until the process is told to stop, and lets the requests in flight finish.
+pub(super) async fn run(defense: &BotDefense, app: Router, socket: TcpListener) -> Outcome {
+    let (server, stop) = (defense.service.server, CancellationToken::new());
+    let limits = listener::Limits {
+        header_timeout: server.header_timeout.duration(),
+        max_connections: server.max_connections,
+        grace: server.stop_grace.duration(),
+    };
+    let told_to_stop = signals::stops()?;
+    say(format_args!("listening on http://{}", socket.local_addr()?));
+    let signal = async {
+        told_to_stop.await;
+        tracing::info!("stopping");
+        stop.cancel();
+    };
+    tokio::join!(signal, listener::serve(socket, app, limits, stop.clone()));
+    let finish = async {
+        defense.stop().await;
+        defense.service.store.close().await;
+    };
+    let _ = tokio::time::timeout(Duration::from_secs(5), finish).await;
+    Ok(())
+}
+
+/// Libraries may quote URLs and statements, so only our own lines are logged.
+pub(super) fn start_logging(format: LogFormat, default: LevelFilter) {
+    let level = std::env::var("BOT_DEFENSE_LOG")
+        .ok()
+        .and_then(|level| level.trim().parse().ok());
+    let own = Targets::new().with_target("bot_defense", level.unwrap_or(default));
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_target(false);
+    let (lines, log) = (
+        lines.log_internal_errors(false),
+        tracing_subscriber::registry().with(own),
+    );
+    let _ = match format {
+        LogFormat::Text => log.with(lines).try_init(),
+        LogFormat::Json => log
+            .with(lines.json().flatten_event(true).with_span_list(false))
+            .try_init(),
+    };
+}
+
+/// Compares contents, since editors and mounted volumes replace files in ways that watchers miss.
+/// A hang-up reloads regardless, which also reads the files that the policy names.
+async fn follow(
+    defense: &BotDefense,
+    path: &Path,
+    mut applied: Option<Vec<u8>>,
+    mut hang_ups: signals::HangUps,
+) {
+    let mut previous = applied.clone();
+    loop {
+        let forced = tokio::time::timeout(Duration::from_millis(400), hang_ups.next())
+            .await
+            .is_ok();
+        let text = config::read_bounded(path).ok();
+        // A file that is half written can be a valid policy, so wait until it holds still.
+        let settled = std::mem::replace(&mut previous, text.clone()) == text;
+        if !(forced || settled && text != applied) {
+            continue;
+        }
+        applied = text;
+        let outcome = match Config::from_file(path) {
+            Ok(config) => defense
+                .reload(config)
+                .await
+                .map_err(|error| error.to_string()),
+            Err(error) => Err(error.to_string()),
+        };
+        match outcome {
+            Ok(()) => tracing::info!("the policy was reloaded"),
+            Err(errors) => errors
+                .lines()
+                .for_each(|error| tracing::error!("keeping the old policy: {error}")),
+        }
+    }
+}
+
+#[cfg(unix)]
+mod signals {
+    use tokio::signal::unix::{Signal, SignalKind, signal};
+
+    pub(super) fn stops() -> std::io::Result<impl Future<Output = ()>> {
+        let (mut interrupt, mut terminate) = (
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+        );
+        Ok(async move {
+            tokio::select! {
+                _ = interrupt.recv() => {}
+                _ = terminate.recv() => {}
+            }
+        })
+    }
+
+    pub(super) struct HangUps(Signal);
+
+    pub(super) fn hang_ups() -> std::io::Result<HangUps> {
+        signal(SignalKind::hangup()).map(HangUps)
+    }
+
+    impl HangUps {
+        pub(super) async fn next(&mut self) {
+            self.0.recv().await;
+        }
+    }
+}
+
+#[cfg(not(unix))]
+mod signals {
+    pub(super) fn stops() -> std::io::Result<impl Future<Output = ()>> {
+        Ok(async { drop(tokio::signal::ctrl_c().await) })
+    }
+
+    pub(super) struct HangUps;
+
+    pub(super) fn hang_ups() -> std::io::Result<HangUps> {
+        Ok(HangUps)
+    }
+
+    impl HangUps {
+        pub(super) async fn next(&mut self) {
+            std::future::pending().await
+        }
+    }
+}

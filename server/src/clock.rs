@@ -1,0 +1,39 @@
+//! Time as Unix milliseconds, which is how every rule receives it.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+#[derive(Clone)]
+pub(crate) struct Clock(pub(crate) Arc<dyn Fn() -> SystemTime + Send + Sync>);
+
+impl Clock {
+    pub(crate) fn system() -> Self {
+        Self(Arc::new(SystemTime::now))
+    }
+
+    pub(crate) fn now(&self) -> i64 {
+        millis((self.0)())
+    }
+}
+
+pub(crate) fn millis(time: SystemTime) -> i64 {
+    let elapsed = time.duration_since(UNIX_EPOCH).unwrap_or_default();
+    i64::try_from(elapsed.as_millis()).unwrap_or(i64::MAX)
+}
+
+pub(crate) fn system_time(ms: i64) -> SystemTime {
+    UNIX_EPOCH + Duration::from_millis(ms.max(0).unsigned_abs())
+}
+
+/// As `2026-01-01T12:05:00.000Z`.
+pub(crate) fn iso(ms: i64) -> String {
+    format!(
+        "{:.3}",
+        jiff::Timestamp::from_millisecond(ms).unwrap_or_default()
+    )
+}
+
+/// Rounded up, and never zero, as `Retry-After` should be.
+pub(crate) fn whole_seconds(ms: i64) -> u64 {
+    ms.max(1).unsigned_abs().div_ceil(1000)
+}

@@ -1,0 +1,294 @@
+//! What a policy must satisfy beyond its types.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use bot_defense_protocol::wire::Strategy;
+use bot_defense_protocol::work::MAX_DIFFICULTY;
+
+use super::{Rate, Settings, SiteConfig, StepUp};
+use crate::events;
+use crate::names;
+use crate::settings::{Problems, Secret, Span};
+
+pub(super) fn settings(settings: &Settings, problems: &mut Problems) {
+    let mut top = Table {
+        path: String::new(),
+        problems,
+    };
+    top.scheme(
+        "database_url",
+        &settings.database_url,
+        &["postgres", "postgresql", "sqlite"],
+    );
+    top.scheme("redis_url", &settings.redis_url, &["redis", "rediss"]);
+    if let Some(secret) = &settings.key_secret {
+        top.secret("key_secret", secret);
+    }
+    if let Some(issuer) = &settings.issuer {
+        top.require(
+            "issuer",
+            (1..=200).contains(&issuer.len()),
+            "must be 1 to 200 characters",
+        );
+    }
+
+    let server = &settings.server;
+    top.within(
+        "server.max_connections",
+        server.max_connections,
+        1..=1_000_000,
+    );
+    top.within(
+        "server.max_queued_writes",
+        server.max_queued_writes,
+        1..=1_000_000,
+    );
+    top.within(
+        "server.database_connections",
+        server.database_connections,
+        2..=1000,
+    );
+    top.within(
+        "server.counter_capacity",
+        server.counter_capacity,
+        1000..=100_000_000,
+    );
+    top.within(
+        "server.replay_capacity",
+        server.replay_capacity,
+        0..=100_000_000,
+    );
+    top.seconds("server.header_timeout", server.header_timeout, 1..=3600);
+    top.seconds("server.body_timeout", server.body_timeout, 1..=3600);
+    top.seconds("retention.requests", settings.retention.requests, 1..=YEAR);
+    top.seconds("retention.replays", settings.retention.replays, 1..=YEAR);
+
+    if let Some(reputation) = &settings.reputation {
+        top.table("reputation").report(reputation.problems());
+    }
+    for (index, webhook) in settings.webhooks.iter().enumerate() {
+        let mut table = top.table(format!("webhooks.{index}"));
+        table.report(webhook.problems());
+        let known = (webhook.events.iter()).all(|name| events::NAMES.contains(&name.as_str()));
+        table.require(
+            "events",
+            known,
+            format!("the events are {}", events::NAMES.join(", ")),
+        );
+        let first = (settings.webhooks[..index].iter()).all(|other| other.url != webhook.url);
+        table.require("url", first, "an earlier webhook has the same URL");
+    }
+
+    let some = !settings.sites.is_empty();
+    top.require(
+        "sites",
+        some,
+        "add a [[sites]] table, or run `bot-defense init`",
+    );
+    for (index, config) in settings.sites.iter().enumerate() {
+        let mut table = top.table(format!("sites.{index}"));
+        site(config, &mut table);
+        for other in &settings.sites[..index] {
+            table.require(
+                "key",
+                other.key != config.key,
+                "an earlier site has the same key",
+            );
+            let shared = secrets(other).any(|theirs| secrets(config).any(|ours| ours == theirs));
+            table.require("secret", !shared, "an earlier site has the same secret");
+        }
+    }
+}
+
+fn site(site: &SiteConfig, table: &mut Table<'_>) {
+    table.name("key", &site.key);
+    table.secret("secret", &site.secret);
+    if let Some(previous) = &site.previous_secret {
+        table.secret("previous_secret", previous);
+    }
+    let example = "list the origins of the site's pages, such as [\"https://shop.example\"]";
+    table.require("origins", !site.origins.is_empty(), example);
+    table.threshold("threshold", site.threshold);
+    table.within("max_attempts", site.max_attempts, 1..=10);
+    table.seconds("session_ttl", site.session_ttl, 1..=3600);
+    table.seconds("token_ttl", site.token_ttl, 1..=3600);
+
+    table.require(
+        "strategies",
+        !site.strategies.is_empty(),
+        "must list a strategy",
+    );
+    for strategy in &site.strategies {
+        let (captcha, liveness) = (site.captcha.is_some(), site.liveness.is_some());
+        let (ready, needs) = match strategy {
+            Strategy::Captcha => (captcha, "[sites.captcha]"),
+            Strategy::Liveness => (liveness, "[sites.liveness]"),
+            Strategy::Combined => (captcha || liveness, "[sites.captcha] or [sites.liveness]"),
+            Strategy::Auto | Strategy::Behavioral => continue,
+        };
+        table.require(
+            "strategies",
+            ready,
+            format!("{} needs {needs}", strategy.as_str()),
+        );
+    }
+    table.step_ups(&site.step_ups, site);
+
+    table.within("work.difficulty", site.work.difficulty, 1..=MAX_DIFFICULTY);
+    table.within("work.step_up_factor", site.work.step_up_factor, 1..=1024);
+    table.within("work.max_factor", site.work.max_factor, 1..=1024);
+    table.seconds("wait.duration", site.wait.duration, 1..=60);
+    table.rate("wait.site_limit", site.wait.site_limit, 0);
+    table.rate("wait.network_limit", site.wait.network_limit, 0);
+    for (action, &rate) in &site.limits {
+        table.name(&format!("limits.{action}"), action);
+        table.rate(&format!("limits.{action}"), rate, 1);
+    }
+
+    let risk = &site.risk;
+    let rising = [
+        risk.log_at,
+        risk.tighten_at,
+        risk.challenge_at,
+        risk.block_at,
+    ]
+    .is_sorted();
+    let order = "log_at, tighten_at, challenge_at and block_at must be in rising order, from 1";
+    table.require("risk", rising && risk.log_at > 0, order);
+    table.seconds("risk.block_for", risk.block_for, 1..=DAY);
+    table.rate("adaptation.network", site.adaptation.network, 1);
+    table.rate("adaptation.site", site.adaptation.site, 1);
+    table.within(
+        "adaptation.threshold_rise",
+        site.adaptation.threshold_rise,
+        0.0..=0.5,
+    );
+
+    for (index, variant) in site.variants.iter().enumerate() {
+        let mut table = table.table(format!("variants.{index}"));
+        table.name("name", &variant.name);
+        let first = (site.variants[..index].iter()).all(|other| other.name != variant.name);
+        table.require("name", first, "an earlier variant has the same name");
+        table.require("weight", variant.weight > 0, "must be at least 1");
+        if let Some(threshold) = variant.threshold {
+            table.threshold("threshold", threshold);
+        }
+        if let Some(difficulty) = variant.difficulty {
+            table.within("difficulty", difficulty, 1..=MAX_DIFFICULTY);
+        }
+        if let Some(step_ups) = &variant.step_ups {
+            table.step_ups(step_ups, site);
+        }
+    }
+
+    let captcha = site.captcha.as_ref().map(|captcha| captcha.problems());
+    let liveness = site.liveness.as_ref().map(|liveness| liveness.problems());
+    let jwt = site.jwt.as_ref().map(|jwt| jwt.problems());
+    for (name, problems) in [("captcha", captcha), ("liveness", liveness), ("jwt", jwt)] {
+        table.table(name).report(problems.unwrap_or_default());
+    }
+}
+
+fn secrets(site: &SiteConfig) -> impl Iterator<Item = &Secret> {
+    let all = std::iter::once(&site.secret).chain(&site.previous_secret);
+    all.filter(|secret| !secret.expose().is_empty())
+}
+
+/// Reports faults under one table's path.
+struct Table<'a> {
+    path: String,
+    problems: &'a mut Problems,
+}
+
+impl Table<'_> {
+    fn table(&mut self, name: impl Display) -> Table<'_> {
+        Table {
+            path: format!("{}{name}.", self.path),
+            problems: self.problems,
+        }
+    }
+
+    fn require(&mut self, key: &str, holds: bool, message: impl Into<String>) {
+        if !holds {
+            self.problems.add(&format!("{}{key}", self.path), message);
+        }
+    }
+
+    fn report(&mut self, problems: Vec<(&'static str, String)>) {
+        for (key, message) in problems {
+            self.require(key, false, message);
+        }
+    }
+
+    fn within<T: PartialOrd + Display>(&mut self, key: &str, value: T, range: RangeInclusive<T>) {
+        let message = format!("must be from {} to {}", range.start(), range.end());
+        self.require(key, range.contains(&value), message);
+    }
+
+    fn seconds(&mut self, key: &str, span: Span, range: RangeInclusive<i64>) {
+        let (least, most) = range.into_inner();
+        let holds = (least * 1000..=most * 1000).contains(&span.millis());
+        self.require(
+            key,
+            holds,
+            format!("must be from {least} to {most} seconds"),
+        );
+    }
+
+    fn rate(&mut self, key: &str, rate: Rate, least: u32) {
+        self.require(
+            key,
+            rate.count >= least,
+            format!("count must be at least {least}"),
+        );
+        self.seconds(&format!("{key}.per"), rate.per, 1..=30 * DAY);
+    }
+
+    fn threshold(&mut self, key: &str, threshold: f64) {
+        let holds = threshold > 0.5 && threshold <= 1.0;
+        self.require(
+            key,
+            holds,
+            "must be above 0.5, which is no evidence at all, and at most 1",
+        );
+    }
+
+    fn name(&mut self, key: &str, name: &str) {
+        let holds = !name.is_empty() && names::is_action(name);
+        self.require(key, holds, format!("must be {}", names::ACTION_FORM));
+    }
+
+    fn secret(&mut self, key: &str, secret: &Secret) {
+        let message = "must be at least 32 characters; `bot-defense init` makes one";
+        self.require(key, secret.expose().chars().count() >= 32, message);
+    }
+
+    fn scheme(&mut self, key: &str, url: &Option<Secret>, schemes: &[&str]) {
+        let scheme = url
+            .as_ref()
+            .map(|url| url.expose().split(':').next().unwrap_or(""));
+        let holds = scheme.is_none_or(|scheme| schemes.contains(&scheme));
+        self.require(
+            key,
+            holds,
+            format!("must start with {}://", schemes.join(":// or ")),
+        );
+    }
+
+    fn step_ups(&mut self, step_ups: &[StepUp], site: &SiteConfig) {
+        let message = "must list a step-up; for none, use the strategy behavioral";
+        self.require("step_ups", !step_ups.is_empty(), message);
+        for &step_up in step_ups {
+            let name = step_up.method().as_str();
+            self.require(
+                "step_ups",
+                site.offers(step_up),
+                format!("{name} needs [sites.{name}]"),
+            );
+        }
+    }
+}
+
+const DAY: i64 = 86_400;
+const YEAR: i64 = 366 * DAY;

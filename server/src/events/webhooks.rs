@@ -1,0 +1,131 @@
+//! Feeds each webhook receiver from the event log, away from any request.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, Weak};
+
+use futures_util::{StreamExt, stream};
+use serde_json::json;
+use sha2::{Digest, Sha256};
+use tokio::task::JoinHandle;
+
+use super::{CLAIM_MS, Event, POLL};
+use crate::service::Service;
+use crate::store::{Claim, StoreError};
+use crate::webhook::{Delivery, Endpoint, back_off_ms};
+use crate::{clock, keys};
+
+/// A URL may hold a secret, so the store knows a receiver by a digest of it.
+pub(crate) fn consumer_name(endpoint: &Endpoint) -> String {
+    format!(
+        "webhook:{}",
+        keys::hex(&Sha256::digest(endpoint.url.as_str())[..12])
+    )
+}
+
+/// Each receiver has a task of its own, so a dead one delays no other.
+pub(crate) async fn deliver_to_webhooks(service: Weak<Service>) {
+    let mut running = HashMap::<String, JoinHandle<_>>::new();
+    while let Some(service) = service.upgrade() {
+        running.retain(|_, task| !task.is_finished());
+        for endpoint in &service.policy.load().settings.webhooks {
+            running.entry(consumer_name(endpoint)).or_insert_with(|| {
+                let draining = drain(Arc::clone(&service), endpoint.clone());
+                tokio::spawn(service.stop.clone().run_until_cancelled_owned(draining))
+            });
+        }
+        drop(service);
+        tokio::time::sleep(POLL).await;
+    }
+}
+
+async fn drain(service: Arc<Service>, endpoint: Endpoint) -> Result<(), StoreError> {
+    let (name, holder) = (consumer_name(&endpoint), rand::random());
+    let (store, policy) = (&service.store, service.policy.load_full());
+    // A reload may have changed or removed the receiver.
+    while Arc::ptr_eq(&policy, &service.policy.load()) {
+        let now = service.clock.now();
+        let Some(claim) = store
+            .claim_events(&name, holder, now, now + CLAIM_MS)
+            .await?
+        else {
+            break;
+        };
+        let Some(last) = claim.events.last() else {
+            break;
+        };
+        let (position, failures, resume_at) = match deliver(&service, &endpoint, &claim).await {
+            None => (last.id, 0, 0),
+            Some((id, delivery)) => {
+                let failures = claim.failures.saturating_add(1);
+                let back_off = back_off_ms(failures, rand::random());
+                let wait = match delivery {
+                    Delivery::Retry { after_ms } => back_off.max(after_ms.unwrap_or(0)),
+                    _ => GONE_PAUSE_MS,
+                };
+                (id - 1, failures, service.clock.now() + wait)
+            }
+        };
+        store
+            .release_events(&name, position, failures, resume_at)
+            .await?;
+    }
+    Ok(())
+}
+
+/// The first event that was not delivered. One session's events go in order, and sessions go side
+/// by side. A receiver that has been failing gets one request until it accepts again.
+async fn deliver(service: &Service, endpoint: &Endpoint, claim: &Claim) -> Option<(i64, Delivery)> {
+    let wanted = |event: &&Event| {
+        endpoint.events.is_empty() || endpoint.events.iter().any(|name| name == event.kind.name())
+    };
+    let mut events = claim.events.iter().filter(wanted);
+    if let Some(failure) = in_order(service, endpoint, vec![events.next()?]).await {
+        return Some(failure);
+    }
+    let mut by_session = BTreeMap::<_, Vec<_>>::new();
+    for event in events {
+        by_session.entry(&event.session_id).or_default().push(event);
+    }
+    let sends = by_session
+        .into_values()
+        .map(|events| in_order(service, endpoint, events));
+    let sends = stream::iter(sends.collect::<Vec<_>>()).buffer_unordered(SIDE_BY_SIDE);
+    let failures: Vec<_> = sends.collect().await;
+    failures.into_iter().flatten().min_by_key(|&(id, _)| id)
+}
+
+async fn in_order(
+    service: &Service,
+    endpoint: &Endpoint,
+    events: Vec<&Event>,
+) -> Option<(i64, Delivery)> {
+    for event in events {
+        let id = format!("{}_{}", event.session_id, event.id);
+        let (body, now) = (body(event), service.clock.now());
+        match endpoint.deliver(&service.client, &id, &body, now).await {
+            Delivery::Accepted => {}
+            refused => return Some((event.id, refused)),
+        }
+    }
+    None
+}
+
+fn body(event: &Event) -> String {
+    let timestamp = clock::iso(clock::millis(event.timestamp));
+    let mut data = json!({
+        "siteKey": event.site_key,
+        "sessionId": event.session_id,
+        "userId": event.user_id,
+        "timestamp": timestamp,
+    });
+    if let (Some(data), serde_json::Value::Object(details)) =
+        (data.as_object_mut(), json!(event.kind))
+    {
+        data.extend(details.into_iter().filter(|(field, _)| field != "kind"));
+    }
+    json!({ "type": event.kind.name(), "timestamp": timestamp, "data": data }).to_string()
+}
+
+const SIDE_BY_SIDE: usize = 8;
+/// A receiver that answers 410 is left alone for a day.
+const GONE_PAUSE_MS: i64 = 86_400_000;

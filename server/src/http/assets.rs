@@ -1,0 +1,86 @@
+//! What any page may fetch: the files built into the binary, and the public keys.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::{Path, State};
+use axum::http::header::{
+    ACCEPT_ENCODING, ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_TYPE,
+    ETAG, IF_NONE_MATCH, VARY,
+};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+
+use super::{ApiError, extract};
+use crate::service::Service;
+
+pub(super) async fn widget(headers: HeaderMap) -> Response {
+    for_any_origin(file("widget/widget.js", &headers))
+}
+
+pub(super) async fn widget_part(Path(name): Path<String>, headers: HeaderMap) -> Response {
+    for_any_origin(file(&format!("widget/assets/{name}"), &headers))
+}
+
+pub(super) async fn jwks(State(service): State<Arc<Service>>) -> Response {
+    // A new key is published for longer than this before it signs.
+    for_any_origin((
+        [(CACHE_CONTROL, "public, max-age=30")],
+        Json(service.keyring.load().jwks()),
+    ))
+}
+
+/// The built file at `path`, in the best encoding that the request accepts.
+pub(crate) fn file(path: &str, headers: &HeaderMap) -> Result<Response, ApiError> {
+    let asset = bot_defense_assets::find(path).ok_or_else(|| {
+        ApiError::new(StatusCode::NOT_FOUND, "not_found", "there is no such file")
+    })?;
+    // A file that names others must not outlive them for long after an upgrade.
+    let lifetime = if asset.immutable {
+        "public, max-age=31536000, immutable"
+    } else {
+        "public, max-age=60"
+    };
+    let caching = [
+        (ETAG, asset.etag),
+        (CACHE_CONTROL, lifetime),
+        (VARY, "accept-encoding"),
+    ];
+    let held = extract::text(headers, IF_NONE_MATCH.as_str()).unwrap_or_default();
+    if held.contains(asset.etag.trim_start_matches("W/")) {
+        return Ok((StatusCode::NOT_MODIFIED, caching).into_response());
+    }
+    let encodings = [("br", asset.brotli), ("gzip", asset.gzip)];
+    let packed = encodings
+        .into_iter()
+        .find(|(name, _)| accepts(headers, name));
+    let encoding = packed.map(|(name, _)| [(CONTENT_ENCODING, name)]);
+    let bytes = packed.map_or(asset.identity, |(_, bytes)| bytes);
+    Ok((
+        caching,
+        [(CONTENT_TYPE, asset.content_type)],
+        encoding,
+        bytes,
+    )
+        .into_response())
+}
+
+fn accepts(headers: &HeaderMap, encoding: &str) -> bool {
+    let offers = extract::text(headers, ACCEPT_ENCODING.as_str()).unwrap_or_default();
+    offers.split(',').any(|offer| {
+        let (name, weight) = offer.split_once(';').unwrap_or((offer, "q=1"));
+        let weight = weight
+            .trim()
+            .strip_prefix("q=")
+            .and_then(|weight| weight.parse().ok());
+        name.trim().eq_ignore_ascii_case(encoding) && weight != Some(0.0)
+    })
+}
+
+fn for_any_origin(response: impl IntoResponse) -> Response {
+    let open = [
+        (ACCESS_CONTROL_ALLOW_ORIGIN.as_str(), "*"),
+        ("cross-origin-resource-policy", "cross-origin"),
+    ];
+    (open, response).into_response()
+}

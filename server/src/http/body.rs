@@ -1,0 +1,120 @@
+//! Reads request bodies, within limits on their size and their slowness.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use axum::body::{Body, Bytes, HttpBody};
+use axum::extract::{FromRequest, Request};
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{HeaderMap, StatusCode};
+use futures_util::{StreamExt, stream};
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+
+use super::ApiError;
+use crate::service::Service;
+
+pub(super) const MAX_BODY_BYTES: usize = 64 * 1024;
+
+/// A whole body.
+pub(crate) struct Limited(pub(crate) Bytes);
+
+impl FromRequest<Arc<Service>> for Limited {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self, ApiError> {
+        read(request.into_body(), service).await.map(Self)
+    }
+}
+
+pub(super) async fn read(body: Body, service: &Service) -> Result<Bytes, ApiError> {
+    let too_large = || {
+        ApiError::new(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            "body_too_large",
+            "a body may be 64 KiB at most",
+        )
+    };
+    if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
+        return Err(too_large());
+    }
+    let collect = async {
+        let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+        while let Some(chunk) = chunks.next().await {
+            bytes.extend_from_slice(
+                &chunk.map_err(|_| ApiError::invalid("the body was cut short"))?,
+            );
+            if bytes.len() > MAX_BODY_BYTES {
+                return Err(too_large());
+            }
+        }
+        Ok(bytes.into())
+    };
+    let in_time = tokio::time::timeout(service.server.body_timeout.duration(), collect).await;
+    in_time.map_err(|_| {
+        ApiError::new(
+            StatusCode::REQUEST_TIMEOUT,
+            "body_timeout",
+            "the body came too slowly",
+        )
+    })?
+}
+
+/// The fields of a JSON object. The error is fit to show.
+pub(crate) fn object(bytes: &[u8]) -> Result<Map<String, Value>, String> {
+    let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+    match serde_json::from_slice(text) {
+        Ok(Value::Object(fields)) => Ok(fields),
+        Ok(_) => Err("the body must be a JSON object".to_owned()),
+        Err(error) => Err(format!("the body is not JSON: {error}")),
+    }
+}
+
+/// The error names the field at fault.
+pub(crate) fn typed<T: DeserializeOwned>(fields: Map<String, Value>) -> Result<T, String> {
+    serde_path_to_error::deserialize(Value::Object(fields)).map_err(|error| {
+        let message = error.to_string();
+        message.chars().take(300).collect()
+    })
+}
+
+/// The text fields of a form, a multipart form or a JSON object.
+pub(super) async fn text_fields(
+    headers: &HeaderMap,
+    bytes: Bytes,
+) -> Result<Vec<(String, String)>, String> {
+    let content_type = headers
+        .get(CONTENT_TYPE)
+        .and_then(|value| value.to_str().ok());
+    if let Some(Ok(boundary)) = content_type.map(multer::parse_boundary) {
+        return multipart(bytes, boundary)
+            .await
+            .map_err(|_| "the multipart body cannot be read".to_owned());
+    }
+    // Clients mislabel their bodies, and no form starts with a brace.
+    let start = bytes
+        .strip_prefix("\u{feff}".as_bytes())
+        .unwrap_or(&bytes)
+        .trim_ascii_start();
+    if start.starts_with(b"{")
+        || (!start.is_empty() && content_type.is_some_and(|kind| kind.contains("json")))
+    {
+        let text = |(name, value)| match value {
+            Value::String(text) => Some((name, text)),
+            Value::Number(number) => Some((name, number.to_string())),
+            _ => None,
+        };
+        return Ok(object(&bytes)?.into_iter().filter_map(text).collect());
+    }
+    Ok(form_urlencoded::parse(start).into_owned().collect())
+}
+
+async fn multipart(bytes: Bytes, boundary: String) -> multer::Result<Vec<(String, String)>> {
+    let mut parts = multer::Multipart::new(stream::iter([Ok::<_, Infallible>(bytes)]), boundary);
+    let mut fields = Vec::new();
+    while let Some(field) = parts.next_field().await? {
+        let name = field.name().unwrap_or_default().to_owned();
+        fields.push((name, field.text().await?));
+    }
+    Ok(fields)
+}

@@ -1,0 +1,144 @@
+//! `POST /bot-defense/check`.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::header::{ACCEPT_LANGUAGE, USER_AGENT};
+use axum::http::{HeaderMap, HeaderValue};
+use axum::response::{IntoResponse, Response};
+use bot_defense_protocol::wire::Method;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::body::{self, Limited};
+use super::{ApiError, extract};
+use crate::risk::{CheckRequest, Decision};
+use crate::service::Service;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Question {
+    ip: String,
+    action: String,
+    headers: Option<Map<String, Value>>,
+    user_id: Option<Id>,
+    payload_hash: Option<String>,
+    token: Option<String>,
+    require_token: Option<bool>,
+    session_id: Option<String>,
+    form_ms: Option<f64>,
+    had_activity: Option<bool>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a string or a whole number")]
+enum Id {
+    Text(String),
+    Number(i64),
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Answer {
+    action: &'static str,
+    score: u8,
+    reasons: Vec<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    retry_after: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    would_be: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    verification: Option<SpentToken>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct SpentToken {
+    session_id: String,
+    action: String,
+    hostname: String,
+    method: Method,
+    confidence: f64,
+    reasons: Vec<String>,
+    user_id: Option<String>,
+    test: bool,
+}
+
+pub(super) async fn check(
+    State(service): State<Arc<Service>>,
+    headers: HeaderMap,
+    Limited(bytes): Limited,
+) -> Result<Response, ApiError> {
+    let policy = service.policy.load_full();
+    let site = extract::site_of_secret(&policy, extract::bearer(&headers))?;
+    let question: Question = body::object(&bytes)
+        .and_then(body::typed)
+        .map_err(ApiError::invalid)?;
+    let ip = address(&question.ip)
+        .ok_or_else(|| ApiError::invalid("ip must be the visitor's IPv4 or IPv6 address"))?;
+    let headers = visitor_headers(&question.headers.unwrap_or_default());
+    let mut request = CheckRequest::new(&site.config.key, question.action, ip, &headers);
+    request.user_id = question.user_id.map(|id| match id {
+        Id::Text(text) => text,
+        Id::Number(number) => number.to_string(),
+    });
+    request.payload_hash = question.payload_hash;
+    request.token = question.token;
+    request.require_token = question.require_token.unwrap_or_default();
+    request.session_id = question.session_id;
+    request.form_duration = question.form_ms.map(|ms| Duration::from_millis(ms as u64));
+    request.had_activity = question.had_activity;
+    Ok(Json(Answer::from(service.check(&request).await?)).into_response())
+}
+
+impl From<Decision> for Answer {
+    fn from(decision: Decision) -> Self {
+        Self {
+            action: decision.action.as_str(),
+            score: decision.score,
+            reasons: decision.reasons,
+            retry_after: decision.retry_after.map(|wait| wait.as_secs()),
+            would_be: decision.would_be.map(|verdict| verdict.as_str()),
+            verification: decision.verification.map(|good| SpentToken {
+                session_id: good.session_id,
+                action: good.action,
+                hostname: good.hostname,
+                method: good.method,
+                confidence: good.confidence,
+                reasons: good.reasons,
+                user_id: good.user_id,
+                test: good.test,
+            }),
+        }
+    }
+}
+
+/// Frameworks give an address with a port, brackets or a zone.
+fn address(text: &str) -> Option<IpAddr> {
+    let text = text.trim();
+    let bare = text.trim_matches(['[', ']']).split('%').next()?;
+    bare.parse()
+        .ok()
+        .or_else(|| Some(text.parse::<SocketAddr>().ok()?.ip()))
+}
+
+/// The headers that risk looks at. Names come in any case, and values alone or in lists.
+fn visitor_headers(given: &Map<String, Value>) -> HeaderMap {
+    let mut headers = HeaderMap::new();
+    for name in [USER_AGENT, ACCEPT_LANGUAGE] {
+        let found = given
+            .iter()
+            .find(|(key, _)| key.trim().eq_ignore_ascii_case(name.as_str()));
+        let text = found.and_then(|(_, value)| value.as_str().or(value[0].as_str()));
+        let printable = text.map(|text| text.replace(char::is_control, " "));
+        headers.extend(
+            printable
+                .and_then(|text| HeaderValue::try_from(text).ok())
+                .map(|value| (name, value)),
+        );
+    }
+    headers
+}

@@ -1,0 +1,104 @@
+//! Who a request is from.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use axum::extract::{ConnectInfo, FromRequestParts, Path};
+use axum::http::header::{AUTHORIZATION, HOST, ORIGIN};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
+use uuid::Uuid;
+
+use super::ApiError;
+use crate::address;
+use crate::policy::{Policy, Site};
+use crate::risk::Agent;
+use crate::service::Service;
+use crate::sessions::{Caller, Page, Refusal};
+
+impl FromRequestParts<Arc<Service>> for Caller {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(
+        parts: &mut Parts,
+        service: &Arc<Service>,
+    ) -> Result<Self, ApiError> {
+        Ok(Self {
+            address: client_address(parts, service)?,
+            agent: Agent::of(&parts.headers),
+            page: page(&parts.headers),
+            bearer: bearer(&parts.headers).map(str::to_owned),
+        })
+    }
+}
+
+/// The `{id}` of a session's route.
+pub(super) struct SessionId(pub(super) Uuid);
+
+impl<S: Send + Sync> FromRequestParts<S> for SessionId {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, ApiError> {
+        let id = Path::from_request_parts(parts, state).await;
+        Ok(Self(id.map_err(|_| Refusal::SessionNotFound)?.0))
+    }
+}
+
+pub(crate) fn client_address(parts: &Parts, service: &Service) -> Result<IpAddr, ApiError> {
+    let (peer, headers) = (peer(parts)?, &parts.headers);
+    let policy = service.policy.load();
+    let (trusted, header) = (
+        &policy.settings.trusted_proxies,
+        policy.settings.forwarding_header,
+    );
+    if let Some(warning) = address::looks_misconfigured(peer, headers, trusted, header)
+        && service.hints.is_due(warning, service.clock.now())
+    {
+        tracing::warn!("{warning}");
+    }
+    Ok(address::client(peer, headers, trusted, header))
+}
+
+pub(super) fn peer(parts: &Parts) -> Result<IpAddr, ApiError> {
+    let peer = parts.extensions.get::<ConnectInfo<SocketAddr>>();
+    peer.map(|peer| peer.ip()).ok_or_else(|| {
+        let cure = "serve the router with into_make_service_with_connect_info::<SocketAddr>()";
+        ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, "no_peer_address", cure)
+    })
+}
+
+pub(super) fn page(headers: &HeaderMap) -> Option<Page> {
+    let origin = headers.get(ORIGIN)?.to_str().ok();
+    Some(Page {
+        origin: origin.and_then(|origin| origin.parse().ok()),
+        server: text(headers, HOST.as_str()).unwrap_or_default().to_owned(),
+    })
+}
+
+/// Other schemes are not ours: a staging site's Basic credentials come with every request.
+pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {
+    let value = headers.get(AUTHORIZATION)?.as_bytes();
+    let (scheme, token) = value.split_at_checked("bearer".len())?;
+    scheme
+        .eq_ignore_ascii_case(b"bearer")
+        .then(|| str::from_utf8(token).unwrap_or_default().trim())
+}
+
+pub(super) fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    str::from_utf8(headers.get(name)?.as_bytes()).ok()
+}
+
+/// The site whose secret a backend has sent.
+pub(crate) fn site_of_secret<'a>(
+    policy: &'a Policy,
+    secret: Option<&str>,
+) -> Result<&'a Site, ApiError> {
+    let site = policy.site_with_secret(secret.ok_or(Refusal::AuthenticationRequired)?);
+    site.ok_or_else(|| {
+        ApiError::new(
+            StatusCode::UNAUTHORIZED,
+            "invalid_secret",
+            "no site has this secret",
+        )
+    })
+}

@@ -1,0 +1,173 @@
+//! The check as a tower layer.
+
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use axum::body::{Body, HttpBody};
+use axum::extract::Request;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use futures_util::future::BoxFuture;
+
+use super::{ApiError, body, extract};
+use crate::risk::{CheckRequest, Decision, Verdict};
+use crate::service::Service;
+
+/// Checks each request before it reaches a route. Made by [`BotDefense::layer`](crate::BotDefense::layer).
+///
+/// An allowed request goes on with its [`Decision`] as an extension. Any other is answered here:
+/// 403 `challenge_required`, 403 `blocked` or 429 `rate_limited`. The gate's token is taken from
+/// the header `bot-defense-response`, or from that field of a form or JSON body of up to 64 KiB.
+#[derive(Clone)]
+pub struct CheckLayer {
+    service: Arc<Service>,
+    site_key: Arc<str>,
+    action: Arc<str>,
+    require_token: bool,
+    leave_token_unspent: bool,
+}
+
+/// A request extension that tells a [`CheckLayer`] whom the request is about. An earlier layer sets it.
+#[derive(Clone, Debug)]
+pub struct UserId(pub String);
+
+/// The service that a [`CheckLayer`] makes.
+#[derive(Clone)]
+pub struct CheckService<S> {
+    layer: CheckLayer,
+    inner: S,
+}
+
+impl CheckLayer {
+    pub(crate) fn new(service: Arc<Service>, site_key: String, action: String) -> Self {
+        Self {
+            service,
+            site_key: site_key.into(),
+            action: action.into(),
+            require_token: false,
+            leave_token_unspent: false,
+        }
+    }
+
+    /// Lets no request through without a good token.
+    #[must_use]
+    pub fn require_token(self) -> Self {
+        Self {
+            require_token: true,
+            ..self
+        }
+    }
+
+    /// Leaves the token for the handler, which then **must** spend it, as with
+    /// [`BotDefense::spend_in`](crate::BotDefense::spend_in).
+    #[must_use]
+    pub fn leave_token_unspent(self) -> Self {
+        Self {
+            leave_token_unspent: true,
+            ..self
+        }
+    }
+
+    async fn admit(&self, request: Request) -> Result<Request, ApiError> {
+        let (mut parts, mut body) = request.into_parts();
+        let ip = extract::client_address(&parts, &self.service)?;
+        let mut check = CheckRequest::new(&*self.site_key, &*self.action, ip, &parts.headers);
+        check.require_token = self.require_token;
+        check.leave_token_unspent = self.leave_token_unspent;
+        check.user_id = parts.extensions.get::<UserId>().map(|user| user.0.clone());
+        check.token = extract::text(&parts.headers, TOKEN_NAME).map(str::to_owned);
+
+        // A body that is large, or of unknown length, streams past unread.
+        let length = body.size_hint().upper();
+        if length.is_some_and(|length| (1..=body::MAX_BODY_BYTES as u64).contains(&length)) {
+            let bytes = body::read(body, &self.service).await?;
+            let fields = body::text_fields(&parts.headers, bytes.clone())
+                .await
+                .unwrap_or_default();
+            let (tokens, rest): (Vec<_>, Vec<_>) =
+                fields.into_iter().partition(|(name, _)| name == TOKEN_NAME);
+            check.token = check
+                .token
+                .or(tokens.into_iter().next().map(|(_, token)| token));
+            let payload: Vec<_> = rest
+                .iter()
+                .flat_map(|(name, value)| [name.as_bytes(), value.as_bytes()])
+                .collect();
+            check.payload_hash = (!payload.is_empty()).then(|| self.service.hasher.name(&payload));
+            body = Body::from(bytes);
+        }
+
+        let decision = self.service.check(&check).await?;
+        if let Some(error) = refusal(&decision) {
+            return Err(error);
+        }
+        parts.extensions.insert(decision);
+        Ok(Request::from_parts(parts, body))
+    }
+}
+
+impl<S> tower::Layer<S> for CheckLayer {
+    type Service = CheckService<S>;
+
+    fn layer(&self, inner: S) -> CheckService<S> {
+        CheckService {
+            layer: self.clone(),
+            inner,
+        }
+    }
+}
+
+impl<S> tower::Service<Request> for CheckService<S>
+where
+    S: tower::Service<Request, Response = Response> + Clone + Send + 'static,
+    S::Future: Send,
+{
+    type Response = Response;
+    type Error = S::Error;
+    type Future = BoxFuture<'static, Result<Response, S::Error>>;
+
+    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(context)
+    }
+
+    fn call(&mut self, request: Request) -> Self::Future {
+        // The copy that was polled is the one that is ready.
+        let fresh = self.clone();
+        let Self { layer, mut inner } = std::mem::replace(self, fresh);
+        Box::pin(async move {
+            match layer.admit(request).await {
+                Ok(request) => inner.call(request).await,
+                Err(error) => Ok(error.into_response()),
+            }
+        })
+    }
+}
+
+/// What a visitor is told. It has no score and no reasons.
+pub(crate) fn refusal(decision: &Decision) -> Option<ApiError> {
+    let (status, error, message) = match decision.action {
+        Verdict::Allow => return None,
+        Verdict::Captcha => (
+            StatusCode::FORBIDDEN,
+            "challenge_required",
+            "send this again with a token from the gate",
+        ),
+        Verdict::Block => (
+            StatusCode::FORBIDDEN,
+            "blocked",
+            "requests from this address are refused",
+        ),
+        Verdict::RateLimit => (
+            StatusCode::TOO_MANY_REQUESTS,
+            "rate_limited",
+            "too many requests",
+        ),
+    };
+    Some(
+        ApiError::new(status, error, message)
+            .retry_after(decision.retry_after.map(|wait| wait.as_secs())),
+    )
+}
+
+/// Of the header and of the field.
+pub(super) const TOKEN_NAME: &str = "bot-defense-response";

@@ -1,0 +1,178 @@
+//! Spends a token for a backend, in the words of the hosted CAPTCHA that it was written for.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
+use axum::http::header::RETRY_AFTER;
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodRouter, get};
+use serde_json::{Value, json};
+
+use super::{ApiError, body, extract};
+use crate::clock;
+use crate::service::Service;
+use crate::tokens::{Spend, SpendError, Verification};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Dialect {
+    Turnstile,
+    Hcaptcha,
+    Recaptcha,
+}
+
+pub(super) fn route(dialect: Dialect) -> MethodRouter<Arc<Service>> {
+    let handler = async move |State(service): State<Arc<Service>>, request: Request| match spend(
+        &service, request,
+    )
+    .await
+    {
+        Ok(verification) => Json(success(&verification, dialect)).into_response(),
+        Err(fault) => failure(fault, dialect),
+    };
+    get(handler).post(handler)
+}
+
+enum Fault {
+    BadRequest(ApiError),
+    MissingSecret,
+    InvalidSecret,
+    MissingResponse,
+    OtherSiteKey,
+    Spend(SpendError),
+}
+
+async fn spend(service: &Service, request: Request) -> Result<Verification, Fault> {
+    let (parts, body) = request.into_parts();
+    let bytes = body::read(body, service).await.map_err(Fault::BadRequest)?;
+    let fields = body::text_fields(&parts.headers, bytes).await;
+    let mut fields = fields.map_err(|cause| Fault::BadRequest(ApiError::invalid(cause)))?;
+    fields.extend(
+        form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).into_owned(),
+    );
+    let field = |name: &str| {
+        let given = fields
+            .iter()
+            .find(|(key, value)| key == name && !value.trim().is_empty());
+        given.map(|(_, value)| value.as_str())
+    };
+
+    let policy = service.policy.load_full();
+    let secret = field("secret")
+        .or(extract::bearer(&parts.headers))
+        .ok_or(Fault::MissingSecret)?;
+    let site = policy
+        .site_with_secret(secret)
+        .ok_or(Fault::InvalidSecret)?;
+    let mut spend = Spend::new(
+        &site.config.key,
+        field("response").ok_or(Fault::MissingResponse)?,
+    );
+    if field("sitekey").is_some_and(|key| key != site.config.key) {
+        return Err(Fault::OtherSiteKey);
+    }
+    if let Some(key) = field("idempotency_key") {
+        spend = spend.idempotency_key(key);
+    }
+    if let Some(user) = field("user_id") {
+        spend = spend.user_id(user);
+    }
+    if let Some(action) = field("expected_action") {
+        spend = spend.action(action);
+    }
+    service
+        .spend(site, &spend, None)
+        .await
+        .map_err(Fault::Spend)
+}
+
+fn success(verification: &Verification, dialect: Dialect) -> Value {
+    let mut reply = json!({
+        "success": true,
+        "error-codes": [],
+        "challenge_ts": clock::iso(clock::millis(verification.verified_at)),
+        "hostname": verification.hostname,
+        "action": verification.action,
+        "cdata": "",
+        "score": verification.confidence,
+        "method": verification.method,
+        "reasons": verification.reasons,
+        "session_id": verification.session_id,
+    });
+    for (name, value) in [
+        ("user_id", &verification.user_id),
+        ("device", &verification.device),
+    ] {
+        if let Some(value) = value {
+            reply[name] = value.as_str().into();
+        }
+    }
+    if verification.test {
+        reply["test"] = true.into();
+    }
+    match dialect {
+        Dialect::Turnstile => {}
+        // hCaptcha's score measures risk.
+        Dialect::Hcaptcha => reply["score"] = (1.0 - verification.confidence).into(),
+        Dialect::Recaptcha => {
+            let at = jiff::Timestamp::try_from(verification.verified_at).unwrap_or_default();
+            reply["challenge_ts"] = format!("{at:.0}").into();
+        }
+    }
+    // Some clients of these two take the mere presence of the field for a failure.
+    if let Some(fields) = reply
+        .as_object_mut()
+        .filter(|_| dialect != Dialect::Turnstile)
+    {
+        fields.remove("error-codes");
+    }
+    reply
+}
+
+fn failure(fault: Fault, dialect: Dialect) -> Response {
+    let hcaptcha = dialect == Dialect::Hcaptcha;
+    let (bad, fine) = (StatusCode::BAD_REQUEST, StatusCode::OK);
+    let (status, code, message) = match fault {
+        Fault::BadRequest(error) => (error.status, "bad-request", error.message),
+        Fault::MissingSecret => (bad, "missing-input-secret", "send `secret`".to_owned()),
+        Fault::InvalidSecret => (
+            bad,
+            "invalid-input-secret",
+            "no site has this secret".to_owned(),
+        ),
+        Fault::MissingResponse => (
+            fine,
+            "missing-input-response",
+            "send the token as `response`".to_owned(),
+        ),
+        Fault::OtherSiteKey => (
+            fine,
+            "sitekey-secret-mismatch",
+            "`sitekey` is not this secret's".to_owned(),
+        ),
+        Fault::Spend(SpendError::Unavailable(error)) => {
+            let error = ApiError::from(error);
+            (error.status, "internal-error", error.message)
+        }
+        Fault::Spend(error) => {
+            let (status, code) = match error {
+                SpendError::InvalidUserId => (bad, "bad-request"),
+                SpendError::Expired if hcaptcha => (fine, "expired-input-response"),
+                SpendError::AlreadySpent if hcaptcha => (fine, "already-seen-response"),
+                SpendError::Expired | SpendError::AlreadySpent => (fine, "timeout-or-duplicate"),
+                _ => (fine, "invalid-input-response"),
+            };
+            (status, code, error.to_string())
+        }
+    };
+    // Only Turnstile's clients expect to find a reason under another status than 200.
+    let status = if status == bad && dialect != Dialect::Turnstile {
+        fine
+    } else {
+        status
+    };
+    let reply = json!({ "success": false, "error-codes": [code], "messages": [message] });
+    let retry = (status == StatusCode::SERVICE_UNAVAILABLE).then_some([(RETRY_AFTER, "1")]);
+    (status, retry, Json(reply)).into_response()
+}

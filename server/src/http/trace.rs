@@ -1,0 +1,51 @@
+//! Gives each request an id and a line in the log, and each answer its safe headers.
+
+use std::time::Instant;
+
+use axum::extract::{MatchedPath, Request};
+use axum::http::HeaderValue;
+use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
+use axum::middleware::Next;
+use axum::response::Response;
+use tracing::Instrument;
+
+use super::extract;
+use crate::{keys, names};
+
+/// The log has the route's pattern and never the URL, whose query may hold a secret.
+pub(super) async fn trace(request: Request, next: Next) -> Response {
+    let started = Instant::now();
+    let given = extract::text(request.headers(), REQUEST_ID).filter(|id| is_opaque(id));
+    let id = given.map_or_else(|| keys::hex(&rand::random::<[u8; 8]>()), str::to_owned);
+    let (method, route) = (
+        request.method().clone(),
+        request.extensions().get::<MatchedPath>().cloned(),
+    );
+    let span = tracing::info_span!("request", id);
+    let mut response = next.run(request).instrument(span.clone()).await;
+
+    let route = route.as_ref().map_or("none", MatchedPath::as_str);
+    if !matches!(route, "/health" | "/ready") {
+        let (status, micros) = (
+            response.status().as_u16(),
+            started.elapsed().as_micros() as u64,
+        );
+        span.in_scope(|| tracing::info!(%method, route, status, micros, "answered"));
+    }
+    let headers = response.headers_mut();
+    headers
+        .entry(CACHE_CONTROL)
+        .or_insert(HeaderValue::from_static("no-store"));
+    headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    if let Ok(id) = id.parse() {
+        headers.insert(REQUEST_ID, id);
+    }
+    response
+}
+
+/// Some proxies build their ids from the client's address, which must stay out of the log.
+fn is_opaque(id: &str) -> bool {
+    !id.is_empty() && names::is_action(id) && !id.contains(['.', ':'])
+}
+
+const REQUEST_ID: &str = "x-request-id";

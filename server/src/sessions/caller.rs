@@ -1,0 +1,95 @@
+//! Who is calling, as far as the request shows.
+
+use std::net::IpAddr;
+
+use url::Url;
+
+use super::{Refusal, Session};
+use crate::auth::AuthError;
+use crate::names;
+use crate::policy::Site;
+use crate::risk::Agent;
+
+pub(crate) struct Caller {
+    pub(crate) address: IpAddr,
+    pub(crate) agent: Agent,
+    /// `None` when no `Origin` was sent, as by anything but a browser.
+    pub(crate) page: Option<Page>,
+    pub(crate) bearer: Option<String>,
+}
+
+/// The page that a browser calls from.
+pub(crate) struct Page {
+    /// `None` for an opaque origin.
+    pub(crate) origin: Option<Url>,
+    /// The host that the request was sent to.
+    pub(crate) server: String,
+}
+
+impl Page {
+    pub(crate) fn belongs_to(&self, site: &Site) -> bool {
+        let listed = |origin| {
+            site.config
+                .origins
+                .iter()
+                .any(|own| own.matches(origin, &self.server))
+        };
+        self.origin.as_ref().is_some_and(listed)
+    }
+}
+
+impl Caller {
+    /// The hostname of the caller's page, which must be one of the site's.
+    pub(super) fn hostname(&self, site: &Site) -> Result<&str, Refusal> {
+        let Some(page) = &self.page else {
+            return Ok("");
+        };
+        let host = page.origin.as_ref().and_then(Url::host_str);
+        let host = host.filter(|host| host.len() <= LONGEST_HOSTNAME && page.belongs_to(site));
+        host.ok_or(Refusal::OriginNotAllowed)
+    }
+
+    /// The signed-in user, if any. A bad JWT is never taken for none.
+    pub(super) async fn user(&self, site: &Site, now: i64) -> Result<Option<String>, Refusal> {
+        let invalid = |why: &str| Refusal::InvalidToken(why.to_owned());
+        let Some(bearer) = &self.bearer else {
+            return match site.config.jwt.as_ref().is_some_and(|jwt| jwt.required) {
+                true => Err(Refusal::AuthenticationRequired),
+                false => Ok(None),
+            };
+        };
+        let authenticator = site.authenticator.as_ref();
+        let authenticator = authenticator.ok_or_else(|| invalid("this site accepts no JWT"))?;
+        match authenticator.user(bearer, now).await {
+            Ok(user) if names::is_user_id(&user) => Ok(Some(user)),
+            Ok(_) => Err(invalid(&format!(
+                "a user id must be {}",
+                names::USER_ID_FORM
+            ))),
+            Err(AuthError::KeysUnavailable) => Err(Refusal::Unavailable(
+                "the identity provider's keys cannot be fetched",
+            )),
+            Err(error) => Err(invalid(&error.to_string())),
+        }
+    }
+
+    /// A session that has a user is that user's alone.
+    pub(super) async fn may_use(
+        &self,
+        session: &Session,
+        site: &Site,
+        now: i64,
+    ) -> Result<(), Refusal> {
+        match (&session.user_id, self.user(site, now).await?) {
+            (Some(_), None) => Err(Refusal::AuthenticationRequired),
+            (Some(owner), Some(user)) if *owner != user => Err(not_the_owner()),
+            _ => Ok(()),
+        }
+    }
+}
+
+pub(super) fn not_the_owner() -> Refusal {
+    Refusal::InvalidToken("the session is not this user's".to_owned())
+}
+
+const LONGEST_HOSTNAME: usize = 253;

@@ -1,0 +1,175 @@
+//! Takes one signed step of a session. Every check here is a gate, never a weight.
+
+use bot_defense_protocol::base64url;
+use bot_defense_protocol::signing::PublicKey;
+use bot_defense_protocol::wire::{CaptchaStep, EvidenceStep, LivenessStep, Signed, Step, WorkStep};
+use bot_defense_protocol::work::Puzzles;
+use subtle::ConstantTimeEq;
+use uuid::Uuid;
+
+use super::rules::{Next, Rules};
+use super::state::Task;
+use super::{Caller, Refusal, Reply, Session, Stage};
+use crate::providers::{CaptchaAnswer, Verdict};
+use crate::risk::Visit;
+use crate::service::Service;
+use crate::store::SketchRecord;
+
+pub(crate) enum Answer {
+    Evidence(EvidenceStep),
+    Work(WorkStep),
+    Captcha(CaptchaStep),
+    Liveness(LivenessStep),
+}
+
+/// One step being taken. `session` becomes its next version.
+pub(super) struct Turn<'a> {
+    pub(super) visit: Visit<'a>,
+    pub(super) rules: Rules,
+    pub(super) session: Session,
+    pub(super) step: &'static str,
+    /// Work was done for this attempt. Steps that cost nothing must not raise everyone's price.
+    pub(super) paid: bool,
+    pub(super) sketch: Option<SketchRecord>,
+    pub(super) device_seen: bool,
+}
+
+impl Service {
+    /// A body that could not be read is reported only for a session that exists.
+    pub(crate) async fn verify(
+        &self,
+        id: Uuid,
+        caller: &Caller,
+        signed: Result<Signed<Answer>, Refusal>,
+    ) -> Result<Reply, Refusal> {
+        self.turns
+            .take(id, self.verify_alone(id, caller, signed))
+            .await
+    }
+
+    async fn verify_alone(
+        &self,
+        id: Uuid,
+        caller: &Caller,
+        signed: Result<Signed<Answer>, Refusal>,
+    ) -> Result<Reply, Refusal> {
+        let session = self.store.session(&id.to_string()).await?;
+        let session = session.ok_or(Refusal::SessionNotFound)?;
+        let (policy, now) = (self.policy.load_full(), self.clock.now());
+        let site = policy.site(&session.site).ok_or(Refusal::SessionNotFound)?;
+        caller.hostname(site)?;
+        caller.may_use(&session, site, now).await?;
+        let signed = signed?;
+        let step = authenticate(&session, &signed, now)?;
+
+        let visit = Visit::new(self, &policy, site, &session.action, caller.address, now)
+            .by(session.user_id.as_deref(), &caller.agent);
+        visit.refuse_if_denied()?;
+        let step_ups = site.tuning(session.variant.as_deref()).step_ups;
+        let mut turn = Turn {
+            visit,
+            rules: Rules::new(&site.config, session.strategy, step_ups),
+            session: session.clone(),
+            step,
+            paid: false,
+            sketch: None,
+            device_seen: false,
+        };
+        let next = match (&session.progress.stage, &signed.step) {
+            (&Stage::Evidence { difficulty }, Answer::Evidence(step)) => {
+                turn.judge_evidence(step, difficulty).await?
+            }
+            (&Stage::StepUp(task), answer) => turn.judge_answer(task, answer).await?,
+            _ => return Err(Refusal::WrongStep),
+        };
+        turn.settle(next).await
+    }
+}
+
+impl Turn<'_> {
+    async fn judge_answer(&mut self, task: Task, answer: &Answer) -> Result<Next, Refusal> {
+        let (visit, session) = (&self.visit, &self.session);
+        let (site, client) = (&visit.site.config, &visit.service.client);
+        let verdict_of = |good| {
+            if good {
+                Verdict::Confirmed
+            } else {
+                Verdict::Rejected
+            }
+        };
+        let verdict = match (task, answer) {
+            (Task::Work { difficulty, .. }, Answer::Work(step)) => {
+                verdict_of(solves(&step.work, session.step_up_puzzles(difficulty)))
+            }
+            (Task::Wait { until, .. }, Answer::Work(_)) => verdict_of(visit.now >= until),
+            // A reload may have removed the provider since the challenge.
+            (Task::Captcha, Answer::Captcha(step)) => match &site.captcha {
+                None => Verdict::Down,
+                Some(provider) => {
+                    let answer = CaptchaAnswer {
+                        token: &step.captcha_token,
+                        session_id: &session.id,
+                        hostname: &session.hostname,
+                        address: visit.address,
+                    };
+                    provider.verify(client, answer).await
+                }
+            },
+            (Task::Liveness, Answer::Liveness(step)) => match &site.liveness {
+                None => Verdict::Down,
+                Some(provider) => {
+                    provider
+                        .verify(client, &step.vibe_check_session_id, &session.nonce)
+                        .await
+                }
+            },
+            _ => return Err(Refusal::WrongStep),
+        };
+        let course = &session.progress.course;
+        self.paid = course.wait_ms.is_none();
+        // A provider may have taken seconds, and a wait starts at the reply.
+        self.visit.now = self.visit.service.clock.now();
+        let next = self
+            .rules
+            .after_answer(task, verdict, course, self.visit.now);
+        next.ok_or(Refusal::Unavailable(
+            "every provider that the site allows is down",
+        ))
+    }
+}
+
+pub(super) fn solves(work: &str, puzzles: Puzzles) -> bool {
+    base64url::decode(work).is_some_and(|answer| puzzles.is_solved_by(&answer))
+}
+
+/// Proves that the holder of the session's key sent this step now, and gives the step's name.
+fn authenticate(
+    session: &Session,
+    signed: &Signed<Answer>,
+    now: i64,
+) -> Result<&'static str, Refusal> {
+    if !bool::from(signed.nonce.as_bytes().ct_eq(session.nonce.as_bytes())) {
+        return Err(Refusal::InvalidNonce);
+    }
+    if matches!(
+        session.progress.stage,
+        Stage::Verified(_) | Stage::Exhausted
+    ) {
+        return Err(Refusal::SessionUsed);
+    }
+    if now >= session.expires_at {
+        return Err(Refusal::SessionExpired);
+    }
+    let binding = session.binding();
+    let (name, message) = match &signed.step {
+        Answer::Evidence(step) => (EvidenceStep::NAME, step.message(&binding)),
+        Answer::Work(step) => (WorkStep::NAME, step.message(&binding)),
+        Answer::Captcha(step) => (CaptchaStep::NAME, step.message(&binding)),
+        Answer::Liveness(step) => (LivenessStep::NAME, step.message(&binding)),
+    };
+    let key = PublicKey::from_bytes(&session.public_key);
+    match key.zip(base64url::decode_array(&signed.signature)) {
+        Some((key, signature)) if key.has_signed(&message, &signature) => Ok(name),
+        _ => Err(Refusal::InvalidSignature),
+    }
+}

@@ -1,0 +1,142 @@
+//! A new state of a session, with all that must be written in the same transaction.
+
+use std::collections::BTreeMap;
+
+use super::{Connection, Value, events, sessions, users, values};
+use crate::events::EventKind;
+use crate::sessions::Session;
+
+pub(crate) struct Change {
+    /// Version 0 is inserted. Any other replaces the version before it, if that is still current.
+    pub(crate) session: Session,
+    pub(crate) at: i64,
+    pub(crate) attempt: Option<AttemptRecord>,
+    pub(crate) events: Vec<EventKind>,
+    pub(crate) sketch: Option<SketchRecord>,
+    pub(crate) user: Option<UserMark>,
+    /// Counts one use of the session's device.
+    pub(crate) device_seen: bool,
+}
+
+impl Change {
+    pub(crate) fn of(session: Session, at: i64) -> Self {
+        Self {
+            session,
+            at,
+            attempt: None,
+            events: Vec::new(),
+            sketch: None,
+            user: None,
+            device_seen: false,
+        }
+    }
+}
+
+/// One step of an attempt. The rest of its row comes from the session.
+pub(crate) struct AttemptRecord {
+    pub(crate) attempt: u32,
+    pub(crate) step: &'static str,
+    pub(crate) outcome: &'static str,
+    pub(crate) detail: &'static str,
+    pub(crate) network: String,
+    pub(crate) address_hash: String,
+    pub(crate) test: bool,
+}
+
+pub(crate) struct SketchRecord {
+    pub(crate) writer: i64,
+    pub(crate) bytes: Vec<u8>,
+}
+
+/// What a change means for the session's user.
+#[derive(Clone, Copy)]
+pub(crate) enum UserMark {
+    Passed(&'static str),
+    /// As `Passed`, for an account that was named only when the token was spent.
+    Attached(&'static str),
+    Failed,
+}
+
+/// Writes the changes, and tells for each whether it took effect.
+pub(crate) async fn apply(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
+    let applied = sessions::save(db, changes).await?;
+    let winners = changes.iter().zip(&applied).filter(|&(_, &won)| won);
+    let winners: Vec<&Change> = winners.map(|(&change, _)| change).collect();
+
+    let attempts = winners.iter().filter_map(|change| attempt_row(change));
+    db.with_rows(INSERT_ATTEMPTS, attempts.collect()).await?;
+    db.with_rows(ADD_TOTALS, total_rows(&winners)).await?;
+    let sketches = winners.iter().filter_map(|change| {
+        let sketch = change.sketch.as_ref()?;
+        Some(values![change.at, sketch.writer, sketch.bytes.as_slice()])
+    });
+    db.with_rows(INSERT_SKETCHES, sketches.collect()).await?;
+    events::append(db, &winners).await?;
+    for change in winners {
+        users::mark(db, change).await?;
+    }
+    Ok(applied)
+}
+
+fn attempt_row(change: &Change) -> Option<Vec<Value>> {
+    let (session, record) = (&change.session, change.attempt.as_ref()?);
+    let finding = &session.progress.finding;
+    Some(values![
+        change.at,
+        &session.id,
+        &session.site,
+        &session.action,
+        &session.user_id,
+        &session.variant,
+        record.attempt,
+        record.step,
+        record.outcome,
+        record.detail,
+        finding.confidence,
+        finding.threshold,
+        Value::json_text(&finding.reasons),
+        finding.risk_score,
+        finding.work_factor,
+        &record.network,
+        &record.address_hash,
+        &session.progress.device,
+        record.test,
+    ])
+}
+
+fn total_rows(changes: &[&Change]) -> Vec<Vec<Value>> {
+    let mut totals = BTreeMap::<_, (i64, f64)>::new();
+    for Change {
+        session,
+        at,
+        attempt,
+        ..
+    } in changes
+    {
+        if let Some(record) = attempt.as_ref().filter(|record| !record.test) {
+            let key = (
+                at.div_euclid(DAY_MS),
+                &session.site,
+                record.outcome,
+                record.detail,
+            );
+            let total = totals.entry(key).or_default();
+            *total = (total.0 + 1, total.1 + session.progress.finding.confidence);
+        }
+    }
+    let row = |((day, site, outcome, detail), (steps, confidence))| {
+        values![day, site, outcome, detail, steps, confidence]
+    };
+    totals.into_iter().map(row).collect()
+}
+
+const DAY_MS: i64 = 86_400_000;
+const INSERT_ATTEMPTS: &str = "INSERT INTO bot_defense_attempts (created_at, session_id, site, \
+    action, user_id, variant, attempt, step, outcome, detail, confidence, threshold, reasons, \
+    risk_score, work_factor, network, address_hash, device, test) VALUES {rows}";
+const ADD_TOTALS: &str = "INSERT INTO bot_defense_daily_totals AS kept \
+    (day, site, outcome, detail, steps, confidence_sum) VALUES {rows} \
+    ON CONFLICT (day, site, outcome, detail) DO UPDATE SET steps = kept.steps + excluded.steps, \
+    confidence_sum = kept.confidence_sum + excluded.confidence_sum";
+const INSERT_SKETCHES: &str =
+    "INSERT INTO bot_defense_sketches (created_at, writer, sketch) VALUES {rows}";

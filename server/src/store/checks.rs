@@ -1,0 +1,50 @@
+//! The log of request checks.
+
+use super::{Store, StoreError, Value, values};
+
+pub(crate) struct CheckRecord {
+    pub(crate) at: i64,
+    pub(crate) site: String,
+    pub(crate) action: String,
+    pub(crate) session_id: Option<String>,
+    pub(crate) user_id: Option<String>,
+    pub(crate) verdict: &'static str,
+    pub(crate) enforced: bool,
+    pub(crate) score: u8,
+    pub(crate) failed_checks: Vec<&'static str>,
+    pub(crate) network: String,
+    pub(crate) address_hash: String,
+    pub(crate) user_agent: Option<String>,
+}
+
+impl Store {
+    pub(crate) async fn log_checks(&self, checks: &[CheckRecord]) -> Result<(), StoreError> {
+        let rows = checks.iter().map(|check| {
+            values![
+                check.at,
+                &check.site,
+                &check.action,
+                &check.session_id,
+                &check.user_id,
+                check.verdict,
+                check.enforced,
+                check.score,
+                Value::Json(check.failed_checks.as_slice().into()),
+                &check.network,
+                &check.address_hash,
+                &check.user_agent,
+            ]
+        });
+        let rows = rows.collect();
+        let write = async {
+            let mut transaction = self.db.begin().await?;
+            transaction.connection().with_rows(INSERT, rows).await?;
+            transaction.commit().await
+        };
+        self.db.guard(write).await
+    }
+}
+
+const INSERT: &str = "INSERT INTO bot_detection_events (created_at, site, action, session_id, \
+    user_id, verdict, enforced, score, failed_checks, network, address_hash, user_agent) \
+    VALUES {rows}";

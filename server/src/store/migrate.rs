@@ -1,0 +1,45 @@
+//! Brings the schema up to date. The versions have a table of their own, so an application that
+//! shares the database keeps its migrations apart.
+
+use super::{Database, values};
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum MigrateError {
+    #[error(
+        "the database has schema version {found}, and this release knows only up to {known}: \
+         run a newer release, or restore a backup from before the upgrade"
+    )]
+    Newer { found: i64, known: i64 },
+    #[error("cannot migrate the database: {0}")]
+    Database(#[from] sqlx::Error),
+}
+
+/// All in one transaction, which replicas that start together enter in turn.
+pub(crate) async fn migrate(db: &Database, now: i64) -> Result<(), MigrateError> {
+    let scripts = match db.is_postgres() {
+        true => bot_defense_migrations::POSTGRES,
+        false => bot_defense_migrations::SQLITE,
+    };
+    let mut transaction = db.begin().await?;
+    let mut connection = transaction.connection();
+    connection.script(VERSIONS).await?;
+    let latest = "SELECT version FROM bot_defense_migrations ORDER BY version DESC LIMIT 1";
+    let rows = connection.query(latest, values![]).await?;
+    let found = rows.first().map_or(Ok(0), |row| row.get("version"))?;
+    let known = scripts.len() as i64;
+    if found > known {
+        return Err(MigrateError::Newer { found, known });
+    }
+    for (version, script) in (1_i64..)
+        .zip(scripts)
+        .filter(|&(version, _)| version > found)
+    {
+        connection.script(script).await?;
+        let record = "INSERT INTO bot_defense_migrations (version, applied_at) VALUES (?, ?)";
+        connection.execute(record, values![version, now]).await?;
+    }
+    Ok(transaction.commit().await?)
+}
+
+const VERSIONS: &str = "CREATE TABLE IF NOT EXISTS bot_defense_migrations \
+                        (version BIGINT PRIMARY KEY, applied_at BIGINT NOT NULL)";

@@ -1,0 +1,73 @@
+//! Everything durable, on SQLite or PostgreSQL, with one copy of each statement.
+//!
+//! The contract: a [`Change`] takes effect whole or not at all; it is on disk before its caller
+//! hears of it; and of all changes to one version of a session, exactly one succeeds.
+
+mod changes;
+mod checks;
+mod cleanup;
+mod database;
+mod events;
+mod keys;
+mod migrate;
+mod sessions;
+mod sql;
+mod users;
+mod writer;
+
+use std::sync::Arc;
+
+use tokio::sync::mpsc;
+
+pub(crate) use changes::{AttemptRecord, Change, SketchRecord, UserMark, apply};
+pub(crate) use checks::CheckRecord;
+pub(crate) use database::Database;
+pub(crate) use events::Claim;
+pub(crate) use keys::{KeyPurpose, StoredKey};
+pub(crate) use migrate::migrate;
+pub(crate) use sessions::session_in;
+pub use sql::Connection;
+pub(crate) use sql::{Row, Value, values};
+
+#[derive(Clone)]
+pub(crate) struct Store {
+    db: Database,
+    queue: mpsc::Sender<writer::Job>,
+}
+
+impl Store {
+    /// `db` must have been migrated. The writer runs until the last clone is dropped.
+    pub(crate) fn new(db: Database, max_queued: usize) -> Self {
+        let (queue, jobs) = mpsc::channel(max_queued);
+        tokio::spawn(writer::run(db.clone(), jobs));
+        Self { db, queue }
+    }
+
+    pub(crate) async fn close(&self) {
+        self.db.close().await;
+    }
+}
+
+/// The database is down, cannot be written, or has too much queued. Try again shortly.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("the store is unavailable: {0}")]
+pub struct StoreError(Arc<str>);
+
+impl StoreError {
+    fn down() -> Self {
+        Self("the database does not answer".into())
+    }
+
+    fn overloaded() -> Self {
+        Self("too many writes are queued".into())
+    }
+}
+
+impl From<sqlx::Error> for StoreError {
+    fn from(error: sqlx::Error) -> Self {
+        match error {
+            sqlx::Error::PoolTimedOut => Self::down(),
+            other => Self(other.to_string().into()),
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! Group commit: the changes that arrive during one commit share the next.
+
+use tokio::sync::{mpsc, oneshot};
+
+use super::{Change, Database, Store, StoreError, apply, values};
+
+pub(super) struct Job {
+    /// `None` only finds out whether writing works.
+    change: Option<Change>,
+    reply: oneshot::Sender<Result<bool, StoreError>>,
+}
+
+impl Store {
+    /// Answers after the commit. False if another change to the session came first.
+    pub(crate) async fn commit(&self, change: Change) -> Result<bool, StoreError> {
+        self.submit(Some(change)).await
+    }
+
+    pub(crate) async fn check_writable(&self) -> Result<(), StoreError> {
+        self.submit(None).await.map(drop)
+    }
+
+    async fn submit(&self, change: Option<Change>) -> Result<bool, StoreError> {
+        let (reply, answer) = oneshot::channel();
+        let queued = self.queue.try_send(Job { change, reply });
+        queued.map_err(|_| StoreError::overloaded())?;
+        answer.await.map_err(|_| StoreError::down())?
+    }
+}
+
+pub(super) async fn run(db: Database, mut queue: mpsc::Receiver<Job>) {
+    let mut jobs = Vec::new();
+    while queue.recv_many(&mut jobs, LARGEST_BATCH).await > 0 {
+        let result = db.guard(write(&db, &jobs)).await;
+        let mut applied = result.iter().flatten().copied();
+        for job in jobs.drain(..) {
+            let won = job.change.is_some() && applied.next() == Some(true);
+            let _ = job
+                .reply
+                .send(result.as_ref().map(|_| won).map_err(Clone::clone));
+        }
+    }
+}
+
+async fn write(db: &Database, jobs: &[Job]) -> sqlx::Result<Vec<bool>> {
+    let changes: Vec<_> = jobs.iter().filter_map(|job| job.change.as_ref()).collect();
+    let mut transaction = db.begin().await?;
+    let applied = apply(&mut transaction.connection(), &changes).await?;
+    if changes.len() < jobs.len() {
+        // SQLite would skip the disk for a row that stays the same.
+        let probe = "UPDATE bot_defense_migrations \
+                     SET applied_at = applied_at + 1 - 2 * (applied_at % 2) WHERE version = 1";
+        transaction.connection().execute(probe, values![]).await?;
+    }
+    transaction.commit().await?;
+    Ok(applied)
+}
+
+const LARGEST_BATCH: usize = 256;

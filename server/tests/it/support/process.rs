@@ -1,0 +1,83 @@
+use std::ops::Deref;
+use std::path::PathBuf;
+use std::process::{ExitStatus, Output, Stdio};
+
+use tempfile::TempDir;
+use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::process::{Child, Command};
+
+use super::{Api, Policy, Storage};
+
+/// `bot-defense serve`, on the real clock. It is killed when dropped.
+pub struct Process {
+    api: Api,
+    child: Child,
+    folder: TempDir,
+}
+
+impl Process {
+    pub async fn start(storage: &Storage, policy: &Policy) -> Self {
+        let folder = TempDir::new().unwrap();
+        let (config, log) = (folder.path().join("policy.toml"), folder.path().join("log"));
+        std::fs::write(&config, policy.toml(storage)).unwrap();
+        let mut child = Command::new(BINARY)
+            .args(["serve", "--listen", "127.0.0.1:0", "--config"])
+            .arg(config)
+            .stdout(Stdio::piped())
+            .stderr(std::fs::File::create(&log).unwrap())
+            .kill_on_drop(true)
+            .spawn()
+            .unwrap();
+        let line = BufReader::new(child.stdout.take().unwrap())
+            .lines()
+            .next_line()
+            .await
+            .unwrap();
+        let line =
+            line.unwrap_or_else(|| panic!("no start: {}", std::fs::read_to_string(log).unwrap()));
+        let api = Api::new(line.strip_prefix("listening on ").unwrap().to_owned());
+        Self { api, child, folder }
+    }
+
+    pub fn policy_file(&self) -> PathBuf {
+        self.folder.path().join("policy.toml")
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.folder.path().join("log")).unwrap()
+    }
+
+    /// Sends a signal such as `TERM` or `KILL`, and waits for the end.
+    pub async fn end_with(&mut self, signal: &str) -> ExitStatus {
+        let kill = format!("kill -{signal} {}", self.child.id().unwrap());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &kill])
+                .status()
+                .await
+                .unwrap()
+                .success()
+        );
+        self.child.wait().await.unwrap()
+    }
+}
+
+impl Deref for Process {
+    type Target = Api;
+
+    fn deref(&self) -> &Api {
+        &self.api
+    }
+}
+
+/// Runs a command that ends by itself.
+pub async fn run(arguments: &[&str]) -> Output {
+    Command::new(BINARY)
+        .args(arguments)
+        .kill_on_drop(true)
+        .output()
+        .await
+        .unwrap()
+}
+
+const BINARY: &str = env!("CARGO_BIN_EXE_bot-defense");

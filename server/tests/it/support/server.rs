@@ -1,0 +1,134 @@
+use std::net::SocketAddr;
+use std::ops::Deref;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use axum::Router;
+use bot_defense::{BotDefense, Config};
+use tokio::net::TcpListener;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::{Api, Backend, Storage};
+
+/// A policy with the sites `shop` and `blog`. Work is tiny, and loopback is a trusted proxy, so a
+/// test can give each visitor an address.
+#[derive(Clone, Default)]
+pub struct Policy {
+    top: String,
+    shop: String,
+}
+
+impl Policy {
+    /// Adds top-level settings, or tables that are not a site's.
+    pub fn top(mut self, toml: impl AsRef<str>) -> Self {
+        self.top += &format!("{}\n", toml.as_ref());
+        self
+    }
+
+    /// Adds settings of `shop`, or tables such as `[sites.captcha]`.
+    pub fn shop(mut self, toml: impl AsRef<str>) -> Self {
+        self.shop += &format!("{}\n", toml.as_ref());
+        self
+    }
+
+    pub fn toml(&self, storage: &Storage) -> String {
+        let site = |key: &str, more: &str| {
+            let work = if more.contains("difficulty") {
+                ""
+            } else {
+                "work.difficulty = 16\n"
+            };
+            let secret = secret_of(key);
+            format!(
+                "[[sites]]\nkey = {key:?}\nsecret = {secret:?}\norigins = [\"https://{key}.example\"]\n{work}{more}"
+            )
+        };
+        let (shop, blog) = (site("shop", &self.shop), site("blog", ""));
+        format!(
+            "{}trusted_proxies = [\"127.0.0.1\"]\n{}{shop}{blog}",
+            storage.toml(),
+            self.top
+        )
+    }
+}
+
+pub fn secret_of(site: &str) -> String {
+    format!("secret-of-{site}-0123456789abcdef0123456789")
+}
+
+/// A server in this process, on a clock that moves only when told to.
+pub struct Server {
+    pub defense: BotDefense,
+    api: Api,
+    now_ms: Arc<AtomicI64>,
+    _listener: AbortOnDropHandle<()>,
+    pub storage: Arc<Storage>,
+}
+
+impl Server {
+    pub async fn start(policy: Policy) -> Self {
+        Self::on(Backend::Sqlite, policy).await
+    }
+
+    pub async fn on(backend: Backend, policy: Policy) -> Self {
+        Self::with(
+            Arc::new(Storage::new(backend).await),
+            policy,
+            BotDefense::standalone_router,
+        )
+        .await
+    }
+
+    /// Serves what `app` makes of the server, on storage that others may share.
+    pub async fn with(
+        storage: Arc<Storage>,
+        policy: Policy,
+        app: impl FnOnce(&BotDefense) -> Router,
+    ) -> Self {
+        let real = SystemTime::now().duration_since(UNIX_EPOCH).unwrap();
+        let now_ms = Arc::new(AtomicI64::new(real.as_secs() as i64 * 1000));
+        let clock = Arc::clone(&now_ms);
+        let defense = BotDefense::builder(Config::from_toml(&policy.toml(&storage)).unwrap())
+            .clock(move || UNIX_EPOCH + Duration::from_millis(clock.load(Ordering::SeqCst) as u64))
+            .start()
+            .await
+            .unwrap();
+        let socket = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let api = Api::new(format!("http://{}", socket.local_addr().unwrap()));
+        let app = app(&defense).into_make_service_with_connect_info::<SocketAddr>();
+        let listener = tokio::spawn(async { axum::serve(socket, app).await.unwrap() });
+        Self {
+            defense,
+            api,
+            now_ms,
+            _listener: AbortOnDropHandle::new(listener),
+            storage,
+        }
+    }
+
+    pub fn now_ms(&self) -> i64 {
+        self.now_ms.load(Ordering::SeqCst)
+    }
+
+    pub fn advance_ms(&self, ms: i64) {
+        self.now_ms.fetch_add(ms, Ordering::SeqCst);
+    }
+
+    pub fn advance(&self, seconds: i64) {
+        self.advance_ms(seconds * 1000);
+    }
+
+    pub async fn reload(&self, policy: Policy) {
+        let config = Config::from_toml(&policy.toml(&self.storage)).unwrap();
+        self.defense.reload(config).await.unwrap();
+    }
+}
+
+impl Deref for Server {
+    type Target = Api;
+
+    fn deref(&self) -> &Api {
+        &self.api
+    }
+}
