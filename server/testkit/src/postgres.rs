@@ -34,6 +34,11 @@ impl Postgres {
         self.url_of("postgres")
     }
 
+    /// What the server has logged since it last started.
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.cluster.folder.path().join("server.log")).expect("the log")
+    }
+
     /// Creates an empty database and gives its URL.
     pub async fn create_database(&self, name: &str) -> String {
         let mut command = psql(&self.url());

@@ -6,4 +6,5 @@
 mod support;
 
 mod flow;
+mod production;
 mod testkit_postgres;

@@ -17,12 +17,17 @@ pub struct Process {
 
 impl Process {
     pub async fn start(storage: &Storage, policy: &Policy) -> Self {
+        Self::logging("info", storage, policy).await
+    }
+
+    pub async fn logging(level: &str, storage: &Storage, policy: &Policy) -> Self {
         let folder = TempDir::new().unwrap();
         let (config, log) = (folder.path().join("policy.toml"), folder.path().join("log"));
         std::fs::write(&config, policy.toml(storage)).unwrap();
         let mut child = Command::new(BINARY)
             .args(["serve", "--listen", "127.0.0.1:0", "--config"])
             .arg(config)
+            .env("BOT_DEFENSE_LOG", level)
             .stdout(Stdio::piped())
             .stderr(std::fs::File::create(&log).unwrap())
             .kill_on_drop(true)
@@ -47,9 +52,18 @@ impl Process {
         std::fs::read_to_string(self.folder.path().join("log")).unwrap()
     }
 
+    pub fn pid(&self) -> u32 {
+        self.child.id().unwrap()
+    }
+
     /// Sends a signal such as `TERM` or `KILL`, and waits for the end.
     pub async fn end_with(&mut self, signal: &str) -> ExitStatus {
-        let kill = format!("kill -{signal} {}", self.child.id().unwrap());
+        self.signal(signal).await;
+        self.child.wait().await.unwrap()
+    }
+
+    pub async fn signal(&self, signal: &str) {
+        let kill = format!("kill -{signal} {}", self.pid());
         assert!(
             Command::new("sh")
                 .args(["-c", &kill])
@@ -58,7 +72,6 @@ impl Process {
                 .unwrap()
                 .success()
         );
-        self.child.wait().await.unwrap()
     }
 }
 
