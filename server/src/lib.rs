@@ -26,6 +26,7 @@ pub mod cli;
 mod clock;
 mod config;
 mod counters;
+mod demo;
 mod events;
 mod handle;
 mod hints;

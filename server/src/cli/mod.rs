@@ -1,5 +1,6 @@
 //! The command line.
 
+mod demo;
 mod init;
 mod maintain;
 mod score;
@@ -27,6 +28,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Serve a sign-up and a login page to try it on, with no set-up
+    Demo(demo::Options),
     /// Write a commented policy file with fresh secrets
     Init(init::Options),
     /// Check a policy file, and report every error with its line
@@ -105,6 +108,7 @@ impl Deployment {
 /// Runs the command that the process was started with.
 pub fn run() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Demo(options) => block_on(demo::demo(options)),
         Command::Init(options) => init::init(&options),
         Command::CheckConfig { policy, file } => init::check(&file.unwrap_or(policy.config)),
         Command::Serve { deployment, listen } => block_on(serve::serve(&deployment, listen)),

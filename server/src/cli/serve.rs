@@ -127,7 +127,7 @@ async fn follow(
 }
 
 #[cfg(unix)]
-mod signals {
+pub(super) mod signals {
     use tokio::signal::unix::{Signal, SignalKind, signal};
 
     pub(super) fn stops() -> std::io::Result<impl Future<Output = ()>> {
@@ -143,33 +143,33 @@ mod signals {
         })
     }
 
-    pub(super) struct HangUps(Signal);
+    pub(crate) struct HangUps(Signal);
 
-    pub(super) fn hang_ups() -> std::io::Result<HangUps> {
+    pub(crate) fn hang_ups() -> std::io::Result<HangUps> {
         signal(SignalKind::hangup()).map(HangUps)
     }
 
     impl HangUps {
-        pub(super) async fn next(&mut self) {
+        pub(crate) async fn next(&mut self) {
             self.0.recv().await;
         }
     }
 }
 
 #[cfg(not(unix))]
-mod signals {
+pub(super) mod signals {
     pub(super) fn stops() -> std::io::Result<impl Future<Output = ()>> {
         Ok(async { drop(tokio::signal::ctrl_c().await) })
     }
 
-    pub(super) struct HangUps;
+    pub(crate) struct HangUps;
 
-    pub(super) fn hang_ups() -> std::io::Result<HangUps> {
+    pub(crate) fn hang_ups() -> std::io::Result<HangUps> {
         Ok(HangUps)
     }
 
     impl HangUps {
-        pub(super) async fn next(&mut self) {
+        pub(crate) async fn next(&mut self) {
             std::future::pending().await
         }
     }

@@ -21,6 +21,7 @@ use axum::middleware::{from_fn, from_fn_with_state};
 use axum::routing::{any, get, post};
 
 use crate::service::Service;
+pub(crate) use assets::file;
 pub(crate) use error::ApiError;
 pub use layer::{CheckLayer, CheckService, UserId};
 use siteverify::Dialect;

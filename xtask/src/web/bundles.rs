@@ -43,6 +43,17 @@ pub(super) const BUNDLES: &[Bundle] = &[
         except: &["npm/src/react", "npm/src/server"],
         crates: &[],
     },
+    Bundle {
+        name: "demo",
+        sources: &[
+            "examples/demo/src",
+            "npm/build/shared",
+            "npm/src/bytes.ts",
+            "npm/src/evidence.ts",
+        ],
+        except: &[],
+        crates: &[],
+    },
 ];
 
 /// A folder of `npm/generated` that is rebuilt as a whole.

@@ -1,0 +1,137 @@
+// The login page: a form with no gate in it, and buttons that provoke each level of the check.
+
+import type { BotDefenseGateElement } from 'bot-defense/element';
+import { badge, find, make, onPress, prepend, reportTo, say, sleep, type Tone } from './page.js';
+import { showReading } from './reading.js';
+import { type Attempt, SCENARIOS } from './scenarios.js';
+
+interface Decision {
+  address: string;
+  action: 'ALLOW' | 'CAPTCHA' | 'RATE_LIMIT' | 'BLOCK';
+  score: number;
+  reasons: string[];
+  retryAfter: number | null;
+  /** Of the token that was spent. */
+  method: string | null;
+}
+
+const form = find<HTMLFormElement>('#login');
+const outcome = find('#outcome');
+const answerButton = find('#answer');
+const gate = find<BotDefenseGateElement>('bot-defense-gate');
+let visitor = newVisitor();
+let shownAt = performance.now();
+let hadActivity = false;
+let challenged: Attempt | undefined;
+
+for (const type of ['pointermove', 'pointerdown', 'keydown', 'input']) {
+  addEventListener(type, () => {
+    hadActivity = true;
+  });
+}
+
+form.addEventListener('submit', (event) => {
+  event.preventDefault();
+  const username = find<HTMLInputElement>('#username').value;
+  const password = find<HTMLInputElement>('#password').value;
+  const formMs = Math.round(performance.now() - shownAt);
+  shownAt = performance.now();
+  logIn({ visitor, username, password, formMs, hadActivity }).catch(reportTo(outcome));
+});
+
+answerButton.addEventListener('click', () => {
+  if (challenged) answer(challenged).catch(reportTo(outcome));
+});
+
+find('#start-over').addEventListener('click', () => {
+  visitor = newVisitor();
+  say(outcome, 'good', 'You have a new address.');
+});
+
+for (const [goal, { conduct, pauseMs, repeatsPassword }] of Object.entries(SCENARIOS)) {
+  onPress(find(`[data-scenario="${goal}"]`), async (result) => {
+    const visitor = newVisitor();
+    for (let tries = 1; ; tries++) {
+      const password = `guess-${repeatsPassword ? 1 : tries}`;
+      const decision = await check({ ...conduct, visitor, username: `user-${visitor}`, password });
+      if (levelOf(decision) === goal || tries === 12) {
+        return tell(result, decision, tries > 1 ? `On try ${tries}. ` : '');
+      }
+      await sleep(pauseMs);
+    }
+  });
+}
+
+/** What a real page does: it asks the gate for a token only when the backend wants one. */
+async function logIn(attempt: Attempt) {
+  const decision = await check(attempt);
+  tell(outcome, decision);
+  if (decision.action === 'CAPTCHA') await answer(attempt);
+}
+
+async function answer(attempt: Attempt) {
+  challenged = undefined;
+  const { token } = await gate.getToken();
+  tell(outcome, await check({ ...attempt, token }));
+}
+
+async function check(attempt: Attempt): Promise<Decision> {
+  const headers = { 'content-type': 'application/json' };
+  const reply = await fetch(form.action, {
+    method: 'POST',
+    headers,
+    body: JSON.stringify(attempt),
+  });
+  if (!reply.ok) throw new Error((await reply.json()).message);
+  const decision: Decision = await reply.json();
+  const { address, action, score, reasons } = decision;
+  const { name, tone, meaning } = describe(decision);
+
+  challenged = action === 'CAPTCHA' ? attempt : undefined;
+  if (!challenged && document.activeElement === answerButton) find('#start-over').focus();
+  answerButton.hidden = !challenged;
+  const row = make(
+    'tr',
+    make('td', badge(name, tone)),
+    make('td', `${score}`),
+    make('td', make('code', address), make('small', reasons.join(', '))),
+  );
+  prepend(find('#history'), row, 8);
+  const summary = `${name}. ${meaning}`;
+  await showReading({ figure: `${score}`, position: score / 100, summary, reasons });
+  return decision;
+}
+
+function tell(line: HTMLElement, decision: Decision, prefix = '') {
+  const { name, tone, meaning } = describe(decision);
+  say(line, tone, `${name}, score ${decision.score}.`, prefix + meaning);
+}
+
+/** The server tightens silently: it still allows, against half the limit. */
+function levelOf({ action, score, method }: Decision) {
+  return action === 'ALLOW' && !method && score >= 40 ? 'TIGHTEN' : action;
+}
+
+function describe(decision: Decision): { name: string; tone: Tone; meaning: string } {
+  const { action: name, method, retryAfter } = decision;
+  switch (levelOf(decision)) {
+    case 'ALLOW': {
+      const meaning = method
+        ? `A ${method} token answered the challenge.`
+        : 'The login goes ahead.';
+      return { name, tone: 'good', meaning };
+    }
+    case 'TIGHTEN':
+      return { name: 'ALLOW, tightened', tone: 'warn', meaning: 'The rate limit is halved.' };
+    case 'CAPTCHA':
+      return { name, tone: 'warn', meaning: 'It must come again with a token from the gate.' };
+    case 'RATE_LIMIT':
+      return { name, tone: 'bad', meaning: `Refused with 429 for ${retryAfter} s.` };
+    case 'BLOCK':
+      return { name, tone: 'bad', meaning: `Refused with 403 for ${retryAfter} s.` };
+  }
+}
+
+function newVisitor(): number {
+  return Math.floor(Math.random() * 2 ** 32);
+}

@@ -1,0 +1,90 @@
+// The sign-up page: the form, the live panels beside it, and the attack buttons.
+
+import type { Exchange, Method } from 'bot-defense';
+import type { BotDefenseGateElement } from 'bot-defense/element';
+import { SITE as ATTACKS_SITE, openSession } from './attacks/bot.js';
+import { ATTACKS } from './attacks/index.js';
+import { find, onPress, reportTo, say } from './page.js';
+import { showEvidence } from './plots.js';
+import { showReading } from './reading.js';
+import { post, showExchange } from './wire.js';
+
+const form = find<HTMLFormElement>('#sign-up');
+const outcome = find('#outcome');
+const { client } = find<BotDefenseGateElement>('bot-defense-gate');
+/** The plots follow the visitor, unless they hold what was just sent. */
+let isLive = true;
+
+showEvidence(undefined, 'Live');
+setInterval(() => {
+  if (isLive && !document.hidden) showEvidence(client.peekEvidence(), 'Live');
+}, 120);
+for (const type of ['focusin', 'input']) {
+  form.addEventListener(type, () => {
+    isLive = true;
+  });
+}
+
+client.on('exchange', (exchange) => {
+  showExchange(exchange, 'SDK');
+  const [, sessionId] = exchange.url.match(/sessions\/([^/]+)\/verify/) ?? [];
+  if (!sessionId) return;
+  holdEvidenceOf(exchange, 'As you sent it');
+  if (exchange.status !== 202) showFindings('demo', sessionId, 'You').catch(reportTo(outcome));
+});
+
+// The gate holds the submit, so this handler runs only once there is a token.
+form.addEventListener('submit', (event) => {
+  event.preventDefault();
+  signUp(`${new FormData(form).get(TOKEN_FIELD)}`).catch(reportTo(outcome));
+});
+form.addEventListener('bot-defense-failure', () => {
+  outcome.replaceChildren();
+  document.title = 'Not signed up · bot-defense demo';
+});
+
+for (const [name, attack] of Object.entries(ATTACKS)) {
+  onPress(find(`[data-attack="${name}"]`), async (result) => {
+    const bot = await openSession();
+    const { status, response } = await attack(bot, (evidence) => hold(evidence, "The script's"));
+    if (name === 'script') await showFindings(ATTACKS_SITE, bot.sessionId, 'The script');
+    if (response.error)
+      say(result, 'bad', `Refused: ${status} ${response.error}`, response.message);
+    else say(result, 'warn', `Not refused: ${status}`, 'See the answer below.');
+  });
+}
+
+async function signUp(token: string) {
+  const fields = new URLSearchParams({ [TOKEN_FIELD]: token });
+  const { response } = await post<{ method: Method }>(form.action, fields, 'Form');
+  if (response.error) throw new Error(response.message);
+  say(outcome, 'good', 'You are signed up.', `The backend spent your ${response.method} token.`);
+  document.title = `Signed up (${response.method}) · bot-defense demo`;
+}
+
+async function showFindings(site: string, sessionId: string, who: string) {
+  const answer = await fetch(`/demo/findings/${site}/${sessionId}`);
+  const { confidence, reasons, method }: Findings = await answer.json();
+  if (typeof confidence !== 'number') return;
+  const ending = method === 'behavioral' ? 'on behaviour alone' : `after a step-up (${method})`;
+  const summary = method ? `${who} passed ${ending}.` : `${who} got no token.`;
+  await showReading({ figure: confidence.toFixed(2), position: confidence, summary, reasons });
+}
+
+interface Findings {
+  confidence: number | null;
+  reasons: string[];
+  method: Method | null;
+}
+
+function holdEvidenceOf({ body }: Exchange, whose: string) {
+  const { evidence } = JSON.parse(body);
+  if (evidence) hold(evidence, whose);
+}
+
+function hold(evidence: string, whose: string) {
+  isLive = false;
+  showEvidence(evidence, whose);
+}
+
+const TOKEN_FIELD = 'bot-defense-response';

@@ -1,0 +1,62 @@
+//! `bot-defense demo`: the server with a built-in policy, and pages to try it on.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use clap::Args;
+use tracing::level_filters::LevelFilter;
+
+use super::{Outcome, serve};
+use crate::config::LogFormat;
+use crate::demo::Demo;
+use crate::private_file;
+
+#[derive(Args)]
+pub(super) struct Options {
+    /// The address to listen on
+    #[arg(long, value_name = "ADDR", default_value_t = serve::DEFAULT_LISTEN)]
+    listen: SocketAddr,
+    /// Keep the data in this folder [default: a temporary one, removed at the end]
+    #[arg(long, value_name = "DIR")]
+    data_dir: Option<PathBuf>,
+}
+
+pub(super) async fn demo(options: Options) -> Outcome {
+    serve::start_logging(LogFormat::Text, LevelFilter::ERROR);
+    let socket = serve::bind(options.listen).await?;
+    // Closing the terminal must remove the folder too.
+    let mut hang_ups = serve::signals::hang_ups()?;
+    let temporary;
+    let folder = match &options.data_dir {
+        Some(folder) => folder,
+        None => {
+            temporary = TemporaryFolder::new()?;
+            &temporary.0
+        }
+    };
+    let demo = Demo::start(folder).await?;
+    tokio::select! {
+        outcome = serve::run(&demo.defense, demo.router(), socket) => outcome,
+        () = hang_ups.next() => Ok(()),
+    }
+}
+
+struct TemporaryFolder(PathBuf);
+
+impl TemporaryFolder {
+    fn new() -> Result<Self, String> {
+        let name = format!("bot-defense-demo-{:x}", rand::random::<u128>());
+        let path = std::env::temp_dir().join(name);
+        private_file::create_folder(&path).map_err(|error| {
+            let path = path.display();
+            format!("cannot make the folder {path}: {error}; name another with --data-dir")
+        })?;
+        Ok(Self(path))
+    }
+}
+
+impl Drop for TemporaryFolder {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_dir_all(&self.0);
+    }
+}
