@@ -340,7 +340,7 @@ words! {
         Captcha = "captcha",
         /// A liveness service vouched.
         Liveness = "liveness",
-        /// The evidence did not fail, and a provider vouched.
+        /// The evidence passed, and a provider vouched.
         Combined = "combined",
     }
 }

@@ -1,12 +1,14 @@
 //! Build, test and benchmark commands.
 
 mod process;
+mod test;
 mod web;
 
 use anyhow::{Result, bail};
 
 const USAGE: &str = "usage: cargo xtask COMMAND
 
+  test                    install what is missing, and run every check and test
   build-web [BUNDLE...]   rebuild the named bundles in npm/generated, or every stale one
   check-web               fail if a bundle is older than its sources";
 
@@ -14,6 +16,7 @@ fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     match arguments.as_slice() {
+        ["test"] => test::all(),
         ["build-web", names @ ..] => web::build(names),
         ["check-web"] => web::check(),
         _ => bail!(USAGE),

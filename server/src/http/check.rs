@@ -136,7 +136,7 @@ fn visitor_headers(given: &Map<String, Value>) -> HeaderMap {
         let printable = text.map(|text| text.replace(char::is_control, " "));
         headers.extend(
             printable
-                .and_then(|text| HeaderValue::try_from(text).ok())
+                .and_then(|text| HeaderValue::from_bytes(text.as_bytes()).ok())
                 .map(|value| (name, value)),
         );
     }

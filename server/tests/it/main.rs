@@ -5,6 +5,15 @@
 #[macro_use]
 mod support;
 
+mod addresses;
+mod checks;
+mod command_line;
+mod fallbacks;
 mod flow;
+mod gates;
+mod pages;
+mod prices;
 mod production;
+mod simulation;
+mod siteverify;
 mod testkit_postgres;

@@ -76,7 +76,7 @@ impl LivenessConfig {
     }
 
     /// Whether the check `id` found a live person and was run for `nonce`. A nonce belongs to one
-    /// challenge, which makes a check usable once.
+    /// session, which a confirmed check ends, and that makes a check usable once.
     pub(crate) async fn verify(&self, client: &Client, id: &str, nonce: &str) -> Verdict {
         // With no dot, slash or escape, an id cannot leave its place in the URL.
         if !is_plain(id, LONGEST_ID, b"_-") {

@@ -1,0 +1,218 @@
+//! Proxies, address lists and reputation, and the people whom they must not hurt.
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use axum::response::IntoResponse;
+use bot_defense_protocol::evidence::Evidence;
+use bot_defense_testkit::shared;
+use bot_defense_testkit::stand_ins::{Health, Host, IpQualityScore};
+use serde_json::json;
+
+use crate::support::{Backend, Policy, Server, Storage, eventually, run};
+
+fn write_list(storage: &Storage, kind: &str, text: &str) {
+    let folder = storage.data_dir().join("ranges").join(kind);
+    std::fs::create_dir_all(&folder).unwrap();
+    std::fs::write(folder.join("own.txt"), text).unwrap();
+}
+
+#[tokio::test]
+async fn protected_addresses_are_never_blocked_for_their_neighbours() {
+    let storage = Arc::new(Storage::new(Backend::Sqlite).await);
+    write_list(
+        &storage,
+        "datacenter",
+        "\u{feff}# hosts\r\n  10.0.0.0/8  ; all\r\n",
+    );
+    for (kind, range) in [
+        ("tor", "10.1.0.1"),
+        ("vpn", "10.2.0.0/16"),
+        ("private_relay", "10.3.0.0/16"),
+    ] {
+        write_list(&storage, kind, range);
+    }
+    let server = Server::with(storage, Policy::default(), |own| own.standalone_router()).await;
+    assert_eq!(
+        server.check("10.9.0.1", json!({})).await["reasons"],
+        json!(["datacenter_address"])
+    );
+
+    for ip in ["10.1.0.1", "10.2.0.1", "10.3.0.1"] {
+        let script = json!({ "headers": {}, "formMs": 0, "hadActivity": false, "payloadHash": ip });
+        for _ in 0..2 {
+            server.check(ip, script.clone()).await;
+        }
+        assert_eq!(server.check(ip, script).await["action"], "BLOCK");
+        for action in ["ALLOW", "ALLOW", "ALLOW", "CAPTCHA", "CAPTCHA"] {
+            server.advance(1);
+            let person = server.check(ip, json!({})).await;
+            assert_eq!(
+                (&person["action"], &person["score"]),
+                (&json!(action), &json!(0))
+            );
+        }
+        let mut visitor = server.visitor(ip);
+        visitor.action = "login";
+        for _ in 0..70 {
+            visitor.open().await;
+        }
+        let token = visitor.token().await;
+        assert_eq!(
+            server.check(ip, json!({ "token": token })).await["action"],
+            "ALLOW"
+        );
+    }
+}
+
+#[tokio::test]
+async fn downloaded_lists_reach_a_running_server_and_outlast_a_failed_update() {
+    let Some(ranges) = shared::path("ranges") else {
+        return;
+    };
+    let first_address = |name: &str| {
+        let list = std::fs::read_to_string(ranges.join(name)).unwrap();
+        list.lines()
+            .next()
+            .unwrap()
+            .split('/')
+            .next()
+            .unwrap()
+            .to_owned()
+    };
+    let (hosted, relayed) = (
+        first_address("digitalocean-ipv4.txt"),
+        first_address("apple-proxy-ipv4.txt"),
+    );
+    let publisher =
+        Host::start(move |call| unpacked(&ranges.join(&call.path[1..])).into_response()).await;
+    let sources = [
+        ("datacenter", "digitalocean-ipv4.txt"),
+        ("datacenter", "native-aws-ip-ranges.json.gz"),
+        ("datacenter", "apple-proxy-ipv4.txt"),
+        ("private_relay", "apple-proxy-ipv4.txt"),
+    ];
+    let policy =
+        sources
+            .iter()
+            .enumerate()
+            .fold(Policy::default(), |policy, (index, (kind, file))| {
+                let url = publisher.url(&format!("/{file}"));
+                policy.top(format!(
+                    "[[range_sources]]\nname = \"list-{index}\"\nkind = {kind:?}\nurl = {url:?}"
+                ))
+            });
+    let server = Server::start(policy.clone()).await;
+    let config = server.storage.path("policy.toml");
+    std::fs::write(&config, policy.toml(&server.storage)).unwrap();
+    let update = async || run(&["ranges", "update", "--config", config.to_str().unwrap()]).await;
+    let is_datacenter = async |server: &Server, ip: &str| {
+        server
+            .check(ip, json!({}))
+            .await
+            .has_reason("datacenter_address")
+    };
+
+    assert!(!is_datacenter(&server, &hosted).await);
+    assert!(update().await.status.success());
+    eventually("the lists are read", async || {
+        is_datacenter(&server, &hosted).await && !is_datacenter(&server, &relayed).await
+    })
+    .await;
+
+    publisher.set_health(Health::Failing(200));
+    let failed = update().await;
+    assert!(!failed.status.success());
+    assert!(
+        String::from_utf8(failed.stderr)
+            .unwrap()
+            .contains("4 of 4 lists keep their old contents")
+    );
+    let restarted = Server::with(server.storage.clone(), policy, |own| {
+        own.standalone_router()
+    })
+    .await;
+    assert!(is_datacenter(&restarted, &hosted).await && !is_datacenter(&restarted, &relayed).await);
+}
+
+fn unpacked(path: &Path) -> Vec<u8> {
+    let bytes = std::fs::read(path).unwrap();
+    let mut plain = Vec::new();
+    match flate2::read::GzDecoder::new(&*bytes).read_to_end(&mut plain) {
+        Ok(_) => plain,
+        Err(_) => bytes,
+    }
+}
+
+#[tokio::test]
+async fn reputation_is_cached_spares_vpns_and_is_unknown_after_an_error() {
+    let service = IpQualityScore::start().await;
+    let server = Server::start(
+        Policy::default().top(format!("[reputation]\n{}timeout = \"30s\"", service.toml())),
+    )
+    .await;
+    for (ip, flags) in [
+        ("203.0.113.1", &["proxy"][..]),
+        ("203.0.113.2", &["proxy", "vpn"]),
+        ("203.0.113.3", &[]),
+    ] {
+        service.rate(ip.parse().unwrap(), 95, flags);
+    }
+    let score = async |ip, after| {
+        server.advance(after);
+        let reply = server.check(ip, json!({})).await;
+        assert_eq!(reply["action"], "ALLOW");
+        (reply["score"].as_u64().unwrap(), service.calls().len())
+    };
+    assert_eq!(score("203.0.113.1", 0).await, (25, 1));
+    assert_eq!(score("203.0.113.1", 3599).await, (25, 1));
+    assert_eq!(score("203.0.113.1", 1).await, (25, 2));
+    assert_eq!(score("203.0.113.2", 1).await, (0, 3));
+    let mut flow = server.visitor("203.0.113.1").open().await;
+    assert!(
+        server
+            .spend(&flow.finish(&Evidence::default()).await.token())
+            .await
+            .has_reason("bad_reputation")
+    );
+
+    service.set_out_of_credits(true);
+    assert_eq!(score("203.0.113.3", 1).await, (0, 4));
+    service.set_health(Health::Failing(500));
+    assert_eq!(score("203.0.113.3", 1).await, (0, 4));
+    assert_eq!(score("203.0.113.3", 60).await, (0, 5));
+}
+
+#[tokio::test]
+async fn a_slow_reputation_service_refuses_nobody() {
+    let service = IpQualityScore::start().await;
+    service.set_health(Health::Hanging);
+    let server =
+        Server::start(Policy::default().top(format!("[reputation]\n{}", service.toml()))).await;
+    assert_eq!(
+        server.check("203.0.113.1", json!({})).await["action"],
+        "ALLOW"
+    );
+    server.visitor("203.0.113.2").token().await;
+}
+
+#[tokio::test]
+async fn forwarding_headers_count_only_from_trusted_proxies() {
+    let server = Server::start(Policy::default()).await;
+    server.visitor("198.51.100.1, 203.0.113.7").token().await;
+    let distrustful = Policy::default()
+        .toml(&server.storage)
+        .replace("[\"127.0.0.1\"]", "[]");
+    server
+        .defense
+        .reload(bot_defense::Config::from_toml(&distrustful).unwrap())
+        .await
+        .unwrap();
+    server.visitor("203.0.113.7").token().await;
+    let networks = "SELECT network FROM bot_defense_attempts WHERE outcome = 'pass' ORDER BY id";
+    assert_eq!(
+        server.storage.texts(networks).await,
+        ["203.0.113.0/24", "127.0.0.0/24"]
+    );
+}

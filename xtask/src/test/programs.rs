@@ -1,0 +1,76 @@
+//! The programs that the tests drive. They are installed where that needs no question: as root, with apt.
+
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Result, bail, ensure};
+
+use crate::process::{output, run};
+
+pub(super) fn provide() -> Result<()> {
+    ensure!(
+        is_on_path("npm"),
+        "the tests need Node.js 20 or later, with npm"
+    );
+    for (command, component) in [("fmt", "rustfmt"), ("clippy", "clippy")] {
+        if output("cargo", &[command, "--version"]).is_none() {
+            run(Command::new("rustup").args(["component", "add", component]))?;
+        }
+    }
+    let mut missing: Vec<_> = PROGRAMS
+        .into_iter()
+        .filter(|(_, names)| !names.iter().any(|name| is_on_path(name)))
+        .map(|(package, _)| package)
+        .collect();
+    let postgres = output("pg_config", &["--bindir"]);
+    if !postgres.is_some_and(|folder| Path::new(&folder).join("initdb").exists()) {
+        missing.push("postgresql");
+    }
+    if missing.is_empty() {
+        return Ok(());
+    }
+    // Without recommended packages, a browser would have no font.
+    missing.push("fonts-dejavu-core");
+    if !is_on_path("apt-get") || output("id", &["-u"]).as_deref() != Some("0") {
+        let packages = missing.join(" ");
+        bail!("the tests need more programs. On Debian: sudo apt-get install {packages}");
+    }
+    run(apt().arg("update"))?;
+    run(apt()
+        .args(["install", "--no-install-recommends"])
+        .args(missing))
+}
+
+fn apt() -> Command {
+    let mut apt = Command::new("apt-get");
+    apt.args([
+        "-qq",
+        "-o",
+        "Acquire::Retries=3",
+        "-o",
+        "DPkg::Lock::Timeout=120",
+    ]);
+    apt.env("DEBIAN_FRONTEND", "noninteractive");
+    apt
+}
+
+fn is_on_path(program: &str) -> bool {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let mut folders = std::env::split_paths(&path).chain(["/usr/sbin".into()]);
+    folders.any(|folder| folder.join(program).is_file())
+}
+
+/// Each Debian package, and the programs of which any one will do in its place.
+const PROGRAMS: [(&str, &[&str]); 8] = [
+    (
+        "chromium",
+        &["chromium", "chromium-browser", "google-chrome"],
+    ),
+    ("firefox-esr", &["firefox-esr", "firefox"]),
+    ("webkit2gtk-driver", &["WebKitWebDriver"]),
+    ("xvfb", &["Xvfb"]),
+    ("xdotool", &["xdotool"]),
+    ("redis-server", &["redis-server"]),
+    ("nginx-light", &["nginx"]),
+    ("openssl", &["openssl"]),
+];
