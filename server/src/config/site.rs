@@ -141,7 +141,7 @@ pub(crate) struct WorkConfig {
 impl Default for WorkConfig {
     fn default() -> Self {
         Self {
-            difficulty: 16_384,
+            difficulty: 8192,
             step_up_factor: 4,
             max_factor: 32,
         }
