@@ -12,6 +12,7 @@ const ENTRIES = {
   index: 'src/index.ts',
   element: 'src/element.ts',
   react: 'src/react/index.ts',
+  server: 'src/server/index.ts',
 };
 
 const { outputFiles, metafile } = await build({

@@ -11,6 +11,7 @@ const entries = {
   'bot-defense': ['BotDefenseError', 'createClient', 'decodeEvidence'],
   'bot-defense/element': ['BotDefenseGateElement'],
   'bot-defense/react': ['BotDefenseError', 'BotDefenseGate', 'useBotDetection'],
+  'bot-defense/server': ['GuardError', 'createGuard', 'createOfflineVerifier'],
 };
 
 const Status = ({ useBotDetection }) => useBotDetection({ siteKey: 'shop' }).state.status;

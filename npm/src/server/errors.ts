@@ -1,0 +1,59 @@
+/** Why a request must not go on. Later releases may add codes. */
+export type GuardErrorCode =
+  | 'missing_token'
+  | 'invalid_token'
+  | 'stale_token'
+  | 'wrong_hostname'
+  | 'test_token'
+  | 'challenge_required'
+  | 'rate_limited'
+  | 'blocked'
+  | 'unavailable'
+  | 'misconfigured';
+
+/** Its message is for you. What a visitor may be told is in `toJSON`. */
+export class GuardError extends Error {
+  override readonly name = 'GuardError';
+  readonly code: GuardErrorCode;
+  /** The HTTP status to answer the visitor with. */
+  readonly status: number;
+  /** Seconds to wait, where that is known. */
+  readonly retryAfter: number | undefined;
+
+  constructor(
+    code: GuardErrorCode,
+    message: string,
+    details: { retryAfter?: number | undefined; cause?: unknown } = {},
+  ) {
+    super(message, 'cause' in details ? { cause: details.cause } : undefined);
+    this.code = code;
+    this.status = answerTo(code).status;
+    this.retryAfter = details.retryAfter;
+  }
+
+  /** Every fault of a token looks the same here: the page should get a new one. */
+  toJSON(): { error: string; message: string; retryAfter: number | undefined } {
+    const { error, message } = answerTo(this.code);
+    return { error, message, retryAfter: this.retryAfter };
+  }
+
+  /** An application may load both the ES module and the CommonJS copy of this class. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return (value as Error | undefined)?.name === 'GuardError';
+  }
+}
+
+function answerTo(code: GuardErrorCode) {
+  switch (code) {
+    case 'rate_limited':
+      return { status: 429, error: code, message: 'Too many requests. Try again later.' };
+    case 'blocked':
+      return { status: 403, error: code, message: 'Requests from this address are refused.' };
+    case 'unavailable':
+      return { status: 503, error: code, message: 'The check is unavailable. Try again soon.' };
+    case 'misconfigured':
+      return { status: 500, error: code, message: 'The check is not set up correctly.' };
+    default:
+      return { status: 403, error: 'challenge_required', message: 'The check must be done again.' };
+  }
+}

@@ -1,0 +1,75 @@
+export interface CommonOptions {
+  /** The bot-defense server, as the backend reaches it, such as `http://127.0.0.1:3005`. */
+  server: string;
+  /** Of the pages whose tokens count, such as `shop.example` or `*.shop.example`. */
+  hostname: string | readonly string[];
+  /** Accepts tokens of a site in test mode. They prove nothing, so never set it in production. */
+  allowTestTokens?: boolean | undefined;
+  /** The time limit of each request to the server. By default 3000. */
+  timeoutMs?: number | undefined;
+}
+
+export interface GuardOptions extends CommonOptions {
+  /** The site's secret. It may be undefined only so that `process.env.X` fits: that throws. */
+  secret: string | undefined;
+  /** The body's field that holds the token. By default `bot-defense-response`. */
+  fieldName?: string | undefined;
+}
+
+export interface SpendOptions {
+  /** The action that the page's gate names. */
+  action: string;
+  /** Marks that user, such as the new account, as verified. */
+  userId?: string | undefined;
+  /** For retries of your own: a repeat with the same key gets the same answer. */
+  idempotencyKey?: string | undefined;
+}
+
+export interface CheckOptions {
+  action: string;
+  /** The visitor's address. */
+  ip: string | null | undefined;
+  /** The visitor's headers. Only `user-agent` and `accept-language` are sent on. */
+  headers: { get(name: string): string | null } | Record<string, string | string[] | undefined>;
+  /** The gate's token, if the request has one. It answers a challenge. */
+  token?: unknown;
+  /** Asks for a challenge whenever there is no good token. */
+  requireToken?: boolean | undefined;
+  /** What was submitted. Only a keyed hash of it is sent on. */
+  payload?: unknown;
+  /** Whom the request is about, such as the account being logged in to. It has its own limit. */
+  userId?: unknown;
+  /** Your own id for the visitor's session, within which suspicious actions add up. */
+  sessionId?: string | undefined;
+  /** How long the form took. */
+  formMs?: number | undefined;
+  /** Whether the page saw any input. */
+  hadActivity?: boolean | undefined;
+}
+
+/** What a good token stands for. */
+export interface Verification {
+  sessionId: string;
+  action: string;
+  hostname: string;
+  method: 'behavioral' | 'work' | 'wait' | 'captcha' | 'liveness' | 'combined';
+  /** Of the evidence. A person on a phone has about 0.5, so do not refuse by it. */
+  confidence: number;
+  /** For your logs, never for the visitor. Empty when verified offline. */
+  reasons: string[];
+  userId: string | undefined;
+  test: boolean;
+}
+
+export interface Decision {
+  action: 'ALLOW' | 'CAPTCHA' | 'RATE_LIMIT' | 'BLOCK';
+  /** From 0 to 100. Like `reasons`, it is not for the visitor. */
+  score: number;
+  reasons: string[];
+  /** Seconds until a refusal ends. */
+  retryAfter?: number;
+  /** In monitor-only mode, the verdict that was not enforced. */
+  wouldBe?: Decision['action'];
+  /** Present if a token was spent. */
+  verification?: Verification;
+}

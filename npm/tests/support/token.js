@@ -1,0 +1,42 @@
+// Earns a token with no browser, as docs/protocol.md describes: no evidence, and then the step-up.
+
+import { createHash, generateKeyPairSync, sign } from 'node:crypto';
+
+/** For a site with light work. `origin` is the page that the token will name. */
+export async function earnToken(server, { siteKey = 'shop', action = 'register', origin }) {
+  const post = async (path, fields) => {
+    const request = { method: 'POST', headers: { origin }, body: JSON.stringify(fields) };
+    const answer = await (await fetch(`${server.url}/bot-defense/sessions${path}`, request)).json();
+    if (answer.error) throw new Error(answer.message);
+    return answer;
+  };
+  const keys = generateKeyPairSync('ed25519');
+  const publicKey = keys.publicKey.export({ format: 'jwk' }).x;
+  const { sessionId, nonce, attempt, work } = await post('', { siteKey, action, publicKey });
+  const send = (step, fields, ...absent) => {
+    const about = ['bot-defense/v1/liveness', siteKey, action, sessionId, nonce, uint32(attempt)];
+    const parts = [...about, step, ...Object.values(fields), ...absent].map((p) => Buffer.from(p));
+    const signed = Buffer.concat(parts.flatMap((part) => [uint32(part.length), part]));
+    const signature = sign(null, signed, keys.privateKey).toString('base64url');
+    return post(`/${sessionId}/${step}`, { nonce, ...fields, signature });
+  };
+  const first = await send('verify', { evidence: NO_EVIDENCE, work: solve(work) }, '', '');
+  return first.token ?? (await send('verify-work', { work: solve(first.challenge.work) })).token;
+}
+
+function solve({ seed, count, difficulty }) {
+  const counters = Array.from({ length: count }, (_, index) => {
+    for (let counter = 0; ; counter++) {
+      const hash = createHash('sha256').update(seed, 'base64url').update(uint32(index));
+      const value = hash.update(uint32(counter)).digest().readUInt32BE();
+      if (value <= 0xffffffff / difficulty) return uint32(counter);
+    }
+  });
+  return Buffer.concat(counters).toString('base64url');
+}
+
+function uint32(value) {
+  return Buffer.of(value >>> 24, value >>> 16, value >>> 8, value);
+}
+
+const NO_EVIDENCE = Buffer.of(1, ...Array(16).fill(0)).toString('base64url');
