@@ -68,8 +68,13 @@ pub(crate) fn begin(service: &Arc<Service>, ranges_stamp: u64) {
 }
 
 pub(crate) async fn clean_up(service: &Service) -> Result<u64, StoreError> {
-    let retention = service.policy.load().settings.retention;
-    service.store.clean_up(service.clock.now(), retention).await
+    let (policy, now) = (service.policy.load_full(), service.clock.now());
+    let (retention, sites) = (policy.settings.retention, &policy.settings.sites);
+    let longest_ttl = sites.iter().map(|site| site.session_ttl.millis()).max();
+    service
+        .store
+        .clean_up(now, retention, longest_ttl.unwrap_or(0))
+        .await
 }
 
 /// Runs `job` until the service is stopped or dropped.

@@ -130,7 +130,11 @@ async fn follow(
 pub(super) mod signals {
     use tokio::signal::unix::{Signal, SignalKind, signal};
 
+    const SIGXFSZ: i32 = 25;
+
     pub(super) fn stops() -> std::io::Result<impl Future<Output = ()>> {
+        // Once this is caught, a write past a file-size limit fails and does not end the process.
+        drop(signal(SignalKind::from_raw(SIGXFSZ))?);
         let (mut interrupt, mut terminate) = (
             signal(SignalKind::interrupt())?,
             signal(SignalKind::terminate())?,

@@ -1,60 +1,75 @@
 //! Deletes what has expired.
 
-use super::{Store, StoreError, values};
+use super::{Store, StoreError, Value, values};
 use crate::config::Retention;
 
 impl Store {
     /// Each small batch is a transaction of its own, so requests and other replicas get their turn.
-    pub(crate) async fn clean_up(&self, now: i64, retention: Retention) -> Result<u64, StoreError> {
-        let sessions = now - SESSION_GRACE_MS.min(retention.requests.millis());
-        let requests = now - retention.requests.millis();
-        let replays = now - retention.replays.millis();
-        let (old, unseen) = (
-            "created_at < ? ORDER BY created_at",
-            "last_seen < ? ORDER BY last_seen",
-        );
+    pub(crate) async fn clean_up(
+        &self,
+        now: i64,
+        retention: Retention,
+        session_ttl_ms: i64,
+    ) -> Result<u64, StoreError> {
+        let expired = now - SESSION_GRACE_MS.min(retention.requests.millis());
+        let requests = || values![now - retention.requests.millis()];
+        let old = "created_at < ? ORDER BY created_at";
         let sweeps = [
+            // Expiry changes, and so has no index. Nearly all that are this old have expired.
             (
                 "bot_defense_sessions",
                 "id",
-                format!("expires_at < ? AND {old}"),
-                sessions,
+                "expires_at < ? AND created_at < ? ORDER BY created_at",
+                values![expired, expired - session_ttl_ms],
             ),
-            ("bot_defense_sketches", "id", old.to_owned(), replays),
-            ("bot_defense_attempts", "id", old.to_owned(), requests),
-            ("bot_detection_events", "id", old.to_owned(), requests),
-            ("bot_defense_events", "id", old.to_owned(), requests),
+            (
+                "bot_defense_sketches",
+                "id",
+                old,
+                values![now - retention.replays.millis()],
+            ),
+            ("bot_defense_attempts", "id", old, requests()),
+            ("bot_detection_events", "id", old, requests()),
+            ("bot_defense_events", "id", old, requests()),
             (
                 "device_fingerprints",
                 "id",
-                format!("flagged = 0 AND {unseen}"),
-                requests,
+                "flagged = 0 AND last_seen < ? ORDER BY last_seen",
+                requests(),
             ),
             (
                 "bot_defense_device_users",
                 "user_id, device",
-                unseen.to_owned(),
-                requests,
+                "last_seen < ? ORDER BY last_seen",
+                requests(),
             ),
         ];
         let mut deleted = 0;
-        for (table, key, condition, cutoff) in sweeps {
-            let expired = format!("SELECT {key} FROM {table} WHERE {condition} LIMIT {BATCH}");
-            let delete = format!("DELETE FROM {table} WHERE ({key}) IN ({expired})");
-            let cutoffs = condition.matches('?').flat_map(|_| values![cutoff]);
-            let cutoffs: Vec<_> = cutoffs.collect();
-            loop {
-                let count = self.db.write(&delete, cutoffs.clone()).await?;
-                deleted += count;
-                if count < BATCH {
-                    break;
-                }
-            }
+        for (table, key, condition, cutoffs) in sweeps {
+            let batch = format!("SELECT {key} FROM {table} WHERE {condition} LIMIT {BATCH}");
+            let delete = format!("DELETE FROM {table} WHERE ({key}) IN ({batch})");
+            deleted += self.delete_in_batches(&delete, cutoffs).await?;
         }
         Ok(deleted)
+    }
+
+    /// Repeats a statement that deletes up to [`BATCH`] rows, until there are no more.
+    pub(super) async fn delete_in_batches(
+        &self,
+        sql: &str,
+        values: Vec<Value>,
+    ) -> Result<u64, StoreError> {
+        let mut deleted = 0;
+        loop {
+            let count = self.db.write(sql, values.clone()).await?;
+            deleted += count;
+            if count < BATCH {
+                return Ok(deleted);
+            }
+        }
     }
 }
 
 /// For so long an expired session is answered as expired and not as unknown.
 const SESSION_GRACE_MS: i64 = 10 * 60_000;
-const BATCH: u64 = 500;
+pub(super) const BATCH: u64 = 500;

@@ -3,38 +3,33 @@
 use std::path::Path;
 use std::str::FromStr;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use arc_swap::ArcSwap;
 use sqlx::postgres::{PgConnectOptions, PgPool, PgPoolOptions, Postgres};
 use sqlx::sqlite::{
     Sqlite, SqliteConnectOptions, SqliteJournalMode, SqlitePool, SqlitePoolOptions,
 };
 use sqlx::{ConnectOptions, Connection as _};
-use tokio::sync::Mutex;
 
+use super::outage::{Access, Outages, PATIENCE};
 use super::{Connection, Row, StoreError, Value};
 
 #[derive(Clone)]
 pub(crate) struct Database {
     pools: Pools,
-    outage: Arc<Outage>,
+    pub(super) outages: Arc<Outages>,
 }
 
 #[derive(Clone)]
 enum Pools {
     /// SQLite has one writer at a time. Queuing for one connection is quicker than its own retries.
-    Sqlite {
-        read: SqlitePool,
-        write: SqlitePool,
+    Sqlite { read: SqlitePool, write: SqlitePool },
+    Postgres {
+        pool: Arc<ArcSwap<PgPool>>,
+        /// It is an application's, and so not ours to replace.
+        borrowed: bool,
     },
-    Postgres(PgPool),
-}
-
-#[derive(Default)]
-struct Outage {
-    active: AtomicBool,
-    probe: Mutex<()>,
 }
 
 impl Database {
@@ -50,7 +45,7 @@ impl Database {
         let pool = PgPoolOptions::new()
             .max_connections(connections)
             .acquire_timeout(LOCK_WAIT);
-        Ok(pool.connect_lazy_with(options).into())
+        Ok(Self::postgres(pool.connect_lazy_with(options), false))
     }
 
     pub(crate) async fn open_file(path: &Path) -> sqlx::Result<Self> {
@@ -81,33 +76,40 @@ impl Database {
         }))
     }
 
+    fn postgres(pool: PgPool, borrowed: bool) -> Self {
+        let pool = Arc::new(ArcSwap::from_pointee(pool));
+        Self::new(Pools::Postgres { pool, borrowed })
+    }
+
     fn new(pools: Pools) -> Self {
         Self {
             pools,
-            outage: Arc::default(),
+            outages: Arc::default(),
         }
     }
 
     pub(crate) fn is_postgres(&self) -> bool {
-        matches!(self.pools, Pools::Postgres(_))
+        matches!(self.pools, Pools::Postgres { .. })
     }
 
     pub(crate) async fn read(&self, sql: &str, values: Vec<Value>) -> Result<Vec<Row>, StoreError> {
-        self.guard(async {
-            match &self.pools {
-                Pools::Sqlite { read, .. } => {
-                    let mut connection = read.acquire().await?;
-                    Connection::Sqlite(&mut connection).query(sql, values).await
-                }
-                Pools::Postgres(pool) => {
-                    let mut connection = pool.acquire().await?;
-                    Connection::Postgres(&mut connection)
-                        .query(sql, values)
-                        .await
-                }
+        self.guard_as(Access::Reads, self.fetch(sql, values)).await
+    }
+
+    /// As [`Self::read`], with no limit on its time.
+    pub(super) async fn fetch(&self, sql: &str, values: Vec<Value>) -> sqlx::Result<Vec<Row>> {
+        match &self.pools {
+            Pools::Sqlite { read, .. } => {
+                let mut connection = read.acquire().await?;
+                Connection::Sqlite(&mut connection).query(sql, values).await
             }
-        })
-        .await
+            Pools::Postgres { pool, .. } => {
+                let mut connection = pool.load_full().acquire().await?;
+                Connection::Postgres(&mut connection)
+                    .query(sql, values)
+                    .await
+            }
+        }
     }
 
     /// Runs one statement in a transaction of its own, and gives the number of rows changed.
@@ -127,37 +129,38 @@ impl Database {
             Pools::Sqlite { write, .. } => Ok(Transaction::Sqlite(
                 write.begin_with("BEGIN IMMEDIATE").await?,
             )),
-            Pools::Postgres(pool) => {
-                let mut transaction = Transaction::Postgres(pool.begin().await?);
-                transaction.connection().script(TAKE_TURN).await?;
-                Ok(transaction)
-            }
+            Pools::Postgres { pool, .. } => Ok(Transaction::Postgres(
+                pool.load_full().begin_with(TAKE_TURN).await?,
+            )),
         }
     }
 
-    /// Bounds the time of `work`. During an outage one caller at a time tries the database, and
-    /// the others are refused at once.
-    pub(crate) async fn guard<T>(
-        &self,
-        work: impl Future<Output = sqlx::Result<T>>,
-    ) -> Result<T, StoreError> {
-        let outage = &self.outage;
-        let _turn = match outage.active.load(Ordering::Relaxed) {
-            true => Some(outage.probe.try_lock().map_err(|_| StoreError::down())?),
-            false => None,
-        };
-        let result = tokio::time::timeout(PATIENCE, work).await;
-        let result = result.unwrap_or(Err(sqlx::Error::PoolTimedOut));
-        let unreachable = matches!(result, Err(sqlx::Error::PoolTimedOut));
-        match (
-            outage.active.swap(unreachable, Ordering::Relaxed),
-            unreachable,
-        ) {
-            (false, true) => tracing::error!("the database does not answer"),
-            (true, false) => tracing::info!("the database answers again"),
-            _ => {}
+    /// Leaves every connection behind. One that has gone silent would keep its place in the pool
+    /// until TCP gave up, and one to a demoted server would stay read-only.
+    pub(super) fn reconnect(&self) {
+        if let Pools::Postgres {
+            pool,
+            borrowed: false,
+        } = &self.pools
+        {
+            let old = pool.load();
+            let address = PgConnectOptions::clone(&old.connect_options());
+            pool.store(Arc::new(old.options().clone().connect_lazy_with(address)));
         }
-        Ok(result?)
+    }
+
+    /// SQLite's journal holds the earlier contents of pages, deleted rows included.
+    pub(super) async fn empty_journal(&self) -> Result<(), StoreError> {
+        let Pools::Sqlite { write, .. } = &self.pools else {
+            return Ok(());
+        };
+        let checkpoint = sqlx::query_scalar("PRAGMA wal_checkpoint(TRUNCATE)");
+        match self.guard(checkpoint.fetch_one(write)).await? {
+            0_i64 => Ok(()),
+            _ => Err(StoreError(
+                "a long read keeps deleted rows in SQLite's journal".into(),
+            )),
+        }
     }
 
     /// Closing the last connection folds SQLite's journal into its file.
@@ -167,14 +170,14 @@ impl Database {
                 read.close().await;
                 write.close().await;
             }
-            Pools::Postgres(pool) => pool.close().await,
+            Pools::Postgres { pool, .. } => pool.load_full().close().await,
         }
     }
 }
 
 impl From<PgPool> for Database {
     fn from(pool: PgPool) -> Self {
-        Self::new(Pools::Postgres(pool))
+        Self::postgres(pool, true)
     }
 }
 
@@ -209,8 +212,11 @@ impl Transaction {
     }
 }
 
-/// The time-out frees the turn of a replica that has frozen or been cut off.
-const TAKE_TURN: &str = "SET LOCAL idle_in_transaction_session_timeout = '5s'; \
+/// At a stricter level, which an application may have made the default, a writer would not see what
+/// was committed while it waited. The time-outs free the turn from a replica that has frozen or been
+/// cut off, and from one that waits for a row which an application's transaction holds.
+const TAKE_TURN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
+                         SET LOCAL idle_in_transaction_session_timeout = '5s'; \
+                         SET LOCAL lock_timeout = '2s'; \
                          SELECT pg_advisory_xact_lock(7093016468139304549)";
 const LOCK_WAIT: Duration = Duration::from_secs(2);
-const PATIENCE: Duration = Duration::from_secs(4);

@@ -12,11 +12,12 @@ pub(crate) struct Claim {
 }
 
 impl Store {
-    /// A consumer that is new starts after the latest event.
+    /// A consumer that is new starts after the latest event. Any other has its back-off cut short.
     pub(crate) async fn add_consumer(&self, name: &str) -> Result<(), StoreError> {
-        let sql = "INSERT INTO bot_defense_consumers (name, position, failures, holder, held_until) \
+        let sql = "INSERT INTO bot_defense_consumers AS kept \
+            (name, position, failures, holder, held_until) \
             VALUES (?, (SELECT COALESCE(MAX(id), 0) FROM bot_defense_events), 0, 0, 0) \
-            ON CONFLICT (name) DO NOTHING";
+            ON CONFLICT (name) DO UPDATE SET held_until = 0 WHERE kept.holder = 0";
         self.db.write(sql, values![name]).await.map(drop)
     }
 
@@ -48,6 +49,19 @@ impl Store {
                 .try_into()
                 .unwrap_or(u32::MAX),
         }))
+    }
+
+    pub(crate) async fn renew_claim(
+        &self,
+        name: &str,
+        holder: i64,
+        until: i64,
+    ) -> Result<(), StoreError> {
+        let sql = "UPDATE bot_defense_consumers SET held_until = ? WHERE name = ? AND holder = ?";
+        self.db
+            .write(sql, values![until, name, holder])
+            .await
+            .map(drop)
     }
 
     /// Ends a claim: all up to `position` is delivered, and nobody goes on before `resume_at`.

@@ -1,7 +1,9 @@
 //! Brings the schema up to date. The versions have a table of their own, so an application that
 //! shares the database keeps its migrations apart.
 
-use super::{Database, values};
+use std::time::{Duration, Instant};
+
+use super::{Database, outage, values};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum MigrateError {
@@ -14,8 +16,24 @@ pub(crate) enum MigrateError {
     Database(#[from] sqlx::Error),
 }
 
-/// All in one transaction, which replicas that start together enter in turn.
+/// Outwaits another replica's migration, which may be building an index.
 pub(crate) async fn migrate(db: &Database, now: i64) -> Result<(), MigrateError> {
+    let began = Instant::now();
+    loop {
+        match apply_missing(db, now).await {
+            Err(MigrateError::Database(error))
+                if outage::is_stall(&error) && began.elapsed() < LONGEST_WAIT =>
+            {
+                tracing::warn!(%error, "waiting for a turn at the database");
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+/// All in one transaction, which replicas that start together enter in turn.
+async fn apply_missing(db: &Database, now: i64) -> Result<(), MigrateError> {
     let scripts = match db.is_postgres() {
         true => bot_defense_migrations::POSTGRES,
         false => bot_defense_migrations::SQLITE,
@@ -41,5 +59,6 @@ pub(crate) async fn migrate(db: &Database, now: i64) -> Result<(), MigrateError>
     Ok(transaction.commit().await?)
 }
 
+const LONGEST_WAIT: Duration = Duration::from_secs(120);
 const VERSIONS: &str = "CREATE TABLE IF NOT EXISTS bot_defense_migrations \
                         (version BIGINT PRIMARY KEY, applied_at BIGINT NOT NULL)";

@@ -32,32 +32,6 @@ impl Store {
         let sql = "UPDATE device_fingerprints SET flagged = ? WHERE id = ?";
         Ok(self.db.write(sql, values![flag, device]).await? > 0)
     }
-
-    /// Deletes all that is held on `user`, on one site or on all, and gives the number of rows.
-    pub(crate) async fn erase_user(
-        &self,
-        user: &str,
-        site: Option<&str>,
-    ) -> Result<u64, StoreError> {
-        // A device that nobody else has used describes this user alone.
-        let own_devices = "DELETE FROM device_fingerprints WHERE id IN \
-            (SELECT device FROM bot_defense_device_users AS own \
-             WHERE user_id = ? AND site = COALESCE(?, site) AND NOT EXISTS \
-             (SELECT 1 FROM bot_defense_device_users WHERE device = own.device \
-              AND user_id <> own.user_id))";
-        let erase = async {
-            let mut transaction = self.db.begin().await?;
-            let mut db = transaction.connection();
-            let mut erased = db.execute(own_devices, values![user, site]).await?;
-            for table in TABLES_NAMING_USERS {
-                let sql =
-                    format!("DELETE FROM {table} WHERE user_id = ? AND site = COALESCE(?, site)");
-                erased += db.execute(&sql, values![user, site]).await?;
-            }
-            transaction.commit().await.map(|()| erased)
-        };
-        self.db.guard(erase).await
-    }
 }
 
 pub(super) async fn mark(db: &mut Connection<'_>, change: &Change) -> sqlx::Result<()> {
@@ -91,14 +65,6 @@ pub(super) async fn mark(db: &mut Connection<'_>, change: &Change) -> sqlx::Resu
     Ok(())
 }
 
-const TABLES_NAMING_USERS: [&str; 6] = [
-    "bot_defense_sessions",
-    "bot_defense_attempts",
-    "bot_detection_events",
-    "bot_defense_events",
-    "bot_defense_device_users",
-    "bot_defense_users",
-];
 const PASS: &str = "INSERT INTO bot_defense_users AS kept \
     (user_id, site, method, verified_at, streak) VALUES (?, ?, ?, ?, 1) \
     ON CONFLICT (user_id, site) DO UPDATE SET method = excluded.method, \

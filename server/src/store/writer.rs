@@ -2,7 +2,7 @@
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Change, Database, Store, StoreError, apply, values};
+use super::{Change, Database, Store, StoreError, apply, outage, values};
 
 pub(super) struct Job {
     /// `None` only finds out whether writing works.
@@ -17,6 +17,7 @@ impl Store {
     }
 
     pub(crate) async fn check_writable(&self) -> Result<(), StoreError> {
+        self.db.read(outage::READ_PROBE, values![]).await?;
         self.submit(None).await.map(drop)
     }
 
@@ -47,10 +48,7 @@ async fn write(db: &Database, jobs: &[Job]) -> sqlx::Result<Vec<bool>> {
     let mut transaction = db.begin().await?;
     let applied = apply(&mut transaction.connection(), &changes).await?;
     if changes.len() < jobs.len() {
-        // SQLite would skip the disk for a row that stays the same.
-        let probe = "UPDATE bot_defense_migrations \
-                     SET applied_at = applied_at + 1 - 2 * (applied_at % 2) WHERE version = 1";
-        transaction.connection().execute(probe, values![]).await?;
+        outage::touch(&mut transaction.connection()).await?;
     }
     transaction.commit().await?;
     Ok(applied)
