@@ -1,7 +1,9 @@
 //! Feeds each webhook receiver from the event log, away from any request.
 
 use std::collections::{BTreeMap, HashMap};
+use std::convert::Infallible;
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 use serde_json::json;
@@ -53,14 +55,28 @@ async fn drain(service: Arc<Service>, endpoint: Endpoint) -> Result<(), StoreErr
         let Some(last) = claim.events.last() else {
             break;
         };
-        let (position, failures, resume_at) = match deliver(&service, &endpoint, &claim).await {
+        let refused = tokio::select! {
+            refused = deliver(&service, &endpoint, &claim) => refused,
+            never = keep_claim(&service, &name, holder) => match never {},
+        };
+        let (position, failures, resume_at) = match refused {
             None => (last.id, 0, 0),
             Some((id, delivery)) => {
-                let failures = claim.failures.saturating_add(1);
+                // A receiver that took some events is alive, however often it has stumbled.
+                let took_some = wanted(&endpoint, &claim).any(|event| event.id < id);
+                let failures = if took_some {
+                    1
+                } else {
+                    claim.failures.saturating_add(1)
+                };
                 let back_off = back_off_ms(failures, rand::random());
                 let wait = match delivery {
                     Delivery::Retry { after_ms } => back_off.max(after_ms.unwrap_or(0)),
-                    _ => GONE_PAUSE_MS,
+                    _ => {
+                        let host = endpoint.url.host_str();
+                        tracing::warn!(host, "a webhook answered 410, and is paused for a day");
+                        GONE_PAUSE_MS
+                    }
                 };
                 (id - 1, failures, service.clock.now() + wait)
             }
@@ -72,13 +88,25 @@ async fn drain(service: Arc<Service>, endpoint: Endpoint) -> Result<(), StoreErr
     Ok(())
 }
 
+/// A delivery can outlast a claim, and another replica would then repeat it.
+async fn keep_claim(service: &Service, name: &str, holder: i64) -> Infallible {
+    loop {
+        tokio::time::sleep(RENEW_EVERY).await;
+        let until = service.clock.now() + CLAIM_MS;
+        let _ = service.store.renew_claim(name, holder, until).await;
+    }
+}
+
+fn wanted<'a>(endpoint: &Endpoint, claim: &'a Claim) -> impl Iterator<Item = &'a Event> {
+    claim.events.iter().filter(|event| {
+        endpoint.events.is_empty() || endpoint.events.iter().any(|name| name == event.kind.name())
+    })
+}
+
 /// The first event that was not delivered. One session's events go in order, and sessions go side
 /// by side. A receiver that has been failing gets one request until it accepts again.
 async fn deliver(service: &Service, endpoint: &Endpoint, claim: &Claim) -> Option<(i64, Delivery)> {
-    let wanted = |event: &&Event| {
-        endpoint.events.is_empty() || endpoint.events.iter().any(|name| name == event.kind.name())
-    };
-    let mut events = claim.events.iter().filter(wanted);
+    let mut events = wanted(endpoint, claim);
     if let Some(failure) = in_order(service, endpoint, vec![events.next()?]).await {
         return Some(failure);
     }
@@ -126,6 +154,7 @@ fn body(event: &Event) -> String {
     json!({ "type": event.kind.name(), "timestamp": timestamp, "data": data }).to_string()
 }
 
+const RENEW_EVERY: Duration = Duration::from_secs(3);
 const SIDE_BY_SIDE: usize = 8;
 /// A receiver that answers 410 is left alone for a day.
 const GONE_PAUSE_MS: i64 = 86_400_000;

@@ -75,7 +75,8 @@ impl CheckLayer {
         check.require_token = self.require_token;
         check.leave_token_unspent = self.leave_token_unspent;
         check.user_id = parts.extensions.get::<UserId>().map(|user| user.0.clone());
-        check.token = extract::text(&parts.headers, TOKEN_NAME).map(str::to_owned);
+        let header = extract::text(&parts.headers, TOKEN_NAME);
+        check.token = header.filter(|token| !token.is_empty()).map(str::to_owned);
 
         // A body that is large, or of unknown length, streams past unread.
         let length = body.size_hint().upper();

@@ -21,7 +21,8 @@ pub(super) async fn trace(request: Request, next: Next) -> Response {
         request.method().clone(),
         request.extensions().get::<MatchedPath>().cloned(),
     );
-    let span = tracing::info_span!("request", id);
+    // At this level the id stays on errors when the log is set to show nothing else.
+    let span = tracing::error_span!("request", id);
     let mut response = next.run(request).instrument(span.clone()).await;
 
     let route = route.as_ref().map_or("none", MatchedPath::as_str);
