@@ -3,7 +3,6 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use bot_defense::BotDefense;
 use bot_defense_protocol::base64url;
@@ -107,9 +106,7 @@ async fn carry_on(backend: Backend, folder: &Path) {
     // The kept events, and then the pass above.
     let events = server.defense.events("kept").await.unwrap();
     let events = events.take(held.events + 1).collect::<Vec<_>>();
-    let events = tokio::time::timeout(Duration::from_secs(60), events)
-        .await
-        .unwrap();
+    let events = rig::in_time(events).await;
     assert!(events.is_sorted_by(|earlier, later| earlier.id < later.id));
     assert_eq!(events[held.events].session_id, held.open["sessionId"]);
     assert!(server.defense.erase_user("ada", None).await.unwrap() > 0);

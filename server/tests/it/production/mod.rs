@@ -1,4 +1,18 @@
 //! What an operator relies on: replicas, faults, keys, events, upgrades, proxies and embedding.
 
+mod crashes;
+mod embedding;
+mod erasure;
+mod events;
 mod fixtures;
+mod keys;
+mod layer;
+mod limits;
+mod logs;
+mod nginx;
+mod outages;
+mod plans;
+mod replicas;
 mod rig;
+mod users;
+mod webhooks;

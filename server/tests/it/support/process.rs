@@ -59,7 +59,16 @@ impl Process {
     /// Sends a signal such as `TERM` or `KILL`, and waits for the end.
     pub async fn end_with(&mut self, signal: &str) -> ExitStatus {
         self.signal(signal).await;
+        self.ended().await
+    }
+
+    pub async fn ended(&mut self) -> ExitStatus {
         self.child.wait().await.unwrap()
+    }
+
+    /// `SIGKILL`, with no delay.
+    pub async fn kill(&mut self) {
+        self.child.kill().await.unwrap();
     }
 
     pub async fn signal(&self, signal: &str) {

@@ -1,0 +1,255 @@
+//! With no store: quick refusals, never a token, and recovery with no restart.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use futures_util::future::join_all;
+use serde_json::{Value, json};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinSet;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::rig::{self, ADDRESS, Console, NO_LIMITS, in_time, moved, two_replicas};
+use crate::support::{Backend, Flow, Policy, Process, Reply, Storage, eventually};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn postgres_stops() {
+    let mut storage = Storage::new(Backend::Postgres).await;
+    let site = Site::on(&storage).await;
+    storage.postgres.as_mut().unwrap().stop().await;
+    site.refuses().await;
+    storage.postgres.as_mut().unwrap().restart().await;
+    site.recovers(&storage).await;
+}
+
+/// As after a failover: the old connections stay read-only, and new ones can write.
+#[tokio::test(flavor = "multi_thread")]
+async fn postgres_turns_read_only() {
+    let storage = Storage::new(Backend::Postgres).await;
+    let site = Site::on(&storage).await;
+    let mut console = Console::to(&storage).await;
+    console
+        .run("ALTER DATABASE postgres SET default_transaction_read_only = on")
+        .await;
+    let end_others = "SELECT pg_terminate_backend(pid, 30000) FROM pg_stat_activity \
+                      WHERE backend_type = 'client backend' AND pid <> pg_backend_pid()";
+    console.run(end_others).await;
+    site.refuses().await;
+    console
+        .run("ALTER DATABASE postgres RESET default_transaction_read_only")
+        .await;
+    site.recovers(&storage).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn another_program_holds_the_sqlite_lock() {
+    let storage = Storage::new(Backend::Sqlite).await;
+    let site = Site::on(&storage).await;
+    let mut console = Console::to(&storage).await;
+    console.run("BEGIN IMMEDIATE").await;
+    site.refuses().await;
+    console.run("ROLLBACK").await;
+    site.recovers(&storage).await;
+}
+
+/// A file-size limit fails writes as a full disk does, and binds root too.
+#[cfg(target_os = "linux")]
+#[tokio::test(flavor = "multi_thread")]
+async fn sqlite_has_no_room() {
+    let storage = Storage::new(Backend::Sqlite).await;
+    let site = Site::on(&storage).await;
+    let limit = async |bytes| {
+        for replica in &site.replicas {
+            let mut prlimit = tokio::process::Command::new("prlimit");
+            prlimit.args([
+                format!("--pid={}", replica.pid()),
+                format!("--fsize={bytes}:"),
+            ]);
+            assert!(prlimit.status().await.unwrap().success());
+        }
+    };
+    limit("1").await;
+    site.refuses().await;
+    limit("unlimited").await;
+    site.recovers(&storage).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_connection_goes_silent_in_the_middle_of_a_write() {
+    let storage = Storage::new(Backend::Postgres).await;
+    let mut url: url::Url = storage.postgres.as_ref().unwrap().url().parse().unwrap();
+    let relay = Relay::to(url.port().unwrap()).await;
+    url.set_port(Some(relay.port)).unwrap();
+    let policy = format!("database_url = \"{url}\"\n[server]\ndatabase_connections = 2");
+    let folder = Storage::new(Backend::Sqlite).await;
+    let cut_off = Process::start(&folder, &Policy::default().top(policy)).await;
+    let other = Process::start(&storage, &Policy::default()).await;
+    let (flow, body) = rig::one_step_from_a_token(&cut_off).await;
+
+    // Each silent connection holds the writers' turn, and the two would be this replica's whole pool.
+    for _ in 0..2 {
+        relay.swallow_a_commit.store(true, Ordering::SeqCst);
+        let cut = in_time(flow.send("verify-work", &body)).await;
+        assert_eq!(cut.error(), (503, "unavailable"));
+        for replica in [&other, &cut_off] {
+            eventually("it is ready", async || {
+                rig::ready(replica).await.status == 200
+            })
+            .await;
+        }
+    }
+    let token = flow.send("verify-work", &body).await.token();
+    assert_eq!(other.spend(&token).await["success"], true);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_start_waits_for_a_long_migration_elsewhere() {
+    let storage = Storage::new(Backend::Sqlite).await;
+    Process::start(&storage, &Policy::default())
+        .await
+        .kill()
+        .await;
+    let mut console = Console::to(&storage).await;
+    console.run("BEGIN IMMEDIATE").await;
+    let migrate = async {
+        tokio::time::sleep(Duration::from_secs(5)).await;
+        console.run("COMMIT").await;
+    };
+    let policy = Policy::default();
+    let (server, ()) = tokio::join!(Process::start(&storage, &policy), migrate);
+    assert_eq!(rig::ready(&server).await.status, 200);
+}
+
+/// Two replicas, with a token in hand and a visitor one step from another.
+struct Site {
+    replicas: [Process; 2],
+    token: String,
+    flow: Flow,
+    last_step: Value,
+}
+
+impl Site {
+    async fn on(storage: &Storage) -> Self {
+        let replicas = two_replicas(storage, &Policy::default().top(NO_LIMITS)).await;
+        let token = replicas[0].visitor(ADDRESS).token().await;
+        let (flow, last_step) = rig::one_step_from_a_token(&replicas[1]).await;
+        Self {
+            replicas,
+            token,
+            flow,
+            last_step,
+        }
+    }
+
+    async fn refuses(&self) {
+        in_time(join_all(
+            self.replicas.iter().map(|replica| self.refuses_at(replica)),
+        ))
+        .await;
+    }
+
+    async fn refuses_at(&self, replica: &Process) {
+        let (visitor, flow) = (replica.visitor(ADDRESS), moved(&self.flow, replica));
+        let unavailable = |reply: Reply| {
+            assert_eq!(
+                (reply.status, reply.header("retry-after")),
+                (503, Some("1")),
+                "{reply:?}"
+            );
+            assert!(reply["token"].is_null() && reply["success"] != true);
+        };
+        let open = async || unavailable(visitor.try_open().await.err().unwrap());
+        join_all((0..50).map(|_| open())).await;
+
+        // A server that went to the store for each of these would wait 2 s every time.
+        let (began, rounds) = (Instant::now(), 10);
+        for _ in 0..rounds {
+            open().await;
+            unavailable(flow.send("verify-work", &self.last_step).await);
+            unavailable(replica.spend(&self.token).await);
+            let with_token = json!({ "action": "register", "token": self.token });
+            unavailable(replica.check(ADDRESS, with_token).await);
+            unavailable(rig::ready(replica).await);
+        }
+        assert!(
+            began.elapsed() < Duration::from_secs(2) * rounds,
+            "{:?}",
+            began.elapsed()
+        );
+        assert_eq!(replica.check(ADDRESS, json!({})).await["action"], "ALLOW");
+        assert_eq!(Reply::of(replica.get("/health")).await.status, 200);
+    }
+
+    async fn recovers(&self, storage: &Storage) {
+        for replica in &self.replicas {
+            eventually("it is ready", async || {
+                rig::ready(replica).await.status == 200
+            })
+            .await;
+        }
+        let earned = self.flow.send("verify-work", &self.last_step).await.token();
+        for (replica, token) in self.replicas.iter().zip([&earned, &self.token]) {
+            assert_eq!(replica.spend(token).await["success"], true);
+        }
+        assert_eq!(storage.count("bot_defense_sessions").await, 2);
+        eventually("the checks of the outage are logged", async || {
+            storage
+                .count("bot_detection_events WHERE action = 'login'")
+                .await
+                == 2
+        })
+        .await;
+    }
+}
+
+/// Stands for the network between a replica and PostgreSQL.
+struct Relay {
+    port: u16,
+    /// The next connection to send a `COMMIT` stays open and carries nothing more.
+    swallow_a_commit: Arc<AtomicBool>,
+    _task: AbortOnDropHandle<()>,
+}
+
+impl Relay {
+    async fn to(target: u16) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let (port, swallow) = (listener.local_addr().unwrap().port(), Arc::default());
+        let swallow_a_commit = Arc::clone(&swallow);
+        let task = tokio::spawn(async move {
+            let mut connections = JoinSet::new();
+            while let Ok((client, _)) = listener.accept().await {
+                connections.spawn(carry(client, target, Arc::clone(&swallow)));
+            }
+        });
+        Self {
+            port,
+            swallow_a_commit,
+            _task: AbortOnDropHandle::new(task),
+        }
+    }
+}
+
+async fn carry(
+    mut client: TcpStream,
+    target: u16,
+    swallow: Arc<AtomicBool>,
+) -> std::io::Result<()> {
+    let mut server = TcpStream::connect(("127.0.0.1", target)).await?;
+    let (mut up, mut down) = (vec![0; 8192], vec![0; 8192]);
+    loop {
+        let (to, bytes) = tokio::select! {
+            read = client.read(&mut up) => (&mut server, &up[..read?]),
+            read = server.read(&mut down) => (&mut client, &down[..read?]),
+        };
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        if bytes.windows(7).any(|word| word == b"COMMIT\0") && swallow.swap(false, Ordering::SeqCst)
+        {
+            std::future::pending::<()>().await;
+        }
+        to.write_all(bytes).await?;
+    }
+}

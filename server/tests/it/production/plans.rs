@@ -1,0 +1,201 @@
+//! No statement scans a growing table. PostgreSQL's `auto_explain` reports the plans of what the
+//! server really runs, and SQLite is then asked for its plans of the same statements.
+
+use std::collections::BTreeMap;
+
+use bot_defense::BotDefense;
+use bot_defense_protocol::evidence::Evidence;
+use bot_defense_testkit::postgres;
+use bot_defense_testkit::stand_ins::Issuer;
+use futures_util::StreamExt;
+use futures_util::future::join_all;
+use serde_json::{Value, json};
+use sqlx::{AssertSqlSafe, Row};
+
+use super::rig::{self, ADDRESS, Console, NO_LIMITS};
+use crate::support::{Backend, Policy, Server, Storage, eventually, scripted};
+
+/// Tables this small are cheaper to scan, so the planner is told to scan only where it must.
+#[tokio::test(flavor = "multi_thread")]
+async fn every_statement_has_an_index() {
+    explain(10_000, "off").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "takes minutes and 3 GB of disk"]
+async fn a_million_rows() {
+    explain(1_000_000, "on").await;
+}
+
+async fn explain(rows: usize, scans_and_hash_joins: &str) {
+    let empty = Server::on(Backend::Postgres, Policy::default()).await;
+    empty.defense.stop().await;
+    let (storage, now) = (empty.storage.clone(), empty.now_ms());
+    let database = storage.postgres.as_ref().unwrap();
+    let fill = include_str!("plans.sql").replace("{rows}", &rows.to_string());
+    postgres::restore(&database.url(), &fill.replace("{now}", &now.to_string()));
+    for setting in [
+        "session_preload_libraries = auto_explain",
+        "auto_explain.log_min_duration = 0",
+        "auto_explain.log_analyze = on",
+        "auto_explain.log_format = json",
+        &format!("enable_seqscan = {scans_and_hash_joins}"),
+        &format!("enable_hashjoin = {scans_and_hash_joins}"),
+        &format!("enable_mergejoin = {scans_and_hash_joins}"),
+    ] {
+        Console::to(&storage)
+            .await
+            .run(&format!("ALTER DATABASE postgres SET {setting}"))
+            .await;
+    }
+    let issuer = Issuer::start().await;
+    let policy = Policy::default()
+        .top(format!("{NO_LIMITS}\n[server]\nreplay_capacity = 500"))
+        .shop("device_fingerprints = true");
+    let server = Server::with(
+        storage.clone(),
+        rig::with_jwts(policy, &issuer),
+        BotDefense::standalone_router,
+    )
+    .await;
+    server.advance_ms(now - server.now_ms());
+    use_everything(&server, &issuer).await;
+
+    let plans = logged_plans(&storage);
+    let mut statements = BTreeMap::<_, (f64, Vec<&Value>)>::new();
+    for (ms, plan) in &plans {
+        let statement = statements
+            .entry(plan["Query Text"].as_str().unwrap())
+            .or_default();
+        statement.0 = statement.0.max(*ms);
+        statement.1.extend(
+            nodes(&plan["Plan"])
+                .into_iter()
+                .filter(|node| reads_a_growing_table(node)),
+        );
+    }
+    for (sql, (ms, reads)) in &statements {
+        for node in reads {
+            assert!(
+                node["Node Type"] != "Seq Scan" && rows_read(node) <= MOST_ROWS,
+                "{sql}\n{node:#}"
+            );
+        }
+        if let Some(most) = reads.iter().map(|node| rows_read(node)).reduce(f64::max) {
+            println!("{ms:8.2} ms {most:5} rows  {sql:.150}");
+        }
+    }
+    for table in GROWING {
+        let deletes = |sql: &&str| sql.starts_with(&format!("DELETE FROM {table} "));
+        assert!(statements.keys().any(deletes), "no plan of {table}");
+    }
+    sqlite_scans_nothing(statements.into_keys()).await;
+
+    let search =
+        "EXPLAIN SELECT * FROM bot_detection_events WHERE failed_checks @> '[\"flagged_device\"]'";
+    let plan = storage.texts(search).await.join("\n");
+    assert!(
+        plan.contains("Index Scan on bot_detection_events_failed"),
+        "{plan}"
+    );
+}
+
+/// Often enough that PostgreSQL also tries the plan that ignores a statement's values.
+async fn use_everything(server: &Server, issuer: &Issuer) {
+    let events = server.defense.events("audit").await.unwrap();
+    let jwt = issuer.mint("ada", server.now_ms());
+    let visits = (0..32).map(async |number: u32| {
+        let mut flow = match number % 2 {
+            0 => server.visitor(ADDRESS).open().await,
+            _ => rig::bearing(server, &jwt).open().await,
+        };
+        server.advance_ms(if number == 0 { 4000 } else { 1 });
+        assert_eq!(flow.verify(&scripted(number)).await.status, 400);
+        let mut fields = flow.fields(&Evidence::default());
+        fields["device"] = number.to_string().into();
+        let challenged = flow.step("verify", fields).await;
+        server.advance_ms(1);
+        let token = flow.do_work(&challenged).await.token();
+        let spent = rig::spend_with(server, &token, ("user_id", "ada")).await;
+        assert!(
+            server
+                .defense
+                .flag_device(spent["device"].as_str().unwrap(), false)
+                .await
+                .unwrap()
+        );
+        assert_eq!(rig::user_status(server, &jwt).await["verified"], true);
+        server.check(ADDRESS, json!({ "userId": "ada" })).await;
+    });
+    join_all(visits).await;
+    assert_eq!(rig::in_time(events.take(96).count()).await, 96);
+    eventually("it is ready", async || {
+        rig::ready(server).await.status == 200
+    })
+    .await;
+    for user in ["ada", "user-100", "user-101", "user-102"].repeat(8) {
+        server.defense.erase_user(user, None).await.unwrap();
+        server.defense.clean_up().await.unwrap();
+    }
+    server.defense.stop().await;
+}
+
+async fn sqlite_scans_nothing(statements: impl Iterator<Item = &str>) {
+    let server = Server::start(Policy::default()).await;
+    let Console::Sqlite(mut db) = Console::to(&server.storage).await else {
+        unreachable!()
+    };
+    for sql in statements.filter(|sql| GROWING.iter().any(|table| sql.contains(table))) {
+        let explain = sqlx::raw_sql(AssertSqlSafe(format!("EXPLAIN QUERY PLAN {sql}")));
+        for row in explain.fetch_all(&mut db).await.unwrap() {
+            let step: &str = row.get("detail");
+            // SQLite also says "scan" of a list of values, and of reading a table's last row.
+            let harmless = step.contains("CONSTANT ROW")
+                || step.contains("VALUES CLAUSE")
+                || step == "SCAN changed"
+                || sql.ends_with("ORDER BY id DESC LIMIT 1");
+            let scans = step.starts_with("SCAN") || step.contains("AUTOMATIC");
+            assert!(harmless || !scans, "{sql}\n{step}");
+        }
+    }
+}
+
+/// Each with its time in milliseconds.
+fn logged_plans(storage: &Storage) -> Vec<(f64, Value)> {
+    let log = storage.postgres.as_ref().unwrap().log();
+    let plan = |entry: &str| {
+        let (ms, json) = entry.split_once(" ms  plan:").unwrap();
+        let plan = serde_json::Deserializer::from_str(json).into_iter().next();
+        (ms.parse().unwrap(), plan.unwrap().unwrap())
+    };
+    log.split("LOG:  duration: ").skip(1).map(plan).collect()
+}
+
+fn nodes(plan: &Value) -> Vec<&Value> {
+    let below = plan["Plans"].as_array().into_iter().flatten();
+    below.flat_map(nodes).chain([plan]).collect()
+}
+
+fn reads_a_growing_table(node: &Value) -> bool {
+    node["Node Type"] != "ModifyTable"
+        && GROWING.iter().any(|&table| node["Relation Name"] == table)
+}
+
+/// Also shows a walk along a whole index.
+fn rows_read(node: &Value) -> f64 {
+    let number = |name| node[name].as_f64().unwrap_or(0.0);
+    (number("Actual Rows") + number("Rows Removed by Filter")) * number("Actual Loops")
+}
+
+/// A page of sketches is the largest read that is meant.
+const MOST_ROWS: f64 = 1000.0;
+const GROWING: [&str; 8] = [
+    "bot_defense_sessions",
+    "bot_defense_attempts",
+    "bot_detection_events",
+    "bot_defense_events",
+    "bot_defense_sketches",
+    "bot_defense_users",
+    "device_fingerprints",
+    "bot_defense_device_users",
+];
