@@ -41,10 +41,12 @@ http:
     check-login:
       forwardAuth:
         address: http://127.0.0.1:3005/bot-defense/forward-auth?action=login
+        trustForwardHeader: false
         authResponseHeaders: [Bot-Defense-Score, Bot-Defense-Method]
     check-register:
       forwardAuth:
         address: http://127.0.0.1:3005/bot-defense/forward-auth?action=register&requireToken
+        trustForwardHeader: false
         authResponseHeaders: [Bot-Defense-Score, Bot-Defense-Method]
 
   services:
