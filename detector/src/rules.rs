@@ -44,7 +44,7 @@ pub(crate) fn remarks(evidence: &Evidence, movement: &Movement) -> Vec<Reason> {
     ])
 }
 
-/// A finger, a pen, mouse keys and a very coarse clock all give motion that no training data has.
+/// A finger, a pen, mouse keys, a tremor and a very coarse clock all give motion that no training data has.
 pub(crate) fn excuses_pointer(evidence: &Evidence, movement: &Movement) -> bool {
     let steps = movement.strokes.iter().flat_map(|stroke| &stroke.steps);
     let on_compass = |s: &Step| s.dx == 0.0 || s.dy == 0.0 || s.dx.abs() == s.dy.abs();
@@ -56,6 +56,7 @@ pub(crate) fn excuses_pointer(evidence: &Evidence, movement: &Movement) -> bool 
     .into_iter()
     .any(|device| moves_with(evidence, device))
         || clock_is_coarse(evidence)
+        || trembles(&movement.strokes)
         || share(steps.map(on_compass)) >= 0.95
 }
 
@@ -98,6 +99,15 @@ fn jumps(movement: &Movement) -> bool {
     let presses = movement.presses.iter();
     let jumped = presses.filter(|p| p.approach == Approach::Jumped).count();
     jumped > movement.strokes.len() / 2
+}
+
+/// The pointer keeps turning back, or zigzags. This is a rule and is not trained, because a model
+/// that has learnt to accept tremor also accepts the noise that programs add.
+fn trembles(strokes: &[Stroke]) -> bool {
+    let pairs = strokes.iter().flat_map(|stroke| stroke.steps.windows(2));
+    let products = pairs.map(|pair| (pair[0].dx * pair[1].dx, pair[0].dy * pair[1].dy));
+    share(products.clone().map(|(x, y)| x + y < 0.0)) >= 0.08
+        || share(products.map(|(x, y)| x.min(y) < 0.0)) >= 0.2
 }
 
 /// A generator stretches one speed profile over every distance. No hand repeats itself so well.

@@ -5,19 +5,22 @@ use bot_defense_detector::training::Calibration;
 pub(crate) struct Scored {
     pub(crate) scores: [f32; 3],
     pub(crate) person: bool,
+    pub(crate) rare: bool,
 }
 
 /// Logistic regression gives the slope. Its offset would depend on how hard our own generators
 /// happen to be, so the offset is set by the share of people who must pass.
 pub(crate) fn fit(scored: &[Scored], people_to_pass: f64) -> Calibration {
     let people = || scored.iter().filter(|s| s.person && s.scores[2] >= 1.0);
+    let usual = || people().filter(|s| !s.rare);
     let mut calibration = Calibration {
         neutral: 0.0,
         slope: platt_slope(scored),
         scripted_below: 0.0,
-        unusual_below: quantile(people().map(|s| s.scores[1]), 0.003),
+        // The envelope starts to withhold a pass a little above this.
+        unusual_below: quantile(usual().map(|s| s.scores[1]), 0.004) - 0.3,
     };
-    let highest_neutral = people().map(|s| calibration.highest_passing_neutral(s.scores));
+    let highest_neutral = usual().map(|s| calibration.highest_passing_neutral(s.scores));
     calibration.neutral = quantile(highest_neutral, 1.0 - people_to_pass);
     let log_odds = people().map(|s| calibration.log_odds(s.scores));
     calibration.scripted_below = quantile(log_odds, 0.0005).min(-2.2);
@@ -31,7 +34,7 @@ fn platt_slope(scored: &[Scored]) -> f32 {
     let (mut slope, mut offset) = (0.0, 0.0);
     for _ in 0..25 {
         let (mut gradient, mut curvature) = ([0.0; 2], [1e-6, 0.0, 1e-6]);
-        for Scored { scores, person } in scored {
+        for Scored { scores, person, .. } in scored {
             let [contrast, _, weight] = scores.map(f64::from);
             let trust = weight / (weight + 1.0);
             let x = contrast * trust;

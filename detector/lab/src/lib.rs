@@ -6,6 +6,7 @@ mod calibrate;
 pub mod corpus;
 pub mod dataset;
 pub mod dice;
+mod envelope;
 pub mod evaluate;
 pub mod generate;
 mod practised;

@@ -77,6 +77,8 @@ fn main() -> Result<()> {
     for (title, table) in titles.into_iter().zip(&evaluation.mixed) {
         println!("{}", evaluate::families(title, table));
     }
+    let alone = evaluate::envelope_alone(&model, &recordings, &check)?;
+    println!("{}", evaluate::families("Without the contrast", &alone));
     if leave_out {
         let (table, figure) = evaluate::left_out(&recordings, &examples(), seed)?;
         println!("{}", evaluate::families("Left out of training", &table));

@@ -9,7 +9,7 @@ use bot_defense_detector::training::{Channel, Row, column};
 use crate::boosting::{self, Labelled};
 use crate::calibrate::{self, Scored};
 use crate::dataset::{Example, Maker};
-use crate::dice::Dice;
+use crate::envelope;
 
 /// Fits both channels.
 pub fn model(examples: &[Vec<Example>; 2], seed: u64) -> Result<Model> {
@@ -33,6 +33,7 @@ pub fn channel(examples: &[&Example], typing: bool, seed: u64) -> Result<Channel
         scored.extend(unseen.iter().map(|example| Scored {
             scores: channel.scores(&example.observations),
             person: example.maker == Maker::Person,
+            rare: example.rare,
         }));
     }
     Ok(Channel {
@@ -43,14 +44,20 @@ pub fn channel(examples: &[&Example], typing: bool, seed: u64) -> Result<Channel
 
 fn forests(examples: &[&Example], typing: bool, seed: u64) -> Result<Channel> {
     let rows = balanced(examples, typing);
-    let people: Vec<&Labelled> = rows.iter().filter(|seen| seen.person).collect();
+    let usual = examples
+        .iter()
+        .filter(|example| example.maker == Maker::Person && !example.rare);
+    let usual: Vec<&Row> = usual
+        .flat_map(|example| &example.observations)
+        .map(|seen| &seen.row)
+        .collect();
     ensure!(
-        !people.is_empty(),
+        !rows.is_empty() && !usual.is_empty(),
         "training needs both people and bots in each channel"
     );
     Ok(Channel {
         contrast: boosting::fit(&rows, 240, 0.12, seed)?,
-        envelope: boosting::fit(&against_noise(&people, seed), 64, 0.25, seed)?,
+        envelope: boosting::fit(&envelope::against_noise(&usual, seed), 64, 0.25, seed)?,
         ..Channel::default()
     })
 }
@@ -109,31 +116,6 @@ fn condition(row: &Row, typing: bool) -> [usize; 5] {
     ]
 }
 
-/// People's rows against copies with some features taken from other rows or pushed out of range.
-/// Telling the two apart means learning where people's rows lie.
-fn against_noise(people: &[&Labelled], seed: u64) -> Vec<Labelled> {
-    let mut dice = Dice::new(seed, "envelope");
-    let mut rows = Vec::new();
-    for seen in people.iter().step_by(people.len().div_ceil(20_000)) {
-        let mut noise = seen.row;
-        let changed = dice.between(0.1, 0.5);
-        for (feature, value) in noise.iter_mut().enumerate() {
-            if dice.chance(changed) {
-                let [a, b] = [(); 2].map(|()| dice.pick(people).row[feature]);
-                *value = a + (a - b) * dice.sometimes(0.15, 0.3, 3.0) as f32;
-            }
-        }
-        rows.extend(
-            [(seen.row, true), (noise, false)].map(|(row, person)| Labelled {
-                row,
-                person,
-                weight: seen.weight,
-            }),
-        );
-    }
-    rows
-}
-
 /// The share of people's augmented examples that each channel passes alone. Augmenting makes people
 /// stranger than they are, typists above all, so more of the real ones pass.
-const PEOPLE_TO_PASS: [f64; 2] = [0.985, 0.915];
+const PEOPLE_TO_PASS: [f64; 2] = [0.985, 0.92];

@@ -102,6 +102,11 @@ impl Model {
         Self::assemble([pointer, typing], Default::default())
     }
 
+    #[doc(hidden)]
+    pub fn channels(&self) -> &[Channel; 2] {
+        &self.0.channels
+    }
+
     fn assemble(channels: [Channel; 2], learnt: [Forest; 2]) -> Self {
         let mut bytes = [MAGIC, &[VERSION]].concat();
         for channel in &channels {

@@ -7,7 +7,7 @@ use flate2::read::MultiGzDecoder;
 
 use super::MAX_LINE_BYTES;
 
-/// UTF-8 with no byte-order mark, from plain or gzipped UTF-8 or UTF-16.
+/// UTF-8 with LF line ends and no byte-order mark, from plain or gzipped UTF-8 or UTF-16.
 pub(super) fn open<'a>(input: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
     let (start, input) = peek(input)?;
     let plain: Box<dyn Read + 'a> = match start[..] {
@@ -23,7 +23,33 @@ pub(super) fn open<'a>(input: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
     };
     let mut decoding = DecodeReaderBytesBuilder::new();
     decoding.utf8_passthru(true).strip_bom(true);
-    Ok(BufReader::new(decoding.build(mark.chain(plain))))
+    Ok(BufReader::new(LineFeeds {
+        input: decoding.build(mark.chain(plain)),
+        after_return: false,
+    }))
+}
+
+/// Turns CRLF and CR into LF.
+struct LineFeeds<R> {
+    input: R,
+    after_return: bool,
+}
+
+impl<R: Read> Read for LineFeeds<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            let (read, mut kept) = (self.input.read(buffer)?, 0);
+            for index in 0..read {
+                let byte = buffer[index];
+                let after_return = std::mem::replace(&mut self.after_return, byte == b'\r');
+                buffer[kept] = if byte == b'\r' { b'\n' } else { byte };
+                kept += usize::from(!(after_return && byte == b'\n'));
+            }
+            if kept > 0 || read == 0 {
+                return Ok(kept);
+            }
+        }
+    }
 }
 
 pub(super) enum Line {

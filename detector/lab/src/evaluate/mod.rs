@@ -15,7 +15,7 @@ pub use disguise::shaken;
 pub use plot::trade_off;
 pub use report::{calibration, families, figures, groups};
 pub use table::{Group, Table};
-pub use targets::{Evaluation, Figure, Goal, left_out};
+pub use targets::{Evaluation, Figure, Goal, envelope_alone, left_out};
 
 use crate::corpus::Recording;
 

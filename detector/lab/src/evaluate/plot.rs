@@ -20,7 +20,7 @@ pub fn trade_off(evaluation: &Evaluation) -> Result<String> {
         .margin(16)
         .x_label_area_size(48)
         .y_label_area_size(56)
-        .build_cartesian_2d(0.0..WIDEST, 0.0..25.0)?;
+        .build_cartesian_2d(0.0..WIDEST, 0.0..12.0)?;
     (chart.configure_mesh().max_light_lines(0))
         .x_desc("People with mouse or keyboard who do not pass, %")
         .y_desc("Bots that pass, %")

@@ -31,7 +31,12 @@ pub fn groups(evaluation: &Evaluation) -> String {
     for people in [true, false] {
         for (index, table) in tables.into_iter().enumerate() {
             let rows = table.0.iter().zip(&evaluation.coarse[index].0);
-            for (group, coarse) in rows.filter(|(group, _)| group.people == people) {
+            let rows = rows.filter(|(group, _)| group.people == people);
+            let with_part = |(all, coarse): (&Group, &Group)| {
+                let part = all.with_parkinsons().zip(coarse.with_parkinsons());
+                [(all.clone(), coarse.clone())].into_iter().chain(part)
+            };
+            for (ref group, coarse) in rows.flat_map(with_part) {
                 out += &format!(
                     "| {} `{}`{} | {} | {} | {} | {} | {:.1} |\n",
                     if people { "People:" } else { "Bots:" },

@@ -28,6 +28,14 @@ impl Group {
         self.subjects.values().flatten()
     }
 
+    /// Those of its subjects who have Parkinson's disease, if any do.
+    pub fn with_parkinsons(&self) -> Option<Self> {
+        let mut part = self.clone();
+        part.name += "/pd";
+        part.subjects.retain(|name, _| name.contains("/pd-"));
+        (!part.subjects.is_empty()).then_some(part)
+    }
+
     /// The percentage of traces that count.
     pub fn percent(&self, counts: impl Fn(&Verdict) -> bool) -> f64 {
         mean_percent(self.verdicts().map(counts))

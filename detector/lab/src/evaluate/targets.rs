@@ -33,6 +33,14 @@ pub enum Goal {
 }
 
 impl Goal {
+    /// A goal on the same side of another bound.
+    pub fn with_bound(self, bound: f64) -> Self {
+        match self {
+            Self::AtLeast(_) => Self::AtLeast(bound),
+            Self::AtMost(_) => Self::AtMost(bound),
+        }
+    }
+
     /// Whether `percent` keeps to it.
     pub fn is_met_by(self, percent: f64) -> bool {
         match self {
@@ -100,6 +108,8 @@ impl Evaluation {
         let worst_fail = |tables: [&Table; 2]| {
             let people = tables.into_iter().flat_map(Table::people);
             people
+                .flat_map(|group| [Some(group.clone()), group.with_parkinsons()])
+                .flatten()
                 .map(|group| group.percent(Verdict::fails))
                 .fold(f64::NAN, f64::max)
         };
@@ -185,6 +195,20 @@ pub fn left_out(
         goal: Goal::AtMost(10.0),
     };
     Ok((table, figure))
+}
+
+/// The unseen traces under the rules and the model of people alone, which was shown no bot.
+pub fn envelope_alone(model: &Model, train: &[Recording], check: &[Recording]) -> Result<Table> {
+    let [pointer, typing] = model.channels().clone().map(|mut channel| {
+        channel.contrast = Default::default();
+        channel.calibration.neutral = -100.0;
+        channel
+    });
+    let unseen = train.iter().filter(|r| r.is_held_out()).chain(check);
+    Table::of(
+        &Model::from_channels(pointer, typing),
+        &unseen.cloned().collect::<Vec<_>>(),
+    )
 }
 
 /// Disguises come before exact copies, which need only the original to be remembered.

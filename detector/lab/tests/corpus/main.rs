@@ -1,0 +1,51 @@
+//! The shipped model on recorded people and bots.
+#![cfg(test)]
+
+mod accuracy;
+mod claims;
+mod people;
+mod training;
+
+use std::io::Write;
+use std::sync::LazyLock;
+
+use bot_defense_detector::Model;
+use bot_defense_lab::corpus::{self, Recording};
+
+static MODEL: LazyLock<Model> = LazyLock::new(|| Model::embedded().unwrap());
+
+struct Corpus {
+    train: Vec<Recording>,
+    check: Vec<Recording>,
+}
+
+impl Corpus {
+    /// `None`, said loudly, where the corpus is absent. In CI that is a failure.
+    fn get() -> Option<&'static Self> {
+        static CORPUS: LazyLock<Corpus> = LazyLock::new(|| {
+            let read = |part| corpus::read(&corpus::default_folder().join(part)).unwrap();
+            Corpus {
+                train: read("train"),
+                check: read("check"),
+            }
+        });
+        let folder = corpus::default_folder();
+        if folder.exists() || std::env::var_os("CI").is_some_and(|value| !value.is_empty()) {
+            return Some(&CORPUS);
+        }
+        // Written directly, since the test runner hides what a passing test prints.
+        writeln!(
+            std::io::stderr(),
+            "SKIPPED: there is no corpus in {}",
+            folder.display()
+        )
+        .unwrap();
+        None
+    }
+
+    fn held_out(&self) -> impl Iterator<Item = &Recording> {
+        self.train
+            .iter()
+            .filter(|recording| recording.is_held_out())
+    }
+}
