@@ -154,13 +154,18 @@ impl Database {
         let Pools::Sqlite { write, .. } = &self.pools else {
             return Ok(());
         };
-        let checkpoint = sqlx::query_scalar("PRAGMA wal_checkpoint(TRUNCATE)");
-        match self.guard(checkpoint.fetch_one(write)).await? {
-            0_i64 => Ok(()),
-            _ => Err(StoreError(
-                "a long read keeps deleted rows in SQLite's journal".into(),
-            )),
+        // Another process's checkpoint makes this one give up at once.
+        for _ in 0..5 {
+            let checkpoint = sqlx::query_scalar("PRAGMA wal_checkpoint(TRUNCATE)");
+            let blocked: bool = self.guard(checkpoint.fetch_one(write)).await?;
+            if !blocked {
+                return Ok(());
+            }
+            tokio::time::sleep(Duration::from_millis(200)).await;
         }
+        Err(StoreError(
+            "a long read keeps deleted rows in SQLite's journal".into(),
+        ))
     }
 
     /// Closing the last connection folds SQLite's journal into its file.

@@ -1,14 +1,16 @@
-//! `erase-user` leaves no trace of one user, and every trace of the others.
+//! Erasure and clean-up delete all that they should, and nothing else.
 
+use bot_defense::BotDefense;
 use bot_defense_protocol::evidence::Evidence;
 use bot_defense_testkit::stand_ins::Issuer;
 use serde_json::json;
 
 use super::rig::{self, ADDRESS, Console, command, spend_with, user_status};
-use crate::support::{Backend, Policy, Process, Storage, Visitor, eventually};
+use crate::support::{Backend, Policy, Process, Server, Storage, Visitor, eventually};
 
 on_both_stores! {
     no_stored_byte_names_an_erased_user,
+    replicas_clean_up_together_while_visitors_pass,
 }
 
 async fn no_stored_byte_names_an_erased_user(backend: Backend) {
@@ -35,23 +37,8 @@ async fn no_stored_byte_names_an_erased_user(backend: Backend) {
     let [signed_in, _] = visit(rig::bearing(&server, &jwt(erased)), "a library's", erased).await;
     let others = visit(server.visitor(ADDRESS), "a library's", kept).await;
     server.check(ADDRESS, json!({ "userId": erased })).await;
-    eventually("the check is logged", async || {
-        storage
-            .count("bot_detection_events WHERE action = 'login'")
-            .await
-            == 1
-    })
-    .await;
     // An account under attack has far more rows than one batch.
-    let attack = "WITH RECURSIVE copies (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM copies WHERE n < 1200) \
-        INSERT INTO bot_detection_events ({columns}) SELECT {columns} FROM bot_detection_events, copies \
-        WHERE action = 'login'";
-    let columns = "created_at, site, action, user_id, verdict, enforced, score, failed_checks, network, address_hash";
-    let mut console = Console::to(&storage).await;
-    if backend == Backend::Sqlite {
-        console.run("PRAGMA secure_delete = ON").await;
-    }
-    console.run(&attack.replace("{columns}", columns)).await;
+    copy_the_check(&storage, 1200).await;
 
     let traces = [erased, &sign_up, &signed_in, &own_device];
     let stored = |texts: &[&str]| {
@@ -76,4 +63,55 @@ async fn no_stored_byte_names_an_erased_user(backend: Backend) {
         command(&server, &["erase-user", erased]).await,
         "erased 0 rows\n"
     );
+}
+
+async fn replicas_clean_up_together_while_visitors_pass(backend: Backend) {
+    let first = Server::on(backend, Policy::default()).await;
+    let storage = &first.storage;
+    let second = Server::with(
+        storage.clone(),
+        Policy::default(),
+        BotDefense::standalone_router,
+    )
+    .await;
+    first.check(ADDRESS, json!({})).await;
+    copy_the_check(storage, 3000).await;
+    for replica in [&first, &second] {
+        replica.advance(8 * 86_400);
+    }
+    let visitor = second.visitor(ADDRESS);
+    let (here, there, token) = tokio::join!(
+        first.defense.clean_up(),
+        second.defense.clean_up(),
+        visitor.token()
+    );
+    assert!(here.unwrap() + there.unwrap() <= 3001);
+    assert_eq!(
+        storage
+            .count("bot_detection_events WHERE action = 'login'")
+            .await,
+        0
+    );
+    assert_eq!(storage.count("bot_defense_attempts").await, 2);
+    assert_eq!(first.spend(&token).await["success"], true);
+}
+
+async fn copy_the_check(storage: &Storage, copies: usize) {
+    let check = "bot_detection_events WHERE action = 'login'";
+    eventually("the check is logged", async || {
+        storage.count(check).await == 1
+    })
+    .await;
+    let columns = "created_at, site, action, user_id, verdict, enforced, score, failed_checks, \
+                   network, address_hash";
+    let copy = format!(
+        "WITH RECURSIVE copies (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM copies WHERE n < {copies}) \
+         INSERT INTO bot_detection_events ({columns}) SELECT {columns} FROM copies, {check}"
+    );
+    let mut console = Console::to(storage).await;
+    // As the server's own connections do, or this one would leave stray copies in the file.
+    if storage.postgres.is_none() {
+        console.run("PRAGMA secure_delete = ON").await;
+    }
+    console.run(&copy).await;
 }

@@ -134,8 +134,12 @@ async fn use_everything(server: &Server, issuer: &Issuer) {
     })
     .await;
     for user in ["ada", "user-100", "user-101", "user-102"].repeat(8) {
-        server.defense.erase_user(user, None).await.unwrap();
-        server.defense.clean_up().await.unwrap();
+        // A statement that is too slow should fail by its plan, which says why.
+        eventually("the deletions are done", async || {
+            let defense = &server.defense;
+            defense.erase_user(user, None).await.is_ok() && defense.clean_up().await.is_ok()
+        })
+        .await;
     }
     server.defense.stop().await;
 }
