@@ -15,13 +15,14 @@ interface Options<Req> {
   onRefusal?: ((error: GuardError, request: Req) => Eventually<Response>) | undefined;
 }
 
-interface CheckingOptions<Req, Rest extends unknown[]> extends Options<Req> {
+/** `rest` are the framework's own further arguments, of whatever types a callback names. */
+interface CheckingOptions<Req> extends Options<Req> {
   /** The visitor's address, which a `Request` lacks. Believe only a header that your proxy sets. */
-  ip(request: Req, ...rest: Rest): string | null | undefined;
+  ip(request: Req, ...rest: never[]): string | null | undefined;
   /** Asks for a challenge whenever there is no good token. */
   requireToken?: boolean | undefined;
   /** Gets a copy of the request. Parse it as the handler does, so that both see the same user. */
-  details?: ((copy: Request, ...rest: Rest) => Eventually<Details>) | undefined;
+  details?: ((copy: Request, ...rest: never[]) => Eventually<Details>) | undefined;
 }
 
 /** The token may be in a header, or in a form or JSON body of up to 1 MiB. The body stays unread. */
@@ -33,7 +34,7 @@ export interface FetchGuard {
   ): Handler<Req, Rest>;
   /** Calls `handler` if the check allows the request. */
   check<Req extends Request, Rest extends unknown[] = []>(
-    options: CheckingOptions<Req, Rest>,
+    options: CheckingOptions<Req>,
     handler: (request: Req, decision: Decision, ...rest: Rest) => Eventually<Response>,
   ): Handler<Req, Rest>;
 }
@@ -62,13 +63,13 @@ export function fetchGuard(calls: Calls, fieldName: string): FetchGuard {
 function wrap<Req extends Request, Rest extends unknown[], Finding>(
   { action, onRefusal }: Options<Req>,
   handler: (request: Req, finding: Finding, ...rest: Rest) => Eventually<Response>,
-  admit: (request: Req, rest: Rest) => Promise<Finding>,
+  admit: (request: Req, rest: never[]) => Promise<Finding>,
 ): Handler<Req, Rest> {
   insistOnAction(action);
   return async (request, ...rest) => {
     let finding: Finding;
     try {
-      finding = await admit(request, rest);
+      finding = await admit(request, rest as unknown as never[]);
     } catch (error) {
       if (!isRefusal(error)) throw error;
       if (onRefusal) return onRefusal(error, request);
