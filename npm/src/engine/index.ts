@@ -93,8 +93,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
     const work = await solver.solve(current.offer.work, call.signal, { onProgress, persist });
     if (work) Promise.resolve(workAhead(current)).catch(() => {});
     const evidence = peekEvidence();
-    // Sent twice, it would be a replay.
-    collector.restart(now());
+    dispatchEvent(new Event(EVIDENCE_SENT));
     const device = current.collectDevice ? describeDevice() : undefined;
     return ['verify', { evidence, work: work ?? '', wait: work ? undefined : true, device }];
   }
@@ -142,6 +141,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   }
 
   for (const event of host.earlyEvents) collector.observe(event);
+  addEventListener(EVIDENCE_SENT, () => collector.restart(now()), { signal: host.signal });
   whenAborted(host.signal, () => {
     collector.free();
     closeSession();
@@ -162,6 +162,8 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   };
 }
 
+/** Every client on a page records the same input. Sent twice, by any of them, it would be a replay. */
+const EVIDENCE_SENT = 'bot-defense-evidence-sent';
 /** The server allows evidence to be 2 s older than its session. */
 const EVIDENCE_LEAD_MS = 1500;
 const LOOK_INTERVAL_MS = 500;

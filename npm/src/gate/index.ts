@@ -137,7 +137,7 @@ export function mountGate(
   });
   // Ahead of need: once the visitor is offline, it is too late to fetch the words that say so.
   for (const type of ['pointerdown', 'keydown', 'input']) {
-    addEventListener(type, translate, { capture: true, once: true, signal });
+    addEventListener(type, translate, { capture: true, once: true, passive: true, signal });
   }
   addEventListener('pageshow', forgetToken, { signal });
   const unsubscribe = client.on('state', follow);

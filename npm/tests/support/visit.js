@@ -2,6 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { after } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { launchChromium } from './browsers.js';
 import { PATIENCE_MS, until } from './processes.js';
 import { startSite } from './site.js';
@@ -30,7 +31,8 @@ export async function visit(t, browser, form, { prepare, ...options } = {}) {
   page.on('request', (request) => requests.push(request));
   page.on('pageerror', (error) => thrown.push(error));
   t.after(async () => {
-    await context.close();
+    // Chromium may never confirm closing a page that is in the middle of a navigation.
+    await Promise.race([context.close(), sleep(500)]);
     assert.deepEqual(thrown, []);
   });
   await page.addInitScript(recordEvents);
@@ -72,6 +74,19 @@ export async function assertAccepted(form, method, index = 0) {
   assert.equal(submission.verdict.success, true, JSON.stringify(submission.verdict));
   if (method) assert.equal(submission.verdict.method, method);
   return submission;
+}
+
+/** A `prepare`: with no workers and a clock that races at first, hashing seems to have no JIT. */
+export function seemSlow(page) {
+  return page.addInitScript(() => {
+    const now = performance.now.bind(performance);
+    let lead = 0;
+    performance.now = () => {
+      lead += lead < 3000 ? 10 : 0;
+      return now() + lead;
+    };
+    window.Worker = undefined;
+  });
 }
 
 function recordEvents() {
