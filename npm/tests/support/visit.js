@@ -76,16 +76,21 @@ export async function assertAccepted(form, method, index = 0) {
   return submission;
 }
 
-/** A `prepare`: with no workers and a clock that races at first, hashing seems to have no JIT. */
+/** A `prepare`: hashing is at first about as slow as it is with no JIT, and later at full speed. */
 export function seemSlow(page) {
   return page.addInitScript(() => {
-    const now = performance.now.bind(performance);
-    let lead = 0;
-    performance.now = () => {
-      lead += lead < 3000 ? 10 : 0;
-      return now() + lead;
-    };
+    const { instantiate } = WebAssembly;
+    let slowCalls = 100;
     window.Worker = undefined;
+    WebAssembly.instantiate = async (...args) => {
+      const { module, instance } = await instantiate(...args);
+      const search = (...numbers) => {
+        const until = performance.now() + (slowCalls-- > 0 ? 16 : 0);
+        while (performance.now() < until);
+        return instance.exports.search(...numbers);
+      };
+      return { module, instance: { exports: { ...instance.exports, search } } };
+    };
   });
 }
 

@@ -42,12 +42,21 @@ pub(crate) fn check() -> Result<()> {
     Ok(())
 }
 
+/// Installs the packages of `npm`, unless that was done since the lock file last changed.
+fn install_packages() -> Result<()> {
+    let npm = root().join("npm");
+    let modified = |path| fs::metadata(npm.join(path))?.modified();
+    let locked = modified("package-lock.json")?;
+    if modified("node_modules/.package-lock.json").is_ok_and(|installed| installed >= locked) {
+        return Ok(());
+    }
+    run(Command::new("npm").arg("ci").current_dir(&npm))
+}
+
 fn build_one(bundle: &Bundle) -> Result<()> {
     eprintln!("building npm/generated/{}", bundle.name);
     let npm = root().join("npm");
-    if !npm.join("node_modules").exists() {
-        run(Command::new("npm").arg("ci").current_dir(&npm))?;
-    }
+    install_packages()?;
     let mut script = Command::new("node");
     script.arg(format!("build/{}.js", bundle.name));
     if bundle.name == "wasm" {
