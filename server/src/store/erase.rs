@@ -1,7 +1,7 @@
 //! Deletes all that is held on a user.
 
 use super::cleanup::BATCH;
-use super::{Store, StoreError, values};
+use super::{Row, Store, StoreError, values};
 use crate::events::EventKind;
 
 impl Store {
@@ -53,25 +53,28 @@ impl Store {
              WHERE created_at = step.created_at AND session_id = step.session_id \
              AND user_id IS NULL)"
         );
-        let opening = "SELECT created_at FROM bot_defense_events WHERE created_at BETWEEN ? AND ? \
-                       AND session_id = ? AND name = ? ORDER BY created_at DESC LIMIT 1";
-        let delete =
-            "DELETE FROM bot_defense_events WHERE created_at BETWEEN ? AND ? AND session_id = ?";
+        let within = "FROM bot_defense_events WHERE created_at BETWEEN ? AND ? AND session_id = ?";
+        let (select, delete) = (format!("SELECT name {within}"), format!("DELETE {within}"));
+        let opening = EventKind::VerificationRequested.name();
         let mut erased = 0;
         for pass in self.db.read(&sign_ups, values![user, site]).await? {
             let session: String = pass.get("session_id")?;
             let last = pass.get::<i64>("created_at")? + CLOCK_SKEW_MS;
-            let earliest = last - LONGEST_SESSION_MS;
-            let name = EventKind::VerificationRequested.name();
-            let opened = self
-                .db
-                .read(opening, values![earliest, last, &session, name]);
-            let opened = opened.await?.pop();
-            let first = opened.map_or(Ok(earliest), |row| row.get("created_at"))? - CLOCK_SKEW_MS;
-            erased += self
-                .db
-                .write(delete, values![first, last, &session])
-                .await?;
+            let mut filled = Vec::new();
+            for end in (0..LONGEST_SESSION_MINUTES).map(|back| last - back * MINUTE_MS) {
+                let minute = values![end - MINUTE_MS, end, &session];
+                let events = self.db.read(&select, minute.clone()).await?;
+                filled.extend((!events.is_empty()).then_some(minute));
+                let opens =
+                    |event: &Row| event.get("name").is_ok_and(|name: String| name == opening);
+                if events.iter().any(opens) {
+                    break;
+                }
+            }
+            // The pass goes last, since a repeat finds the others by it.
+            for minute in filled.into_iter().rev() {
+                erased += self.db.write(&delete, minute).await?;
+            }
         }
         Ok(erased)
     }
@@ -91,4 +94,5 @@ const LOGS: [&str; 3] = [
 /// Between replicas.
 const CLOCK_SKEW_MS: i64 = 10_000;
 /// Each step-up of each attempt can renew a session for an hour.
-const LONGEST_SESSION_MS: i64 = 86_400_000;
+const LONGEST_SESSION_MINUTES: i64 = 24 * 60;
+const MINUTE_MS: i64 = 60_000;

@@ -10,6 +10,7 @@ use crate::support::{Backend, Policy, Process, Server, Storage, Visitor, eventua
 
 on_both_stores! {
     no_stored_byte_names_an_erased_user,
+    a_slow_sign_up_is_erased_whole,
     replicas_clean_up_together_while_visitors_pass,
 }
 
@@ -63,6 +64,27 @@ async fn no_stored_byte_names_an_erased_user(backend: Backend) {
         command(&server, &["erase-user", erased]).await,
         "erased 0 rows\n"
     );
+}
+
+async fn a_slow_sign_up_is_erased_whole(backend: Backend) {
+    let server = Server::on(backend, Policy::default()).await;
+    let mut flow = server.visitor(ADDRESS).open().await;
+    server.advance(140);
+    assert_eq!(flow.verify(&rig::automated()).await.status, 400);
+    let bystander = server.visitor(ADDRESS).open().await;
+    server.advance(140);
+    let token = flow.finish(&Evidence::default()).await.token();
+    spend_with(&server, &token, ("user_id", "ada")).await;
+    server
+        .defense
+        .erase_user("ada", Some("shop"))
+        .await
+        .unwrap();
+    let left = server
+        .storage
+        .texts("SELECT session_id FROM bot_defense_events")
+        .await;
+    assert_eq!(left, [bystander.id]);
 }
 
 async fn replicas_clean_up_together_while_visitors_pass(backend: Backend) {

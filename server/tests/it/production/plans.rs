@@ -74,17 +74,21 @@ async fn explain(rows: usize, scans_and_hash_joins: &str) {
                 .filter(|node| reads_a_growing_table(node)),
         );
     }
+    let mut scans = Vec::new();
     for (sql, (ms, reads)) in &statements {
-        for node in reads {
-            assert!(
-                node["Node Type"] != "Seq Scan" && rows_read(node) <= MOST_ROWS,
-                "{sql}\n{node:#}"
-            );
-        }
+        let too_wide =
+            |node: &&&Value| node["Node Type"] == "Seq Scan" || rows_read(node) > MOST_ROWS;
+        scans.extend(
+            reads
+                .iter()
+                .find(too_wide)
+                .map(|node| format!("{sql}\n{node:#}")),
+        );
         if let Some(most) = reads.iter().map(|node| rows_read(node)).reduce(f64::max) {
             println!("{ms:8.2} ms {most:5} rows  {sql:.150}");
         }
     }
+    assert!(scans.is_empty(), "{}", scans.join("\n"));
     for table in GROWING {
         let deletes = |sql: &&str| sql.starts_with(&format!("DELETE FROM {table} "));
         assert!(statements.keys().any(deletes), "no plan of {table}");
