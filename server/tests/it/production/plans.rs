@@ -22,7 +22,7 @@ async fn every_statement_has_an_index() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-#[ignore = "takes minutes and 3 GB of disk"]
+#[ignore = "takes minutes, and gigabytes of disk"]
 async fn a_million_rows() {
     explain(1_000_000, "on").await;
 }
