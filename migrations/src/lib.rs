@@ -4,7 +4,13 @@
 //! tables can share a database with an application's own.
 
 /// The migrations for SQLite, in order. The first is version 1.
-pub const SQLITE: &[&str] = &[include_str!("../sqlite/0001_initial.sql")];
+pub const SQLITE: &[&str] = &[
+    include_str!("../sqlite/0001_initial.sql"),
+    include_str!("../sqlite/0002_operations.sql"),
+];
 
 /// The migrations for PostgreSQL 15 and later, in order. The first is version 1.
-pub const POSTGRES: &[&str] = &[include_str!("../postgres/0001_initial.sql")];
+pub const POSTGRES: &[&str] = &[
+    include_str!("../postgres/0001_initial.sql"),
+    include_str!("../postgres/0002_operations.sql"),
+];

@@ -154,7 +154,8 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
     assert.equal(readdirSync(folder).length, 1);
     await own.stop(signal);
     assert.deepEqual(readdirSync(folder), []);
-    assert.equal(own.output(), `listening on ${own.url}\n`);
+    const link = `${own.url}/admin#token=${own.adminToken}`;
+    assert.equal(own.output(), `listening on ${own.url}\ndashboard: ${link}\n`);
   });
 }
 

@@ -33,6 +33,11 @@ pub(crate) fn iso(ms: i64) -> String {
     )
 }
 
+/// For a field that holds milliseconds and is sent as [`iso`].
+pub(crate) fn as_iso<S: serde::Serializer>(ms: &i64, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&iso(*ms))
+}
+
 /// Rounded up, and never zero, as `Retry-After` should be.
 pub(crate) fn whole_seconds(ms: i64) -> u64 {
     ms.max(1).unsigned_abs().div_ceil(1000)

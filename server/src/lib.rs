@@ -20,6 +20,8 @@
 //! ```
 
 mod address;
+mod admin;
+mod alerts;
 mod auth;
 #[doc(hidden)]
 pub mod cli;
@@ -32,7 +34,9 @@ mod handle;
 mod hints;
 mod http;
 mod keys;
+mod learning;
 mod listener;
+mod metrics;
 mod names;
 mod outbound;
 mod policy;

@@ -13,6 +13,8 @@ use crate::providers::ReputationSource;
 pub(crate) struct Policy {
     pub(crate) settings: Settings,
     pub(crate) model: Model,
+    /// Scores beside `model`, and decides nothing.
+    pub(crate) shadow_model: Option<Model>,
     pub(crate) reputation: Option<Arc<dyn ReputationSource>>,
     pub(crate) sites: Vec<Site>,
 }
@@ -48,6 +50,9 @@ impl Policy {
         };
         Ok(Self {
             model: load_model(settings.model.as_deref())?,
+            shadow_model: (settings.shadow_model.as_deref())
+                .map(|path| load_model(Some(path)))
+                .transpose()?,
             reputation: (settings.reputation.as_ref()).map(|config| config.source(client)),
             sites: settings.sites.iter().map(site).collect::<Result<_, _>>()?,
             settings,

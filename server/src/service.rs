@@ -7,13 +7,15 @@ use arc_swap::ArcSwap;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::admin::NetworkRules;
 use crate::clock::Clock;
 use crate::config::ServerConfig;
 use crate::counters::Counters;
 use crate::hints::Hints;
 use crate::keys::{Hasher, KeyStore, Keyring};
+use crate::metrics::Metrics;
 use crate::policy::Policy;
-use crate::providers::ReputationSource;
+use crate::providers::{ProviderNews, ReputationSource};
 use crate::ranges::Ranges;
 use crate::risk::CheckLog;
 use crate::sessions::{Replays, Turns};
@@ -37,6 +39,9 @@ pub(crate) struct Service {
     pub(crate) reputation: Option<Arc<dyn ReputationSource>>,
     pub(crate) client: reqwest::Client,
     pub(crate) check_log: CheckLog,
+    pub(crate) network_rules: NetworkRules,
+    pub(crate) provider_news: ProviderNews,
+    pub(crate) metrics: Metrics,
     pub(crate) hints: Hints,
     pub(crate) tasks: TaskTracker,
     pub(crate) stop: CancellationToken,

@@ -124,11 +124,17 @@ impl Builder {
             reputation: self.reputation,
             client,
             check_log: Default::default(),
+            network_rules: Default::default(),
+            provider_news: Default::default(),
+            metrics: Default::default(),
             hints: Default::default(),
             tasks: Default::default(),
             stop: Default::default(),
         });
+        service.network_rules.refresh(&service.store).await?;
         upkeep::begin(&service, ranges_stamp);
+        crate::admin::begin(&service);
+        crate::alerts::begin(&service);
         Ok(BotDefense { service })
     }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use tracing::level_filters::LevelFilter;
 
-use super::{Outcome, serve};
+use super::{Outcome, say, serve};
 use crate::config::LogFormat;
 use crate::demo::Demo;
 use crate::private_file;
@@ -19,6 +19,9 @@ pub(super) struct Options {
     /// Keep the data in this folder [default: a temporary one, removed at the end]
     #[arg(long, value_name = "DIR")]
     data_dir: Option<PathBuf>,
+    /// Fill the dashboard with made-up visitors, on a site named sample-traffic
+    #[arg(long)]
+    sample_traffic: bool,
 }
 
 pub(super) async fn demo(options: Options) -> Outcome {
@@ -34,9 +37,20 @@ pub(super) async fn demo(options: Options) -> Outcome {
             &temporary.0
         }
     };
-    let demo = Demo::start(folder).await?;
+    let demo = Demo::start(folder, options.sample_traffic).await?;
+    let (address, token) = (socket.local_addr()?, &demo.admin_token);
+    let beside = async {
+        say(format_args!(
+            "dashboard: http://{address}/admin#token={token}"
+        ));
+        demo.send_samples().await;
+        std::future::pending().await
+    };
     tokio::select! {
+        // The first line of output says where the server listens.
+        biased;
         outcome = serve::run(&demo.defense, demo.router(), socket) => outcome,
+        outcome = beside => outcome,
         () = hang_ups.next() => Ok(()),
     }
 }

@@ -31,6 +31,10 @@ pub(super) fn init(options: &Options) -> Outcome {
             "\"{key_secret}\"",
             &serde_json::to_string(&keys::new_secret())?,
         )
+        .replace(
+            "\"{admin_token}\"",
+            &serde_json::to_string(&keys::new_secret())?,
+        )
         .replace("\"{secret}\"", &serde_json::to_string(&keys::new_secret())?)
         .replace(
             "[\"{origins}\"]",

@@ -5,6 +5,7 @@ mod init;
 mod maintain;
 mod score;
 mod serve;
+mod train;
 
 use std::error::Error;
 use std::io::Write;
@@ -49,6 +50,8 @@ enum Command {
     },
     /// Score recorded traces as the server would, one JSON line each
     Score(score::Options),
+    /// Fit a model to the sessions that were reported as bots or people
+    Train(train::Options),
     /// Manage the datacenter, VPN, Tor and Private Relay address lists
     #[command(subcommand)]
     Ranges(RangesCommand),
@@ -113,6 +116,7 @@ pub fn run() -> ExitCode {
         Command::CheckConfig { policy, file } => init::check(&file.unwrap_or(policy.config)),
         Command::Serve { deployment, listen } => block_on(serve::serve(&deployment, listen)),
         Command::Score(options) => score::score(&options),
+        Command::Train(options) => block_on(train::train(&options)),
         Command::Ranges(RangesCommand::Update(deployment)) => {
             block_on(maintain::update_ranges(&deployment))
         }

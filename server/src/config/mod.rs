@@ -11,6 +11,8 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use crate::address::ForwardingHeader;
+use crate::admin::AdminConfig;
+use crate::alerts::AlertsConfig;
 use crate::providers::ReputationConfig;
 use crate::ranges::Source;
 use crate::settings::{self, Network, Secret, Span};
@@ -73,6 +75,7 @@ pub(crate) struct Settings {
     pub(crate) key_secret: Option<Secret>,
     pub(crate) issuer: Option<String>,
     pub(crate) model: Option<PathBuf>,
+    pub(crate) shadow_model: Option<PathBuf>,
     pub(crate) log_format: LogFormat,
     pub(crate) trusted_proxies: Vec<Network>,
     pub(crate) forwarding_header: ForwardingHeader,
@@ -80,6 +83,8 @@ pub(crate) struct Settings {
     pub(crate) deny_ips: Vec<Network>,
     pub(crate) whole_addresses_in_events: bool,
     pub(crate) server: ServerConfig,
+    pub(crate) admin: AdminConfig,
+    pub(crate) alerts: AlertsConfig,
     pub(crate) retention: Retention,
     pub(crate) reputation: Option<ReputationConfig>,
     pub(crate) range_sources: Option<Vec<Source>>,
@@ -88,6 +93,11 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    /// Whether anyone can see figures or hear of incidents. If not, neither is worked out.
+    pub(crate) fn is_watched(&self) -> bool {
+        self.admin.token.is_some() || self.alerts.has_receivers()
+    }
+
     /// The settings that differ in `newer` but are only read at start.
     pub(crate) fn needing_restart(&self, newer: &Self) -> Vec<&'static str> {
         let changes = [

@@ -80,6 +80,16 @@ pub(super) fn settings(settings: &Settings, problems: &mut Problems) {
         table.require("url", first, "an earlier webhook has the same URL");
     }
 
+    if let Some(token) = &settings.admin.token {
+        top.secret("admin.token", token);
+        let mut others = (settings.sites.iter().flat_map(secrets)).chain(&settings.key_secret);
+        let apart = others.all(|other| other.expose().trim() != token.expose().trim());
+        top.require("admin.token", apart, "must differ from every other secret");
+    }
+    for (key, message) in settings.alerts.problems() {
+        top.require(&format!("alerts.{key}"), false, message);
+    }
+
     let some = !settings.sites.is_empty();
     top.require(
         "sites",

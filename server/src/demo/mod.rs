@@ -2,6 +2,7 @@
 
 mod findings;
 mod login;
+mod samples;
 mod sign_up;
 
 use std::error::Error;
@@ -17,22 +18,37 @@ use crate::{BotDefense, Config, http, keys};
 #[derive(Clone)]
 pub(crate) struct Demo {
     pub(crate) defense: BotDefense,
+    pub(crate) admin_token: String,
     forms_secret: String,
     attacks_secret: String,
+    /// Present if sample traffic was asked for.
+    samples_secret: Option<String>,
 }
 
 impl Demo {
-    pub(crate) async fn start(data_dir: &Path) -> Result<Self, Box<dyn Error>> {
+    pub(crate) async fn start(data_dir: &Path, samples: bool) -> Result<Self, Box<dyn Error>> {
         let (forms_secret, attacks_secret) = (keys::new_secret(), keys::new_secret());
-        let policy = include_str!("policy.toml")
+        let (admin_token, samples_secret) = (keys::new_secret(), samples.then(keys::new_secret));
+        let mut policy = include_str!("policy.toml")
+            .replace("{admin_token}", &admin_token)
             .replace("{forms_secret}", &forms_secret)
             .replace("{attacks_secret}", &attacks_secret);
+        policy.extend(samples_secret.as_deref().map(samples::policy));
         let builder = BotDefense::builder(Config::from_toml(&policy)?).data_dir(data_dir);
         Ok(Self {
             defense: builder.start().await?,
             forms_secret,
             attacks_secret,
+            samples_secret,
+            admin_token,
         })
+    }
+
+    /// Ends at once unless sample traffic was asked for.
+    pub(crate) async fn send_samples(&self) {
+        if let Some(secret) = self.samples_secret.clone() {
+            samples::send(self.defense.router(), secret).await;
+        }
     }
 
     pub(crate) fn router(&self) -> Router {

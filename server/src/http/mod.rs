@@ -1,5 +1,6 @@
 //! The routes. Handlers parse and authenticate; the rules are elsewhere. `docs/api.md` has each.
 
+mod admin;
 mod assets;
 mod body;
 mod check;
@@ -17,7 +18,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::http::StatusCode;
-use axum::middleware::{from_fn, from_fn_with_state};
+use axum::middleware::from_fn_with_state;
 use axum::routing::{any, get, post};
 
 use crate::service::Service;
@@ -46,6 +47,7 @@ pub(crate) fn standalone(service: &Arc<Service>) -> Router {
             "/recaptcha/api/siteverify",
             siteverify::route(Dialect::Recaptcha),
         )
+        .merge(admin::routes())
         .fallback(async || {
             ApiError::new(StatusCode::NOT_FOUND, "not_found", "there is no such route")
         });
@@ -81,6 +83,10 @@ fn own_routes(service: &Arc<Service>) -> Routes {
             siteverify::route(Dialect::Turnstile),
         )
         .route("/bot-defense/check", post(check::check))
+        .route(
+            "/bot-defense/sessions/{id}/report",
+            post(admin::report_from_backend),
+        )
         .route("/bot-defense/forward-auth", any(forward_auth::forward_auth))
         .route("/bot-defense/widget.js", get(assets::widget))
         .route("/bot-defense/assets/{file}", get(assets::widget_part))
@@ -91,7 +97,7 @@ fn own_routes(service: &Arc<Service>) -> Routes {
 fn finish<S>(routes: Routes, service: &Arc<Service>) -> Router<S> {
     routes
         .method_not_allowed_fallback(wrong_method)
-        .layer(from_fn(trace::trace))
+        .layer(from_fn_with_state(Arc::clone(service), trace::trace))
         .with_state(Arc::clone(service))
 }
 

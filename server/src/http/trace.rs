@@ -1,8 +1,9 @@
 //! Gives each request an id and a line in the log, and each answer its safe headers.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use axum::extract::{MatchedPath, Request};
+use axum::extract::{MatchedPath, Request, State};
 use axum::http::HeaderValue;
 use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
 use axum::middleware::Next;
@@ -10,10 +11,15 @@ use axum::response::Response;
 use tracing::Instrument;
 
 use super::extract;
+use crate::service::Service;
 use crate::{keys, names};
 
 /// The log has the route's pattern and never the URL, whose query may hold a secret.
-pub(super) async fn trace(request: Request, next: Next) -> Response {
+pub(super) async fn trace(
+    State(service): State<Arc<Service>>,
+    request: Request,
+    next: Next,
+) -> Response {
     let started = Instant::now();
     let given = extract::text(request.headers(), REQUEST_ID).filter(|id| is_opaque(id));
     let id = given.map_or_else(|| keys::hex(&rand::random::<[u8; 8]>()), str::to_owned);
@@ -27,10 +33,9 @@ pub(super) async fn trace(request: Request, next: Next) -> Response {
 
     let route = route.as_ref().map_or("none", MatchedPath::as_str);
     if !matches!(route, "/health" | "/ready") {
-        let (status, micros) = (
-            response.status().as_u16(),
-            started.elapsed().as_micros() as u64,
-        );
+        let (status, took) = (response.status().as_u16(), started.elapsed());
+        service.metrics.count_request(route, status, took);
+        let micros = took.as_micros() as u64;
         span.in_scope(|| tracing::info!(%method, route, status, micros, "answered"));
     }
     let headers = response.headers_mut();

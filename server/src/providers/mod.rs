@@ -1,14 +1,16 @@
 //! Outside services that vouch for a visitor or an address.
 
 mod captcha;
+mod health;
 mod liveness;
 mod reputation;
 
 use crate::settings::Span;
 pub(crate) use captcha::{CaptchaAnswer, CaptchaConfig};
+pub(crate) use health::{Outside, ProviderNews, Record, Records};
 pub(crate) use liveness::LivenessConfig;
-pub(crate) use reputation::ReputationConfig;
 pub use reputation::{Reputation, ReputationSource};
+pub(crate) use reputation::{ReputationConfig, is_internal};
 
 /// Three calls in a row must fit in the 10 s that the SDK waits for a reply.
 const CALL_TIMEOUT: Span = Span::from_secs(3);

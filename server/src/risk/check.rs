@@ -65,6 +65,7 @@ impl Service {
 
         let session_id = verification.as_ref().map(|good| good.session_id.as_str());
         visit.log(session_id, verdict, risk.score, &risk.reasons);
+        self.metrics.count_check(&site.config.key, verdict.as_str());
         let enforced = !site.config.monitor_only;
         let retry_after = wait_ms.map(|ms| Duration::from_secs(clock::whole_seconds(ms)));
         Ok(Decision {

@@ -73,6 +73,7 @@ impl Visit<'_> {
                 .count([Some(self.take("waits", "", subject, rate))])
                 .await;
             if budget.refused {
+                self.count_refusal("wait_unavailable");
                 return Err(Refusal::WaitUnavailable {
                     for_ms: budget.retry_after_ms,
                 });
@@ -163,9 +164,19 @@ impl Visit<'_> {
     }
 
     fn enforce(&self, refusal: Refusal) -> Result<(), Refusal> {
-        match self.site.config.monitor_only {
-            true => Ok(()),
-            false => Err(refusal),
+        if self.site.config.monitor_only {
+            return Ok(());
         }
+        self.count_refusal(match refusal {
+            Refusal::Blocked { .. } => "blocked",
+            _ => "rate_limited",
+        });
+        Err(refusal)
+    }
+
+    fn count_refusal(&self, reason: &'static str) {
+        self.service
+            .metrics
+            .count_refusal(&self.site.config.key, reason);
     }
 }

@@ -162,6 +162,15 @@ impl Visit<'_> {
         }
     }
 
+    /// The pressure on the site, as a multiple of the normal.
+    pub(crate) async fn site_pressure(&self) -> f64 {
+        let normal = self.site.config.adaptation.site;
+        let [site] = self
+            .count([Some(self.pressure(Subject::Site, normal))])
+            .await;
+        site.count / f64::from(normal.count)
+    }
+
     /// The event for a failure that makes a pattern. `in_session` counts this failure too.
     pub(crate) async fn suspicious_pattern(&self, in_session: u32) -> Option<EventKind> {
         let [user, network] = self

@@ -4,9 +4,10 @@ use std::net::IpAddr;
 
 use super::Agent;
 use crate::address;
+use crate::admin::Rule;
 use crate::counters::{Key, Op, Reading};
 use crate::policy::{Policy, Site};
-use crate::providers::Reputation;
+use crate::providers::{self, Outside, Reputation, Verdict};
 use crate::ranges::Kind;
 use crate::service::Service;
 use crate::settings::Network;
@@ -67,7 +68,8 @@ impl<'a> Visit<'a> {
             name: None,
             suspicious: false,
         };
-        let standing = match standing(policy, address) {
+        let rule = service.network_rules.narrowest(address, now);
+        let standing = match standing(policy, rule, address) {
             Standing::Ordinary if site.config.test_mode.is_some() => Standing::Allowed,
             standing => standing,
         };
@@ -179,6 +181,11 @@ impl<'a> Visit<'a> {
             return Reputation::from_bytes(&cached);
         }
         let rating = source.look_up(self.address).await;
+        // Only the policy's own source is known to rate every public address when it is up.
+        if service.reputation.is_none() && !providers::is_internal(self.address.to_canonical()) {
+            let verdict = rating.map_or(Verdict::Down, |_| Verdict::Confirmed);
+            service.note_provider("", Outside::Reputation, verdict);
+        }
         let (bytes, ttl_ms) = match rating {
             Some(rating) => (
                 rating.to_bytes(),
@@ -219,7 +226,7 @@ impl Op {
 }
 
 /// The narrowest range that holds the address decides, and of two alike, the denial.
-fn standing(policy: &Policy, address: IpAddr) -> Standing {
+fn standing(policy: &Policy, rule: Option<(u8, Rule)>, address: IpAddr) -> Standing {
     let narrowest = |list: &[Network], standing| {
         let holding = list.iter().filter(|network| network.contains(address));
         holding
@@ -228,8 +235,13 @@ fn standing(policy: &Policy, address: IpAddr) -> Standing {
     };
     let allowed = narrowest(&policy.settings.allow_ips, Standing::Allowed);
     let denied = narrowest(&policy.settings.deny_ips, Standing::Denied);
+    let ruled = rule.map(|(length, rule)| match rule {
+        Rule::Allow => (length, Standing::Allowed),
+        Rule::Block => (length, Standing::Denied),
+    });
     allowed
         .max(denied)
+        .max(ruled)
         .map_or(Standing::Ordinary, |(_, standing)| standing)
 }
 

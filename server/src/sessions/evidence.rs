@@ -11,6 +11,7 @@ use super::rules::{Failure, Next};
 use super::state::{Course, Finding};
 use super::verify::{Turn, solves};
 use crate::config::TestMode;
+use crate::learning::Lesson;
 use crate::risk::Conduct;
 
 impl Turn<'_> {
@@ -117,6 +118,7 @@ impl Turn<'_> {
                 return Ok((0.0, reasons));
             }
         }
+        self.lesson = Lesson::of(policy, &self.visit.site.config, evidence, &assessment);
         Ok((assessment.confidence, reasons))
     }
 

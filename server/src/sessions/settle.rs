@@ -77,6 +77,7 @@ impl Turn<'_> {
                 network: visit.network(),
                 address_hash: visit.address_hash(),
                 test,
+                lesson: self.lesson,
             }),
             events,
             sketch,
@@ -85,6 +86,8 @@ impl Turn<'_> {
         };
         match visit.service.store.commit(change).await {
             Ok(true) => {
+                let (metrics, site) = (&visit.service.metrics, &visit.site.config.key);
+                metrics.count_step(site, self.step, ending.outcome(), detail);
                 visit.record(ending, self.paid).await;
                 Ok(reply)
             }

@@ -10,7 +10,8 @@ use uuid::Uuid;
 use super::rules::{Next, Rules};
 use super::state::Task;
 use super::{Caller, Refusal, Reply, Session, Stage};
-use crate::providers::{CaptchaAnswer, Verdict};
+use crate::learning::Lesson;
+use crate::providers::{CaptchaAnswer, Outside, Verdict};
 use crate::risk::Visit;
 use crate::service::Service;
 use crate::store::SketchRecord;
@@ -31,6 +32,7 @@ pub(super) struct Turn<'a> {
     /// Work was done for this attempt. Steps that cost nothing must not raise everyone's price.
     pub(super) paid: bool,
     pub(super) sketch: Option<SketchRecord>,
+    pub(super) lesson: Lesson,
     pub(super) device_seen: bool,
 }
 
@@ -73,6 +75,7 @@ impl Service {
             step,
             paid: false,
             sketch: None,
+            lesson: Lesson::default(),
             device_seen: false,
         };
         let next = match (&session.progress.stage, &signed.step) {
@@ -125,6 +128,15 @@ impl Turn<'_> {
             },
             _ => return Err(Refusal::WrongStep),
         };
+        match task {
+            Task::Captcha => visit
+                .service
+                .note_provider(&site.key, Outside::Captcha, verdict),
+            Task::Liveness => visit
+                .service
+                .note_provider(&site.key, Outside::Liveness, verdict),
+            Task::Work { .. } | Task::Wait { .. } => {}
+        }
         let course = &session.progress.course;
         self.paid = course.wait_ms.is_none();
         // A provider may have taken seconds, and a wait starts at the reply.

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Connection, Value, events, sessions, users, values};
 use crate::events::EventKind;
+use crate::learning::Lesson;
 use crate::sessions::Session;
 
 pub(crate) struct Change {
@@ -41,6 +42,7 @@ pub(crate) struct AttemptRecord {
     pub(crate) network: String,
     pub(crate) address_hash: String,
     pub(crate) test: bool,
+    pub(crate) lesson: Lesson,
 }
 
 pub(crate) struct SketchRecord {
@@ -101,6 +103,9 @@ fn attempt_row(change: &Change) -> Option<Vec<Value>> {
         &record.address_hash,
         &session.progress.device,
         record.test,
+        Value::Bytes(record.lesson.summary.clone()),
+        &record.lesson.shadow_model,
+        Value::Real(record.lesson.shadow_confidence),
     ])
 }
 
@@ -133,7 +138,8 @@ fn total_rows(changes: &[&Change]) -> Vec<Vec<Value>> {
 const DAY_MS: i64 = 86_400_000;
 const INSERT_ATTEMPTS: &str = "INSERT INTO bot_defense_attempts (created_at, session_id, site, \
     action, user_id, variant, attempt, step, outcome, detail, confidence, threshold, reasons, \
-    risk_score, work_factor, network, address_hash, device, test) VALUES {rows}";
+    risk_score, work_factor, network, address_hash, device, test, summary, shadow_model, \
+    shadow_confidence) VALUES {rows}";
 const ADD_TOTALS: &str = "INSERT INTO bot_defense_daily_totals AS kept \
     (day, site, outcome, detail, steps, confidence_sum) VALUES {rows} \
     ON CONFLICT (day, site, outcome, detail) DO UPDATE SET steps = kept.steps + excluded.steps, \

@@ -14,6 +14,7 @@ impl Store {
         let expired = now - SESSION_GRACE_MS.min(retention.requests.millis());
         let requests = || values![now - retention.requests.millis()];
         let old = "created_at < ? ORDER BY created_at";
+        let ended = "expires_at <= ?";
         let sweeps = [
             // Expiry changes, and so has no index. Nearly all that are this old have expired.
             (
@@ -43,14 +44,34 @@ impl Store {
                 "last_seen < ? ORDER BY last_seen",
                 requests(),
             ),
+            ("bot_defense_admin_acts", "id", old, requests()),
+            (
+                "bot_defense_incidents",
+                "id",
+                "state = 'ended' AND seen_at < ?",
+                requests(),
+            ),
+            ("bot_defense_admin_logins", "digest", ended, values![now]),
+            ("bot_defense_network_rules", "network", ended, values![now]),
         ];
-        let mut deleted = 0;
+        let mut deleted = self.expire_tallies(now, retention).await?;
         for (table, key, condition, cutoffs) in sweeps {
-            let batch = format!("SELECT {key} FROM {table} WHERE {condition} LIMIT {BATCH}");
-            let delete = format!("DELETE FROM {table} WHERE ({key}) IN ({batch})");
-            deleted += self.delete_in_batches(&delete, cutoffs).await?;
+            deleted += self.sweep(table, key, condition, cutoffs).await?;
         }
         Ok(deleted)
+    }
+
+    /// Deletes the rows that meet `condition`. `key` is the table's primary key.
+    pub(super) async fn sweep(
+        &self,
+        table: &str,
+        key: &str,
+        condition: &str,
+        values: Vec<Value>,
+    ) -> Result<u64, StoreError> {
+        let batch = format!("SELECT {key} FROM {table} WHERE {condition} LIMIT {BATCH}");
+        let delete = format!("DELETE FROM {table} WHERE ({key}) IN ({batch})");
+        self.delete_in_batches(&delete, values).await
     }
 
     /// Repeats a statement that deletes up to [`BATCH`] rows, until there are no more.

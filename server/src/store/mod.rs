@@ -3,17 +3,22 @@
 //! The contract: a [`Change`] takes effect whole or not at all; it is on disk before its caller
 //! hears of it; and of all changes to one version of a session, exactly one succeeds.
 
+mod activity;
+mod acts;
 mod changes;
 mod checks;
 mod cleanup;
 mod database;
 mod erase;
 mod events;
+mod incidents;
 mod keys;
 mod migrate;
 mod outage;
+mod reports;
 mod sessions;
 mod sql;
+mod tallies;
 mod users;
 mod writer;
 
@@ -21,12 +26,16 @@ use std::sync::Arc;
 
 use tokio::sync::mpsc;
 
+pub(crate) use activity::{Day, Logged, LoggedCheck, LoggedStep, Needle, Page, Search};
+pub(crate) use acts::{Act, FlaggedDevice};
 pub(crate) use changes::{AttemptRecord, Change, SketchRecord, UserMark, apply};
 pub(crate) use checks::CheckRecord;
 pub(crate) use database::Database;
 pub(crate) use events::Claim;
+pub(crate) use incidents::{Incident, Patience};
 pub(crate) use keys::{KeyPurpose, StoredKey};
 pub(crate) use migrate::migrate;
+pub(crate) use reports::Example;
 pub(crate) use sessions::session_in;
 pub use sql::Connection;
 pub(crate) use sql::{Row, Value, values};
@@ -35,6 +44,8 @@ pub(crate) use sql::{Row, Value, values};
 pub(crate) struct Store {
     db: Database,
     queue: mpsc::Sender<writer::Job>,
+    /// Keeps two tasks from counting the same rows, of which one count would be thrown away.
+    tallying: Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Store {
@@ -42,7 +53,11 @@ impl Store {
     pub(crate) fn new(db: Database, max_queued: usize) -> Self {
         let (queue, jobs) = mpsc::channel(max_queued);
         tokio::spawn(writer::run(db.clone(), jobs));
-        Self { db, queue }
+        Self {
+            db,
+            queue,
+            tallying: Arc::default(),
+        }
     }
 
     pub(crate) async fn close(&self) {

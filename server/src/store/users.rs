@@ -29,8 +29,7 @@ impl Store {
 
     /// False if there is no such device.
     pub(crate) async fn flag_device(&self, device: &str, flag: bool) -> Result<bool, StoreError> {
-        let sql = "UPDATE device_fingerprints SET flagged = ? WHERE id = ?";
-        Ok(self.db.write(sql, values![flag, device]).await? > 0)
+        Ok(self.db.write(FLAG_DEVICE, values![flag, device]).await? > 0)
     }
 }
 
@@ -65,6 +64,7 @@ pub(super) async fn mark(db: &mut Connection<'_>, change: &Change) -> sqlx::Resu
     Ok(())
 }
 
+pub(super) const FLAG_DEVICE: &str = "UPDATE device_fingerprints SET flagged = ? WHERE id = ?";
 const PASS: &str = "INSERT INTO bot_defense_users AS kept \
     (user_id, site, method, verified_at, streak) VALUES (?, ?, ?, ?, 1) \
     ON CONFLICT (user_id, site) DO UPDATE SET method = excluded.method, \

@@ -6,6 +6,7 @@
 mod support;
 
 mod addresses;
+mod admin;
 mod checks;
 mod command_line;
 mod fallbacks;

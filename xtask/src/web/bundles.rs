@@ -54,6 +54,16 @@ pub(super) const BUNDLES: &[Bundle] = &[
         except: &[],
         crates: &[],
     },
+    Bundle {
+        name: "admin",
+        sources: &[
+            "dashboard/src",
+            "examples/demo/src/icon.svg",
+            "npm/build/shared",
+        ],
+        except: &[],
+        crates: &[],
+    },
 ];
 
 /// A folder of `npm/generated` that is rebuilt as a whole.

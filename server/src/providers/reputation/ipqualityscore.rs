@@ -91,7 +91,7 @@ fn refusal(message: &str) -> &'static str {
 }
 
 /// Whether `address` means nothing outside the operator's own network.
-fn is_internal(address: IpAddr) -> bool {
+pub(crate) fn is_internal(address: IpAddr) -> bool {
     match address {
         IpAddr::V4(v4) => {
             // "This network", carrier-grade NAT, and multicast with all that is reserved above it.

@@ -14,6 +14,7 @@ use url::Url;
 
 use crate::outbound::{self, timeout_problem, unless, url_problem};
 use crate::settings::{Secret, Span};
+pub(crate) use ipqualityscore::is_internal;
 
 /// A service that rates addresses. The server caches its answers.
 pub trait ReputationSource: Send + Sync {

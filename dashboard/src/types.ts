@@ -1,0 +1,162 @@
+// The parts of the admin API's answers that the page uses. /openapi.json has all of them.
+
+export interface Status {
+  model: string;
+  retentionSeconds: number;
+  redisDown: boolean;
+  eventBacklog: number;
+  sites: Site[];
+  providers: Provider[];
+  incidents: Incident[];
+}
+
+export interface Site {
+  key: string;
+  threshold: number;
+  monitorOnly: boolean;
+  testMode: boolean;
+  keepSummaries: boolean;
+  threat: { level: 'calm' | 'elevated' | 'attack'; load: number };
+}
+
+export interface Provider {
+  site: string | null;
+  provider: string;
+  state: 'unused' | 'up' | 'failing' | 'down';
+}
+
+export interface Incident {
+  site: string | null;
+  summary: string;
+  startedAt: string;
+  ended: boolean;
+}
+
+export interface Outcomes {
+  attempts: number;
+  passed: number;
+  challenged: number;
+  failed: number;
+  passedAtOnce: number;
+  failedAtOnce: number;
+  refused: number;
+  spared: number;
+  test: number;
+}
+
+export interface Stats {
+  bucketMs: number;
+  uncounted: number;
+  totals: Outcomes;
+  series: (Outcomes & { at: string })[];
+  confidence: number[];
+  methods: Count[];
+  reasons: Count[];
+  verdicts: Count[];
+  checkReasons: Count[];
+  networks: NoisyNetwork[];
+}
+
+export interface Count {
+  name: string;
+  count: number;
+  description: string;
+}
+
+export interface NoisyNetwork {
+  network: string;
+  attempts: number;
+  checks: number;
+  failed: number;
+  refused: number;
+  shared: boolean;
+}
+
+export interface Logged {
+  at: string;
+  sessionId: string | null;
+  site: string;
+  action: string;
+  userId: string | null;
+  reasons: string[];
+  network: string;
+}
+
+export interface Step extends Logged {
+  outcome: 'pass' | 'challenge' | 'fail';
+  detail: string;
+  confidence: number;
+  test: boolean;
+  label: string | null;
+}
+
+export interface Check extends Logged {
+  verdict: 'ALLOW' | 'CAPTCHA' | 'BLOCK' | 'RATE_LIMIT';
+  enforced: boolean;
+  score: number;
+  userAgent: string | null;
+}
+
+export interface Page<T> {
+  items: T[];
+  next: number | null;
+}
+
+export interface Story {
+  site: string;
+  action: string;
+  userId: string | null;
+  variant: string | null;
+  network: string | null;
+  userAgent: string | null;
+  device: string | null;
+  deviceFlagged: boolean;
+  label: string | null;
+  attempted: boolean;
+  ending: string;
+  moments: { at: string; text: string; reasons: string[] }[];
+}
+
+export interface Rule {
+  network: string;
+  rule: 'block' | 'allow';
+  note: string;
+  expiresAt: string;
+}
+
+export interface Device {
+  id: string;
+  site: string;
+  lastSeen: string;
+  uses: number;
+}
+
+export interface Act {
+  at: string;
+  act: string;
+  subject: string;
+  detail: string;
+  via: string;
+  network: string;
+}
+
+export interface Share {
+  count: number;
+  of: number;
+  low: number;
+  high: number;
+}
+
+export type Split = Record<'passedAtOnce' | 'challenged' | 'failedAtOnce', Share>;
+export type WhatIf = Record<'all' | 'people' | 'bots', { actual: Split; projected: Split }>;
+export type Variant = Record<'passedAtOnce' | 'challenged' | 'passed' | 'failed', Share> & {
+  site: string;
+  name: string;
+};
+
+export interface Tuning {
+  variants: Variant[];
+  people: Split;
+  bots: Split;
+  shadow: (WhatIf & { model: string }) | null;
+}

@@ -1,0 +1,49 @@
+//! The codes in the logs, as sentences.
+
+use bot_defense_detector::Reason;
+
+/// A reason, an error, a method or a verdict. One from a newer release gets no words.
+pub(super) fn describe(code: &str) -> &'static str {
+    if let Some(reason) = Reason::ALL.iter().find(|reason| reason.code() == code) {
+        return reason.describe();
+    }
+    match code {
+        "rapid_requests" => "It came within half a second of the address's last request.",
+        "repeated_payload" => "The same content has been submitted at least twice before.",
+        "suspicious_headers" => "The headers were not those of a browser.",
+        "no_activity" => "The page saw no input of any kind.",
+        "fast_submit" => "The form was sent within two seconds.",
+        "flagged_address" => "The address broke a limit or kept failing in the last hour.",
+        "datacenter_address" => "The address is in a datacenter.",
+        "bad_reputation" => "The reputation service rates the address badly.",
+        "flagged_device" => "An operator flagged the device.",
+        "repeated_suspicion" => "It was at least the third suspicious action in ten minutes.",
+        "rate_limit" => "A rate limit was reached.",
+        "user_rate_limit" => "The user's rate limit was reached.",
+        "blocked_address" => "The address is blocked for an earlier request's risk.",
+        "denied_address" => "An operator has blocked the network.",
+        "invalid_token" => "The token was forged, expired, spent or for another action.",
+        "missing_token" => "The route needs a token, and there was none.",
+        "webdriver" => "The browser declared that a program drives it.",
+        "test_mode" => "The site is in test mode.",
+
+        "insufficient_work" => "The proof of work was wrong or missing.",
+        "evidence_too_long" => "The evidence covered more time than the session had lasted.",
+        "wait_not_over" => "The answer came before the wait was over.",
+        "captcha_failed" => "The CAPTCHA provider did not accept the answer.",
+        "liveness_failed" => "The liveness service did not confirm the check.",
+
+        "behavioral" => "The evidence passed.",
+        "work" => "The extra work was done.",
+        "wait" => "The wait was sat out.",
+        "captcha" => "The CAPTCHA provider vouched.",
+        "liveness" => "The liveness service vouched.",
+        "combined" => "The evidence passed, and a provider vouched.",
+
+        "ALLOW" => "The request was allowed.",
+        "CAPTCHA" => "A challenge was asked for.",
+        "BLOCK" => "The request was blocked.",
+        "RATE_LIMIT" => "The request was rate limited.",
+        _ => "",
+    }
+}

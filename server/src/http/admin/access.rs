@@ -1,0 +1,124 @@
+//! Reads an operator's credentials: the token as a bearer, or the cookie of a login.
+
+use std::sync::Arc;
+
+use axum::extract::{FromRequestParts, State};
+use axum::http::header::{COOKIE, ORIGIN, SET_COOKIE};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
+
+use super::Sent;
+use crate::admin::{Denial, LOGIN_SECONDS, Operator};
+use crate::clock;
+use crate::http::{ApiError, extract};
+use crate::service::Service;
+
+#[derive(Deserialize)]
+pub(super) struct Login {
+    /// The policy's `admin.token`.
+    token: String,
+}
+
+impl FromRequestParts<Arc<Service>> for Operator {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(
+        parts: &mut Parts,
+        service: &Arc<Service>,
+    ) -> Result<Self, ApiError> {
+        service.admin_token()?;
+        let address = extract::client_address(parts, service)?;
+        if let Some(token) = extract::bearer(&parts.headers) {
+            return Ok(service.operator_with_token(token, address).await?);
+        }
+        let login = login_cookie(&parts.headers).ok_or(Denial::Wrong)?;
+        let operator = service.operator_with_login(login, address).await?;
+        if !parts.method.is_safe() {
+            require_own_page(&parts.headers)?;
+        }
+        Ok(operator)
+    }
+}
+
+pub(super) async fn log_in(
+    State(service): State<Arc<Service>>,
+    parts: Parts,
+    Sent(login): Sent<Login>,
+) -> Result<Response, ApiError> {
+    // Or any page that the operator visits could use up the tries of the operator's address.
+    if parts.headers.contains_key(ORIGIN) {
+        require_own_page(&parts.headers)?;
+    }
+    let address = extract::client_address(&parts, &service)?;
+    let secret = service.log_in(&login.token, address).await?;
+    Ok(with_cookie(&parts.headers, &secret, LOGIN_SECONDS))
+}
+
+pub(super) async fn log_out(
+    _: Operator,
+    State(service): State<Arc<Service>>,
+    headers: HeaderMap,
+) -> Result<Response, ApiError> {
+    if let Some(login) = login_cookie(&headers) {
+        service.log_out(login).await?;
+    }
+    Ok(with_cookie(&headers, "", 0))
+}
+
+impl From<Denial> for ApiError {
+    fn from(denial: Denial) -> Self {
+        let unauthorized = |error, message| Self::new(StatusCode::UNAUTHORIZED, error, message);
+        match denial {
+            Denial::NotConfigured => unauthorized(
+                "admin_not_configured",
+                "the policy has no `token` under [admin], so nobody is an operator",
+            ),
+            Denial::Wrong => unauthorized("invalid_admin_token", "this needs the admin token"),
+            Denial::TooManyTries { for_ms } => {
+                let message = "too many wrong admin tokens have come from this address";
+                Self::new(StatusCode::TOO_MANY_REQUESTS, "rate_limited", message)
+                    .retry_after(Some(clock::whole_seconds(for_ms)))
+            }
+            Denial::Store(error) => error.into(),
+        }
+    }
+}
+
+/// Another origin, even a sibling domain or port that gets the cookie sent, can add this header
+/// only after a preflight, which these routes never grant.
+fn require_own_page(headers: &HeaderMap) -> Result<(), ApiError> {
+    let source = extract::text(headers, "sec-fetch-site");
+    if headers.contains_key("bot-defense-admin") && source.is_none_or(|from| from == "same-origin")
+    {
+        return Ok(());
+    }
+    let message = "from a browser, a change needs the header Bot-Defense-Admin and this origin";
+    Err(ApiError::new(
+        StatusCode::FORBIDDEN,
+        "cross_site_request",
+        message,
+    ))
+}
+
+fn login_cookie(headers: &HeaderMap) -> Option<&str> {
+    let lines = headers.get_all(COOKIE).iter();
+    let lines = lines.filter_map(|line| str::from_utf8(line.as_bytes()).ok());
+    let mut pairs = lines.flat_map(|line| line.split(';'));
+    pairs.find_map(|pair| pair.trim().strip_prefix(NAME)?.strip_prefix('='))
+}
+
+/// With no `Path`, it goes to `/admin/api` alone, under whatever prefix a proxy adds.
+fn with_cookie(headers: &HeaderMap, value: &str, seconds: i64) -> Response {
+    let origin = extract::text(headers, ORIGIN.as_str()).unwrap_or_default();
+    let secure = if origin.starts_with("https:") {
+        "; Secure"
+    } else {
+        ""
+    };
+    let cookie = format!("{NAME}={value}; Max-Age={seconds}; HttpOnly; SameSite=Strict{secure}");
+    (StatusCode::NO_CONTENT, [(SET_COOKIE, cookie)]).into_response()
+}
+
+const NAME: &str = "bot-defense-admin";

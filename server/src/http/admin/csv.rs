@@ -1,0 +1,81 @@
+//! RFC 4180 files in which no cell is a formula. `columns` are JSON names with commas between.
+
+use axum::body::Body;
+use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+pub(super) fn whole(name: &str, columns: &str, rows: &[impl Serialize]) -> Response {
+    download(name, (heading(columns) + &lines(columns, rows)).into())
+}
+
+pub(super) fn download(name: &str, body: Body) -> Response {
+    let disposition = format!("attachment; filename=\"bot-defense-{name}.csv\"");
+    let headers = [
+        (CONTENT_TYPE, "text/csv; charset=utf-8"),
+        (CONTENT_DISPOSITION, &disposition),
+    ];
+    (headers, body).into_response()
+}
+
+pub(super) fn heading(columns: &str) -> String {
+    format!("{columns}\r\n")
+}
+
+pub(super) fn lines(columns: &str, rows: &[impl Serialize]) -> String {
+    let line = |row| {
+        let row = json!(row);
+        let cells: Vec<_> = columns.split(',').map(|name| cell(&row[name])).collect();
+        cells.join(",") + "\r\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => quoted(text),
+        Value::Array(items) => {
+            let words: Vec<_> = items.iter().filter_map(Value::as_str).collect();
+            quoted(&words.join(" "))
+        }
+        other => other.to_string(),
+    }
+}
+
+/// An apostrophe disarms a formula wherever a cell could start. That includes after `;` and a tab,
+/// at which some locales' spreadsheets split a line whatever its quotes.
+fn quoted(text: &str) -> String {
+    let (mut cell, mut at_start) = (String::from('"'), true);
+    for character in text.chars() {
+        if at_start && "=+-@＝＋－＠".contains(character) {
+            cell.push('\'');
+        }
+        cell.extend((character == '"').then_some('"'));
+        cell.push(character);
+        let skipped = character.is_whitespace() || character.is_control() || character == '"';
+        at_start = matches!(character, ';' | '\t' | '\r' | '\n') || (at_start && skipped);
+    }
+    cell + "\""
+}
+
+#[cfg(test)]
+mod tests {
+    use super::quoted;
+
+    #[test]
+    fn text_stays_text() {
+        let cases = [
+            ("=1+1", r#""'=1+1""#),
+            (" \t@SUM(A1)", "\" \t'@SUM(A1)\""),
+            ("a;-2", r#""a;'-2""#),
+            ("a;\"+2", r#""a;""'+2""#),
+            ("a\n＝b", "\"a\n'＝b\""),
+            (r#"a "b", c=d-e@f"#, r#""a ""b"", c=d-e@f""#),
+        ];
+        for (text, cell) in cases {
+            assert_eq!(quoted(text), cell);
+        }
+    }
+}

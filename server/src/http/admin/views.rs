@@ -1,0 +1,126 @@
+//! The figures.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
+
+use super::{Params, csv, known_site, not_found};
+use crate::admin::{Operator, Period, Stats, Status, Story, Tuning, WhatIf};
+use crate::http::ApiError;
+use crate::http::extract::SessionId;
+use crate::service::Service;
+use crate::store::Day;
+
+#[derive(Deserialize)]
+pub(super) struct Scope {
+    /// A site's key. By default, all sites.
+    site: Option<String>,
+    /// By default `24h`.
+    period: Option<Period>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Supposition {
+    /// A site's key. By default, all sites.
+    site: Option<String>,
+    /// By default `7d`.
+    period: Option<Period>,
+    /// It counts to a hundredth.
+    threshold: f64,
+}
+
+#[derive(Deserialize)]
+pub(super) struct OfSite {
+    /// A site's key. By default, all sites.
+    site: Option<String>,
+}
+
+pub(super) async fn status(
+    _: Operator,
+    State(service): State<Arc<Service>>,
+) -> Result<Json<Status>, ApiError> {
+    Ok(Json(service.status().await?))
+}
+
+pub(super) async fn stats(
+    _: Operator,
+    State(service): State<Arc<Service>>,
+    Params(scope): Params<Scope>,
+) -> Result<Json<Stats>, ApiError> {
+    let site = known_site(&service, &scope.site)?;
+    Ok(Json(
+        service
+            .stats(site, scope.period.unwrap_or_default())
+            .await?,
+    ))
+}
+
+pub(super) async fn tuning(
+    _: Operator,
+    State(service): State<Arc<Service>>,
+    Params(scope): Params<Scope>,
+) -> Result<Json<Tuning>, ApiError> {
+    let site = known_site(&service, &scope.site)?;
+    Ok(Json(
+        service
+            .tuning(site, scope.period.unwrap_or_default())
+            .await?,
+    ))
+}
+
+pub(super) async fn what_if(
+    _: Operator,
+    State(service): State<Arc<Service>>,
+    Params(asked): Params<Supposition>,
+) -> Result<Json<WhatIf>, ApiError> {
+    if !(0.51..=1.0).contains(&asked.threshold) {
+        return Err(ApiError::invalid("threshold must be from 0.51 to 1"));
+    }
+    let site = known_site(&service, &asked.site)?;
+    let period = asked.period.unwrap_or(Period::Week);
+    Ok(Json(service.what_if(site, period, asked.threshold).await?))
+}
+
+pub(super) async fn daily(
+    _: Operator,
+    State(service): State<Arc<Service>>,
+    Params(scope): Params<OfSite>,
+) -> Result<Json<Vec<Day>>, ApiError> {
+    let site = known_site(&service, &scope.site)?;
+    Ok(Json(service.store.days(site).await?))
+}
+
+pub(super) async fn daily_csv(
+    operator: Operator,
+    service: State<Arc<Service>>,
+    scope: Params<OfSite>,
+) -> Result<Response, ApiError> {
+    let Json(days) = daily(operator, service, scope).await?;
+    let columns = "date,site,passed,challenged,failed,meanConfidence";
+    Ok(csv::whole("daily", columns, &days))
+}
+
+pub(super) async fn story(
+    _: Operator,
+    State(service): State<Arc<Service>>,
+    SessionId(id): SessionId,
+) -> Result<Json<Story>, ApiError> {
+    let story = service.story(&id.to_string()).await?;
+    let missing = || not_found("session_not_found", "nothing is kept on such a session");
+    story.map(Json).ok_or_else(missing)
+}
+
+pub(super) async fn metrics(
+    _: Operator,
+    State(service): State<Arc<Service>>,
+) -> Result<Response, ApiError> {
+    let fault = |error| ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", error);
+    let text = service.metrics_text().await.map_err(fault)?;
+    let kind = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+    Ok(([(CONTENT_TYPE, kind)], text).into_response())
+}
