@@ -12,6 +12,16 @@ impl Store {
         site: Option<&str>,
     ) -> Result<u64, StoreError> {
         let mut erased = self.erase_sign_up_events(user, site).await?;
+        // That an operator acted stays on record, but not on what.
+        let acts = format!(
+            "UPDATE bot_defense_admin_acts SET subject = '' WHERE EXISTS \
+             (SELECT 1 FROM bot_defense_attempts WHERE session_id = subject AND {THEIRS}) \
+             OR subject IN (SELECT device FROM bot_defense_device_users WHERE {THEIRS})"
+        );
+        erased += self
+            .db
+            .write(&acts, values![user, site, user, site])
+            .await?;
         // An account under attack has too many rows for one turn at writing.
         for table in LOGS {
             let batch = format!("SELECT id FROM {table} WHERE {THEIRS} LIMIT {BATCH}");

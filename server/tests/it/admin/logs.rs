@@ -1,9 +1,10 @@
 //! Searches, exports and stories.
 
 use bot_defense_protocol::evidence::Evidence;
+use reqwest::Method;
 use serde_json::json;
 
-use super::{column, read, submit, text, watched};
+use super::{change, column, read, submit, text, watched};
 use crate::support::{Backend, Server, scripted, secret_of};
 
 on_both_stores! {
@@ -68,7 +69,11 @@ async fn a_search_finds_by_session_user_address_and_text(backend: Backend) {
         assert!(item.as_object().unwrap().keys().eq(columns), "{list}");
     }
 
+    let session = first["items"][0]["sessionId"].as_str().unwrap();
+    let report = format!("sessions/{session}/report");
+    change(&server, Method::POST, &report, json!({ "label": "bot" })).await;
     server.defense.erase_user(user, None).await.unwrap();
+    assert_eq!(column(&read(&server, "acts").await, "subject"), json!([""]));
     for list in ["attempts", "checks"] {
         assert_eq!(
             read(&server, &format!("{list}?q=ann")).await["items"],
