@@ -118,6 +118,7 @@ impl Builder {
             store,
             hasher,
             replays,
+            recent: Default::default(),
             turns: Default::default(),
             ranges: ArcSwap::from_pointee(ranges),
             ranges_dir,

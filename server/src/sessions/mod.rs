@@ -3,6 +3,7 @@
 mod caller;
 mod evidence;
 mod open;
+mod recent;
 mod refusal;
 mod replays;
 mod rules;
@@ -13,6 +14,7 @@ mod turns;
 mod verify;
 
 pub(crate) use caller::{Caller, Page};
+pub(crate) use recent::Recent;
 pub(crate) use refusal::Refusal;
 pub(crate) use replays::Replays;
 pub(crate) use settle::Reply;

@@ -85,7 +85,7 @@ impl Service {
             events: vec![EventKind::VerificationRequested],
             ..Change::of(session, now)
         };
-        self.store.commit(change).await?;
+        self.commit_step(change).await?;
         Ok(opened)
     }
 }

@@ -84,7 +84,7 @@ impl Turn<'_> {
             user: user.filter(|_| !test),
             device_seen: self.device_seen,
         };
-        match visit.service.store.commit(change).await {
+        match visit.service.commit_step(change).await {
             Ok(true) => {
                 let (metrics, site) = (&visit.service.metrics, &visit.site.config.key);
                 metrics.count_step(site, self.step, ending.outcome(), detail);

@@ -11,6 +11,7 @@ use super::rules::{Next, Rules};
 use super::state::Task;
 use super::{Caller, Refusal, Reply, Session, Stage};
 use crate::learning::Lesson;
+use crate::policy::{Policy, Site};
 use crate::providers::{CaptchaAnswer, Outside, Verdict};
 use crate::risk::Visit;
 use crate::service::Service;
@@ -55,16 +56,46 @@ impl Service {
         caller: &Caller,
         signed: Result<Signed<Answer>, Refusal>,
     ) -> Result<Reply, Refusal> {
+        let now = self.clock.now();
+        if let Ok(
+            signed @ Signed {
+                step: Answer::Evidence(_),
+                ..
+            },
+        ) = &signed
+            && let Some(session) = self.recent.take(id).filter(|session| session.version == 0)
+        {
+            let policy = self.policy.load_full();
+            let site = site_for(&policy, &session, caller, now).await?;
+            match self
+                .take_step(&policy, site, &session, caller, signed, now)
+                .await
+            {
+                // These may only mean that another replica has moved the session on.
+                Err(Refusal::InvalidSignature | Refusal::SessionUsed | Refusal::SessionExpired) => {
+                }
+                outcome => return outcome,
+            }
+        }
         let session = self.store.session(&id.to_string()).await?;
         let session = session.ok_or(Refusal::SessionNotFound)?;
-        let (policy, now) = (self.policy.load_full(), self.clock.now());
-        let site = policy.site(&session.site).ok_or(Refusal::SessionNotFound)?;
-        caller.hostname(site)?;
-        caller.may_use(&session, site, now).await?;
-        let signed = signed?;
-        let step = authenticate(&session, &signed, now)?;
+        let policy = self.policy.load_full();
+        let site = site_for(&policy, &session, caller, now).await?;
+        self.take_step(&policy, site, &session, caller, &signed?, now)
+            .await
+    }
 
-        let visit = Visit::new(self, &policy, site, &session.action, caller.address, now)
+    async fn take_step(
+        &self,
+        policy: &Policy,
+        site: &Site,
+        session: &Session,
+        caller: &Caller,
+        signed: &Signed<Answer>,
+        now: i64,
+    ) -> Result<Reply, Refusal> {
+        let step = authenticate(session, signed, now)?;
+        let visit = Visit::new(self, policy, site, &session.action, caller.address, now)
             .by(session.user_id.as_deref(), &caller.agent);
         visit.refuse_if_denied()?;
         let step_ups = site.tuning(session.variant.as_deref()).step_ups;
@@ -152,6 +183,19 @@ impl Turn<'_> {
 
 pub(super) fn solves(work: &str, puzzles: Puzzles) -> bool {
     base64url::decode(work).is_some_and(|answer| puzzles.is_solved_by(&answer))
+}
+
+/// The session's site, if the caller's page and user may use the session.
+async fn site_for<'a>(
+    policy: &'a Policy,
+    session: &Session,
+    caller: &Caller,
+    now: i64,
+) -> Result<&'a Site, Refusal> {
+    let site = policy.site(&session.site).ok_or(Refusal::SessionNotFound)?;
+    caller.hostname(site)?;
+    caller.may_use(session, site, now).await?;
+    Ok(site)
 }
 
 /// Proves that the holder of the session's key sent this step now, and gives the step's name.

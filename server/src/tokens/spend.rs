@@ -147,9 +147,11 @@ impl Service {
         }
         let claims = Unverified::of(&spend.token).ok_or(SpendError::Invalid)?;
         let id = claims.jti.to_string();
-        let session = match host {
-            Some(db) => store::session_in(db, &id).await.map_err(StoreError::from)?,
-            None => self.store.session(&id).await?,
+        let recent = self.recent.take(claims.jti);
+        let session = match (host, recent.filter(|session| session.version > 0)) {
+            (Some(db), _) => store::session_in(db, &id).await.map_err(StoreError::from)?,
+            (None, None) => self.store.session(&id).await?,
+            (None, verified) => verified,
         };
         let now = self.clock.now();
         match session {

@@ -13,6 +13,7 @@ on_both_stores! {
     no_evidence_gets_a_token_by_the_step_up,
     a_script_spends_its_three_attempts,
     of_fifty_copies_of_a_request_one_takes_effect,
+    a_replica_is_not_misled_by_what_it_remembers,
     a_recording_passes_once_a_day,
     what_has_expired_is_removed_and_the_totals_stay,
 }
@@ -193,6 +194,32 @@ async fn of_fifty_copies_of_a_request_one_takes_effect(backend: Backend) {
     assert_eq!(replies[0]["attemptsRemaining"], 2);
     assert!(all_are(&replies[1..], 401));
     assert_eq!(server.storage.count("bot_defense_attempts").await, 2);
+}
+
+async fn a_replica_is_not_misled_by_what_it_remembers(backend: Backend) {
+    let policy = Policy::default().top("allow_ips = [\"203.0.113.7\"]");
+    let first = Server::on(backend, policy.clone()).await;
+    let second = Server::with(first.storage.clone(), policy, |own| own.standalone_router()).await;
+    let at = |flow: &Flow, server: &Server| {
+        let mut moved = flow.clone();
+        moved.visitor = server.visitor("203.0.113.7");
+        moved
+    };
+    let nothing = Evidence::default();
+
+    let mut flow = first.visitor("203.0.113.7").open().await;
+    assert_eq!(at(&flow, &second).finish(&nothing).await.status, 200);
+    assert_eq!(flow.verify(&nothing).await.error(), (409, "session_used"));
+
+    let mut flow = at(&first.visitor("203.0.113.7").open().await, &second);
+    second.advance(10);
+    assert_eq!(flow.verify(&scripted(0)).await.status, 400);
+    let token = at(&flow, &first).finish(&nothing).await.token();
+    assert_eq!(second.spend(&token).await["success"], true);
+    assert_eq!(
+        first.spend(&token).await["error-codes"][0],
+        "timeout-or-duplicate"
+    );
 }
 
 async fn a_recording_passes_once_a_day(backend: Backend) {

@@ -1,0 +1,52 @@
+//! The sessions that this process has just opened or verified, which saves reading them back.
+//!
+//! A copy may be stale, as another replica may have moved the session on. That is safe because a
+//! change takes effect only if the store still has the version that it was made from.
+
+use std::num::NonZeroUsize;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use lru::LruCache;
+use uuid::Uuid;
+
+use super::{Session, Stage};
+use crate::service::Service;
+use crate::store::{Change, StoreError};
+
+pub(crate) struct Recent(Mutex<LruCache<Uuid, Session>>);
+
+impl Default for Recent {
+    fn default() -> Self {
+        Self(Mutex::new(LruCache::sparse(CAPACITY)))
+    }
+}
+
+impl Recent {
+    /// A copy serves once, so a caller who finds it stale reads the store next.
+    pub(crate) fn take(&self, id: Uuid) -> Option<Session> {
+        self.sessions().pop(&id)
+    }
+
+    fn sessions(&self) -> MutexGuard<'_, LruCache<Uuid, Session>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Service {
+    /// Commits an opening or a step. False if another change came first.
+    pub(super) async fn commit_step(&self, change: Change) -> Result<bool, StoreError> {
+        let session = &change.session;
+        let wanted = session.version == 0 || matches!(session.progress.stage, Stage::Verified(_));
+        let copy = wanted.then(|| session.clone());
+        let won = self.store.commit(change).await?;
+        if let Some(session) = copy.filter(|_| won)
+            && let Ok(id) = session.id.parse()
+        {
+            self.recent.sessions().put(id, session);
+        }
+        Ok(won)
+    }
+}
+
+/// About 15 MB.
+const CAPACITY: NonZeroUsize = NonZeroUsize::MIN.saturating_add(16_383);
