@@ -11,7 +11,7 @@ fn main() {
     let puzzles = Puzzles {
         seed: [1; 32],
         count: PUZZLE_COUNT,
-        difficulty: 16_384,
+        difficulty: 8192,
     };
     let answer = puzzles.solve();
     let key = SessionKey::from_seed(&[2; 32]);

@@ -1,5 +1,7 @@
 //! Build, test and benchmark commands.
 
+mod bench;
+mod install;
 mod process;
 mod test;
 mod web;
@@ -9,6 +11,8 @@ use anyhow::{Result, bail};
 const USAGE: &str = "usage: cargo xtask COMMAND
 
   test                    install what is missing, and run every check and test
+  bench [PART...]         measure whole flows: sqlite, postgres, peers, growth; on request, soak
+  check-install           install the server and the npm package in each way that a user can
   build-web [BUNDLE...]   rebuild the named bundles in npm/generated, or every stale one
   check-web               fail if a bundle is older than its sources";
 
@@ -17,6 +21,8 @@ fn main() -> Result<()> {
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     match arguments.as_slice() {
         ["test"] => test::all(),
+        ["bench", parts @ ..] => bench::run_parts(parts),
+        ["check-install"] => install::check(),
         ["build-web", names @ ..] => web::build(names),
         ["check-web"] => web::check(),
         _ => bail!(USAGE),

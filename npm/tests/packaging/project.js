@@ -46,7 +46,7 @@ export async function setUpExample(t, name, tarball) {
     if (!/\.(tsx?|js|json|html)$/.test(file)) continue;
     const text = readFileSync(join(folder, file), 'utf8')
       .replaceAll('http://127.0.0.1:3005', url)
-      .replace('file:../../npm', `file:${tarball}`);
+      .replace('file:../../npm', tarball);
     writeFileSync(join(folder, file), text);
   }
   await install(folder, tarball);

@@ -1,52 +1,85 @@
-//! Every check and every test, quickest first.
+//! Every check and every test. Cargo is bound by the CPU, and npm and the browsers mostly wait, so
+//! the two run side by side.
 
 mod programs;
 
-use std::process::Command;
+use std::io::Write;
 use std::time::Instant;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::process::{root, run};
+use crate::process::command;
 use crate::web;
 
 pub(crate) fn all() -> Result<()> {
     let started = Instant::now();
+    let lane = |folder, lines: &[&str]| {
+        lines
+            .iter()
+            .try_for_each(|line| step(folder, line, started))
+    };
     web::check()?;
-    programs::provide()?;
-    for (folder, line) in STEPS {
-        eprintln!("\n[{:>4} s] {line}", started.elapsed().as_secs());
-        step(folder, line).with_context(|| format!("`{line}` failed"))?;
-    }
-    eprintln!("\n[{:>4} s] all passed", started.elapsed().as_secs());
+    programs::provide_tools()?;
+    lane("", &["cargo fmt --all --check"])?;
+    side_by_side(
+        || lane("", &["cargo test --locked --workspace --no-run"]),
+        || {
+            programs::provide()
+                .and_then(|()| lane("npm", &["npm ci", "npm run lint", "npm run typecheck"]))
+        },
+    )?;
+    // The browser tests run the binary that has just been built.
+    let cargo = [
+        "cargo test --locked --workspace --no-fail-fast",
+        "cargo clippy --locked --workspace --all-targets -- -D warnings",
+    ];
+    side_by_side(
+        || lane("", &cargo),
+        || lane("npm", &["npm test", "npm run test:packaging"]),
+    )?;
+    eprintln!("[{:>4} s] all passed", started.elapsed().as_secs());
     Ok(())
 }
 
-/// Runs `line`, whose words have no spaces, in a folder of the checkout.
-pub(crate) fn step(folder: &str, line: &str) -> Result<()> {
-    let mut words = line.split(' ');
-    let mut command = Command::new(words.next().unwrap_or_default());
-    // Build scripts watch these, so left set they would make each later plain `cargo` rebuild.
-    let inherited = std::env::vars().map(|(name, _)| name);
-    for name in inherited
-        .filter(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_"))
-    {
-        command.env_remove(name);
-    }
-    run(command.args(words).current_dir(root().join(folder)))
+fn side_by_side(
+    first: impl FnOnce() -> Result<()> + Send,
+    second: impl FnOnce() -> Result<()>,
+) -> Result<()> {
+    std::thread::scope(|scope| {
+        let first = scope.spawn(first);
+        let second = second();
+        first
+            .join()
+            .map_err(|_| anyhow!("a step crashed"))?
+            .and(second)
+    })
 }
 
-/// The browser tests run the binary that `cargo test` builds.
-const STEPS: [(&str, &str); 8] = [
-    ("", "cargo fmt --all --check"),
-    ("npm", "npm ci"),
-    ("npm", "npm run lint"),
-    ("npm", "npm run typecheck"),
-    (
-        "",
-        "cargo clippy --locked --workspace --all-targets -- -D warnings",
-    ),
-    ("", "cargo test --locked --workspace"),
-    ("npm", "npm test"),
-    ("npm", "npm run test:packaging"),
-];
+/// Shows a step's output when it ends, so that two steps do not mix theirs.
+fn step(folder: &str, line: &str, started: Instant) -> Result<()> {
+    eprintln!("[{:>4} s] started: {line}", started.elapsed().as_secs());
+    let path = std::env::temp_dir().join(format!(
+        "bot-defense-test-{}-{folder}.log",
+        std::process::id()
+    ));
+    // Unlike a pipe, a file does not wait for a stray process that still holds it.
+    let log = std::fs::File::create(&path)?;
+    let status = command(folder, line)
+        .stdout(log.try_clone()?)
+        .stderr(log)
+        .status();
+    let output = std::fs::read(&path)?;
+    std::fs::remove_file(path)?;
+
+    let status = status.with_context(|| format!("cannot start `{line}`"))?;
+    let verdict = if status.success() { "passed" } else { "FAILED" };
+    let mut stderr = std::io::stderr().lock();
+    stderr.write_all(&output)?;
+    writeln!(
+        stderr,
+        "[{:>4} s] {verdict}: {line}",
+        started.elapsed().as_secs()
+    )?;
+    ensure!(status.success(), "`{line}` failed; its output is above");
+    Ok(())
+}

@@ -7,7 +7,7 @@ use anyhow::{Result, bail, ensure};
 
 use crate::process::{output, run};
 
-pub(super) fn provide() -> Result<()> {
+pub(super) fn provide_tools() -> Result<()> {
     ensure!(
         is_on_path("npm"),
         "the tests need Node.js 20 or later, with npm"
@@ -17,6 +17,10 @@ pub(super) fn provide() -> Result<()> {
             run(Command::new("rustup").args(["component", "add", component]))?;
         }
     }
+    Ok(())
+}
+
+pub(super) fn provide() -> Result<()> {
     let mut missing: Vec<_> = PROGRAMS
         .into_iter()
         .filter(|(_, names)| !names.iter().any(|name| is_on_path(name)))

@@ -1,0 +1,169 @@
+//! `cargo xtask bench`. `docs/performance.md` has the method and the figures.
+
+mod load;
+mod ours;
+mod peers;
+mod subject;
+mod visits;
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use bot_defense_testkit::{Postgres, Redis};
+
+use ours::Ours;
+use peers::{FLOOR, PEERS};
+use subject::{Subject, Tally};
+use visits::Visits;
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Result<()> {
+    let mut parts: Vec<_> = std::env::args().skip(1).collect();
+    if parts.is_empty() {
+        parts = ["sqlite", "postgres", "peers", "growth"]
+            .map(str::to_owned)
+            .to_vec();
+    }
+    let mut visits = Visits::load()?;
+    println!(
+        "{} connections; the median of {ROUNDS} rounds, after one to warm up",
+        load::CONNECTIONS
+    );
+    println!(
+        "{:<28} flows/s  CPU µs  p50 ms  p99 ms  peak MB  completed",
+        ""
+    );
+    let floor = FLOOR.start().await?;
+    let floor_micros = measure(FLOOR.title, &floor, async || FLOOR.flows(&floor).await)
+        .await?
+        .cpu_micros();
+    for part in parts {
+        match part.as_str() {
+            "sqlite" => on_sqlite(&floor, floor_micros, &mut visits).await?,
+            "postgres" => on_postgres(&mut visits).await?,
+            "peers" => {
+                for peer in PEERS {
+                    let subject = peer.start().await?;
+                    measure(peer.title, &subject, async || peer.flows(&subject).await).await?;
+                }
+            }
+            "growth" => growth(&mut visits).await?,
+            "soak" => soak(&mut visits).await?,
+            _ => bail!("the parts are sqlite, postgres, peers, growth and soak"),
+        }
+    }
+    Ok(())
+}
+
+async fn on_sqlite(floor: &Subject, floor_micros: f64, visits: &mut Visits) -> Result<()> {
+    let ours = Ours::start("").await?;
+    let idle = ours.subject.megabytes("VmRSS")?;
+    let full = measure("bot-defense, SQLite", &ours.subject, async || {
+        ours.flows(FLOWS, visits).await
+    })
+    .await?;
+    println!(
+        "  {:.1} times the floor's CPU; {idle:.0} MB when idle",
+        full.cpu_micros() / floor_micros
+    );
+    at_half_load(&ours, &full, visits).await?;
+    let empty = peers::empty_requests(floor, 100_000).await?.cpu_micros();
+    let check = ours.checks(50_000).await?.cpu_micros();
+    println!(
+        "  a check takes {check:.0} µs of CPU, {:.1} times an empty request's {empty:.1}",
+        check / empty
+    );
+    Ok(())
+}
+
+async fn on_postgres(visits: &mut Visits) -> Result<()> {
+    let (postgres, redis) = (Postgres::start().await, Redis::start().await);
+    let ours = Ours::start(&format!(
+        "database_url = {:?}\nredis_url = {:?}",
+        postgres.url(),
+        redis.url()
+    ))
+    .await?;
+    let full = measure("bot-defense, PostgreSQL+Redis", &ours.subject, async || {
+        ours.flows(FLOWS, visits).await
+    })
+    .await?;
+    at_half_load(&ours, &full, visits).await
+}
+
+async fn at_half_load(ours: &Ours, full: &Tally, visits: &mut Visits) -> Result<()> {
+    let rate = full.per_second() / 2.0;
+    let [p50, p99] = ours.paced(FLOWS, rate, visits).await?.percentiles();
+    println!("  at {rate:.0} flows/s, verify takes {p50:.1} ms at p50 and {p99:.1} ms at p99");
+    Ok(())
+}
+
+async fn growth(visits: &mut Visits) -> Result<()> {
+    let mut ours = Ours::start("").await?;
+    ours.flows(1000, visits).await?;
+    let mut costs = Vec::new();
+    for rows in [100_000, 1_000_000] {
+        ours = ours.fill(rows).await?;
+        let title = format!("SQLite, {rows} rows");
+        costs.push(
+            measure(&title, &ours.subject, async || {
+                ours.flows(FLOWS, visits).await
+            })
+            .await?
+            .cpu_micros(),
+        );
+    }
+    println!(
+        "  CPU a flow changes by {:+.0}%",
+        (costs[1] / costs[0] - 1.0) * 100.0
+    );
+    Ok(())
+}
+
+async fn soak(visits: &mut Visits) -> Result<()> {
+    let (ours, started, mut flows) = (Ours::start("").await?, Instant::now(), 0);
+    while started.elapsed() < Duration::from_secs(600) {
+        flows += ours.flows(5 * FLOWS, visits).await?.completed;
+        let (seconds, memory) = (
+            started.elapsed().as_secs(),
+            ours.subject.megabytes("VmRSS")?,
+        );
+        println!("  after {seconds} s and {flows} flows: {memory:.0} MB");
+    }
+    Ok(())
+}
+
+/// Prints and gives the round of median speed.
+async fn measure(
+    title: &str,
+    subject: &Subject,
+    mut round: impl AsyncFnMut() -> Result<Tally>,
+) -> Result<Tally> {
+    round().await?;
+    let mut rounds = Vec::new();
+    for _ in 0..ROUNDS {
+        rounds.push(round().await?);
+    }
+    rounds.sort_by(|a, b| a.per_second().total_cmp(&b.per_second()));
+    let median = rounds.swap_remove(ROUNDS / 2);
+    let (speed, cpu, [p50, p99]) = (
+        median.per_second(),
+        median.cpu_micros(),
+        median.percentiles(),
+    );
+    let (peak, share) = (
+        subject.megabytes("VmHWM")?,
+        median.completed as f64 / median.attempted as f64 * 100.0,
+    );
+    println!("{title:<29}{speed:>7.0}{cpu:>8.0}{p50:>8.1}{p99:>8.1}{peak:>9.0}{share:>10.1}%");
+    Ok(median)
+}
+
+/// A file in the folder of this program.
+fn sibling(name: &str) -> Result<PathBuf> {
+    Ok(std::env::current_exe()?.with_file_name(name))
+}
+
+const ROUNDS: usize = 3;
+const FLOWS: usize = 8000;
