@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::rig::{self, ADDRESS, Console, automated, spend_with, sqlite_file, user_status};
-use crate::support::{Backend, Flow, Policy, Reply, Server, Storage, run, scripted};
+use crate::support::{Backend, Flow, Policy, Reply, Server, Storage, eventually, run, scripted};
 
 on_both_stores! {
     every_kept_database_carries_on,
@@ -36,13 +36,17 @@ struct Held {
     exhausted: Value,
     challenge: Value,
     events: usize,
+    /// An operator had blocked an address and reported a session.
+    #[serde(default)]
+    operated: bool,
 }
 
 async fn every_kept_database_carries_on(backend: Backend) {
-    let versions = (1..=schema_version()).filter(|&version| folder(version).exists());
-    let versions: Vec<_> = versions.collect();
-    assert_eq!(versions.first(), Some(&1));
-    for version in versions {
+    for version in 1..=schema_version() {
+        assert!(
+            folder(version).exists(),
+            "tests/fixtures/README.md says how to add schema {version}"
+        );
         carry_on(backend, &folder(version)).await;
     }
 }
@@ -82,6 +86,14 @@ async fn carry_on(backend: Backend, folder: &Path) {
     for user in ["ada", "grace"] {
         let status = user_status(&server, &issuer.mint(user, held.now_ms)).await;
         assert_eq!(status.body, json!({ "verified": true, "method": "work" }));
+    }
+
+    for rows in [
+        "bot_defense_network_rules WHERE rule = 'block'",
+        "bot_defense_attempts WHERE label = 'bot'",
+        "bot_defense_admin_acts",
+    ] {
+        assert_eq!(storage.count(rows).await > 0, held.operated, "{rows}");
     }
 
     let again = server.spend(&held.spent_token).await;
@@ -175,7 +187,7 @@ async fn make() {
     }
 }
 
-/// Leaves a session in every state, and a row in every table.
+/// Leaves a session in every state, and rows of every lasting kind.
 async fn fill(server: &Server, issuer: &Issuer) -> Held {
     drop(server.defense.events("kept").await.unwrap());
     let spent_token = token_of_device(server).await;
@@ -204,8 +216,24 @@ async fn fill(server: &Server, issuer: &Issuer) -> Held {
         assert_eq!(failing.verify(&evidence).await.status, 400);
     }
     server.check(ADDRESS, json!({ "userId": "ada" })).await;
+    let rule = json!({ "network": "192.0.2.1", "rule": "block", "seconds": 86_400 });
+    let report = format!("sessions/{}/report", failing.id);
+    for (path, body) in [("rules", rule), (&report, json!({ "label": "bot" }))] {
+        let act = server.post(&format!("/admin/api/{path}")).json(&body);
+        let done = Reply::of(act.bearer_auth(ADMIN_TOKEN)).await;
+        assert_eq!(done.status, 200, "{}", done.body);
+    }
+    eventually("both logs are tallied", async || {
+        server
+            .storage
+            .count("bot_defense_cursors WHERE position > 0")
+            .await
+            == 2
+    })
+    .await;
     server.defense.stop().await;
     Held {
+        operated: true,
         now_ms: server.now_ms(),
         jwks: rig::jwks(server).await,
         device,
@@ -220,7 +248,8 @@ async fn fill(server: &Server, issuer: &Issuer) -> Held {
 }
 
 async fn start(storage: Storage, issuer: &Issuer) -> Server {
-    let policy = rig::with_jwts(Policy::default().shop("device_fingerprints = true"), issuer);
+    let policy = Policy::default().top(format!("admin.token = {ADMIN_TOKEN:?}"));
+    let policy = rig::with_jwts(policy.shop("device_fingerprints = true"), issuer);
     Server::with(Arc::new(storage), policy, BotDefense::standalone_router).await
 }
 
@@ -263,3 +292,4 @@ fn schema_version() -> usize {
 }
 
 const KEY: [u8; 32] = [7; 32];
+const ADMIN_TOKEN: &str = "admin-token-0123456789abcdef0123456789";
