@@ -69,6 +69,9 @@ impl Store {
         let mut erased = 0;
         for pass in self.db.read(&sign_ups, values![user, site]).await? {
             let session: String = pass.get("session_id")?;
+            // Checks are logged in the background, so some come too late to be given the user.
+            let checks = "DELETE FROM bot_detection_events WHERE session_id = ?";
+            erased += self.db.write(checks, values![&session]).await?;
             let last = pass.get::<i64>("created_at")? + CLOCK_SKEW_MS;
             let mut filled = Vec::new();
             for end in (0..LONGEST_SESSION_MINUTES).map(|back| last - back * MINUTE_MS) {

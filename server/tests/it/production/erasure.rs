@@ -75,6 +75,14 @@ async fn a_slow_sign_up_is_erased_whole(backend: Backend) {
     server.advance(140);
     let token = flow.finish(&Evidence::default()).await.token();
     spend_with(&server, &token, ("user_id", "ada")).await;
+    let logged_late = format!(
+        "INSERT INTO bot_detection_events (created_at, site, action, session_id, verdict, enforced, \
+         score, failed_checks, network, address_hash) \
+         VALUES ({}, 'shop', 'register', '{}', 'ALLOW', 1, 20, '[]', '', '')",
+        server.now_ms(),
+        flow.id
+    );
+    Console::to(&server.storage).await.run(&logged_late).await;
     server
         .defense
         .erase_user("ada", Some("shop"))
@@ -85,6 +93,7 @@ async fn a_slow_sign_up_is_erased_whole(backend: Backend) {
         .texts("SELECT session_id FROM bot_defense_events")
         .await;
     assert_eq!(left, [bystander.id]);
+    assert_eq!(server.storage.count("bot_detection_events").await, 0);
 }
 
 async fn replicas_clean_up_together_while_visitors_pass(backend: Backend) {

@@ -162,7 +162,9 @@ async fn sqlite_scans_nothing(statements: impl Iterator<Item = &str>) {
                 || step.contains("VALUES CLAUSE")
                 || step == "SCAN changed"
                 || sql.ends_with("ORDER BY id DESC LIMIT 1");
-            let scans = step.starts_with("SCAN") || step.contains("AUTOMATIC");
+            // The record of acts grows with operators and not with traffic, so it is not in `GROWING`.
+            let scans = (step.starts_with("SCAN") && step != "SCAN bot_defense_admin_acts")
+                || step.contains("AUTOMATIC");
             assert!(harmless || !scans, "{sql}\n{step}");
         }
     }
