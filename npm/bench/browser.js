@@ -15,27 +15,32 @@ const PEERS = {
   '@cap.js/widget': ['@cap.js/widget/cap.min.js', '@cap.js/wasm/browser/cap_wasm_bg.wasm'],
 };
 
+/** An isolated page has a clock of 5 µs. */
+const headers = {
+  'cross-origin-opener-policy': 'same-origin',
+  'cross-origin-embedder-policy': 'require-corp',
+};
+
 const site = await startSite({ sites: { shop: {} } });
 const browser = await launchChromium();
 const readModule = (path) => readFileSync(new URL(`../node_modules/${path}`, import.meta.url));
-const ours = site.addForm('shop');
+const ours = site.addForm('shop', { headers });
 try {
   console.log(`${cpus().length} x ${cpus()[0].model}, Chromium ${browser.version()}`);
   console.log(`Load average ${loadavg()[0].toFixed(1)}. Sizes are Brotli, in 1,000 bytes.`);
   const rows = { 'bot-defense': { ...(await ourSizes()), ...(await costOfMoving(ours)) } };
   for (const [name, files] of Object.entries(PEERS)) {
     const widget = site.serve(`/${files[0]}`, 'text/javascript', readModule(files[0]));
-    const script = site.serve('/wasm', 'application/wasm', readModule(files.at(-1)));
-    const form = site.addForm('shop', { widget, policy: '' });
+    const wasm = site.serve('/wasm', 'application/wasm', readModule(files.at(-1)));
+    const form = site.addForm('shop', { widget, policy: '', headers });
     const size = kilobytes(files.map(readModule));
     rows[name] = {
       'script, KB': kilobytes([readModule(files[0])]),
       'in all, KB': size,
-      ...(await costOfMoving(form, `window.CAP_CUSTOM_WASM_URL = '${script}'`)),
+      ...(await costOfMoving(form, `window.CAP_CUSTOM_WASM_URL = '${wasm}'`)),
     };
   }
-  rows['no script'] = await costOfMoving(site.addForm('shop', { widget: '' }));
-  rows.target = { 'script, KB': 6, 'in all, KB': 30, 'µs a move': 20, 'tasks over 50 ms': 0 };
+  rows['no script'] = await costOfMoving(site.addForm('shop', { widget: '', headers }));
   console.table(rows);
 
   const instant = await repeat(() => submitAfter(0));
@@ -43,9 +48,10 @@ try {
   console.table({
     'wait after 10 s on the form, ms': { ...spread(dwelt, 'waitMs'), target: 100 },
     'instant submit with the step-up, ms': { ...spread(instant, 'waitMs'), target: 3000 },
-    "the session's work on one core, ms": { ...spread(instant, 'workMs'), target: 300 },
-    'tasks over 50 ms in a run': { ...spread([...instant, ...dwelt], 'longTasks'), target: 0 },
+    'work and step-up, CPU ms': { ...spread(dwelt, 'workerMs'), target: 1500 },
+    'longest task, CPU ms': { ...spread([...instant, ...dwelt], 'longestTaskMs'), target: 50 },
   });
+  console.log('Targets above: 6 KB, 30 KB, 20 µs more than no script, 50 ms.');
 } finally {
   await Promise.all([browser.close(), site.stop()]);
 }
@@ -58,20 +64,30 @@ async function withPage(form, use, init = '') {
     const isFile = response.request().method() === 'GET';
     if (isFile && response.url().startsWith(site.server.url)) bodies.push(response.body());
   });
-  await page.addInitScript(`${init};(${instrument})()`);
+  // Half of two cores is one worker, whatever the machine.
+  await page.addInitScript(`${init};
+    Object.defineProperty(navigator, 'hardwareConcurrency', { value: 2 });`);
   await page.goto(form.url, { waitUntil: 'networkidle' });
   return use(page, () => Promise.all(bodies)).finally(() => page.close());
 }
 
-function instrument() {
-  // Half of two cores is one worker, whatever the machine.
-  Object.defineProperty(navigator, 'hardwareConcurrency', { value: 2 });
-  window.longTasks = 0;
-  new PerformanceObserver((list) => {
-    window.longTasks += list.getEntries().length;
-  }).observe({ type: 'longtask' });
-  // The first listener to hear a move.
-  addEventListener('pointermove', () => (window.movedAt = performance.now()), true);
+/** The CPU time of the page's tasks and of its workers during `act`. */
+async function trace(page, act) {
+  const categories = ['disabled-by-default-devtools.timeline'];
+  await browser.startTracing(page, { categories });
+  await act();
+  const { traceEvents } = JSON.parse(await browser.stopTracing());
+  const threadOf = ({ pid, tid }) => `${pid}/${tid}`;
+  const tasksOn = (name) => {
+    const threads = traceEvents.filter(({ args }) => args?.name === name).map(threadOf);
+    return traceEvents
+      .filter((event) => event.name === 'RunTask' && threads.includes(threadOf(event)))
+      .map(({ tdur = 0 }) => tdur / 1000);
+  };
+  return {
+    longestTaskMs: Math.max(...tasksOn('CrRendererMain')),
+    workerMs: sum(tasksOn('DedicatedWorker thread')),
+  };
 }
 
 function ourSizes() {
@@ -82,49 +98,58 @@ function ourSizes() {
   });
 }
 
-/** The clock is coarser than one move, but its rounding is random, so the mean is right. */
-function costOfMoving(form, init) {
+/** The first move starts the SDK and the session's work; the others are measured. */
+function costOfMoving(form, init = '') {
   const measure = async (page) => {
-    await page.mouse.move(1, 1);
-    await page.waitForTimeout(3000);
+    const { longestTaskMs } = await trace(page, async () => {
+      await page.mouse.move(1, 1);
+      await page.waitForTimeout(3000);
+    });
+    // Tracing would cost more than the listeners do, so these are timed from the first to the last.
     await page.evaluate(() => {
       window.costs = [];
-      addEventListener('pointermove', () => costs.push(performance.now() - movedAt), true);
+      addEventListener('pointermove', () => costs.push(1000 * (performance.now() - movedAt)), true);
     });
     for (let move = 0; move < MOVES; move++) await page.mouse.move(move, 100 + (move % 50));
-    const [costs, longTasks] = await page.evaluate(() => [window.costs, window.longTasks]);
-    const meanUs = (1000 * costs.reduce((sum, cost) => sum + cost)) / costs.length;
-    return { 'µs a move': Math.round(meanUs), 'tasks over 50 ms': longTasks };
+    const costs = await page.evaluate(() => costs);
+    return {
+      'µs a move': Math.round(sum(costs) / costs.length),
+      'median µs': spread(costs).median,
+      'longest task, CPU ms': Math.round(longestTaskMs),
+    };
   };
-  return withPage(form, measure, init);
+  const first =
+    "addEventListener('pointermove', () => { window.movedAt = performance.now(); }, true)";
+  return withPage(form, measure, `${init};${first}`);
 }
 
 /** With too little evidence to pass, which is the slower path. */
 function submitAfter(dwellMs) {
   return withPage(ours, async (page) => {
-    if (dwellMs) await page.fill('#email', 'ada@example.org');
-    await page.waitForTimeout(dwellMs);
-    return page.evaluate(async () => {
-      const { client } = document.querySelector('bot-defense-gate');
-      const times = {};
-      client.on('exchange', () => (times.opened ??= performance.now()));
-      client.on('state', ({ progress }) => {
-        if (progress === 1) times.worked ??= performance.now();
-      });
-      const submittedAt = performance.now();
-      const waitMs = await new Promise((resolve, reject) => {
-        addEventListener('bot-defense-failure', ({ detail }) => reject(detail));
-        document.forms[0].onsubmit = (event) => {
-          event.preventDefault();
-          resolve(performance.now() - submittedAt);
-        };
-        document.forms[0].requestSubmit();
-      });
-      // Long tasks are reported late.
-      await new Promise((resolve) => setTimeout(resolve, 200));
-      return { waitMs, workMs: times.worked - times.opened, longTasks: window.longTasks };
+    let waitMs;
+    const costs = await trace(page, async () => {
+      if (dwellMs) await page.keyboard.press('Tab');
+      await page.waitForTimeout(dwellMs);
+      waitMs = await page.evaluate(timeSubmit);
     });
+    return { ...costs, waitMs };
   });
+}
+
+function timeSubmit() {
+  const submittedAt = performance.now();
+  return new Promise((resolve, reject) => {
+    addEventListener('bot-defense-failure', ({ detail }) => reject(detail));
+    document.forms[0].onsubmit = (event) => {
+      event.preventDefault();
+      resolve(performance.now() - submittedAt);
+    };
+    document.forms[0].requestSubmit();
+  });
+}
+
+function sum(values) {
+  return values.reduce((total, value) => total + value, 0);
 }
 
 async function repeat(run) {
@@ -134,11 +159,13 @@ async function repeat(run) {
 }
 
 function spread(results, field) {
-  const values = results.map((result) => Math.round(result[field])).sort((a, b) => a - b);
+  const values = results
+    .map((result) => Math.round(field ? result[field] : result))
+    .sort((a, b) => a - b);
   return { least: values[0], median: values[values.length >> 1], most: values.at(-1) };
 }
 
 function kilobytes(files) {
-  const bytes = files.reduce((sum, file) => sum + brotliCompressSync(file).length, 0);
+  const bytes = sum(files.map((file) => brotliCompressSync(file).length));
   return Math.round(bytes / 100) / 10;
 }

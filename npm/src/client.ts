@@ -85,7 +85,12 @@ export function clientFor(options: () => ClientOptions): Client {
         signal: run.stopper.signal,
       });
     for (const type of INTERACTIONS) {
-      listen(type, (event) => {
+      listen(type, function hear(event) {
+        if (run.engine && type === 'pointermove') {
+          // The engine has its own listener for evidence, and a second one for every move is dear.
+          removeEventListener(type, hear, true);
+          setTimeout(listen, MOVE_PAUSE_MS, type, hear);
+        }
         if (run.engine) return run.engine.notice(event);
         if (run.earlyEvents.push(event) > MAX_EARLY_EVENTS) run.earlyEvents.shift();
         if (!run.loading && !run.loadFailed) load(run).catch(() => {});
@@ -166,4 +171,5 @@ const INTERACTIONS = [
   'paste',
 ];
 const MAX_EARLY_EVENTS = 512;
+const MOVE_PAUSE_MS = 1000;
 const LOAD_LIMIT_MS = 30_000;

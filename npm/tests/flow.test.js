@@ -46,6 +46,16 @@ test('a session that runs out is renewed in silence', async (t) => {
   assert.ok(sent('sessions').length > 1);
 });
 
+test('moving the pointer is enough to keep a session ready', async (t) => {
+  const { page, sent } = await visit(t, browser, site.addForm('brief'));
+  let x = 0;
+  await until('a second session', async () => {
+    await page.mouse.move(x++ % 500, 50);
+    return sent('sessions').length > 1;
+  });
+  assert.deepEqual(sent('verify'), []);
+});
+
 test('a session that expires on a slow link is renewed too', async (t) => {
   const form = site.addForm('brief');
   const delay = (route) => setTimeout(() => route.continue(), 3200);

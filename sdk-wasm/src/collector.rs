@@ -7,7 +7,7 @@ use bot_defense_protocol::evidence::Evidence;
 use wasm_bindgen::prelude::{Closure, JsCast, wasm_bindgen};
 use web_sys::{AddEventListenerOptions, Event, Window};
 
-use crate::signals::{EVENT_TYPES, Signals};
+use crate::signals::{EVENT_TYPES, Signal, Signals};
 
 /// With fewer pointer samples than this (about a second of movement), a step-up is likely.
 const AMPLE_POINTER_SAMPLES: usize = 40;
@@ -19,7 +19,8 @@ const COARSE_CLOCK_US: u32 = 15_000;
 pub struct Collector {
     window: Window,
     signals: Rc<RefCell<Signals>>,
-    listener: Closure<dyn Fn(Event)>,
+    /// One for each of `EVENT_TYPES`, so that none has to read its event's type.
+    listeners: Vec<Closure<dyn Fn(Event)>>,
 }
 
 #[wasm_bindgen]
@@ -28,33 +29,37 @@ impl Collector {
     #[wasm_bindgen(constructor)]
     pub fn new(window: Window, start_ms: f64) -> Self {
         let signals = Rc::new(RefCell::new(Signals::new(window.clone(), start_ms)));
-        let listener = Closure::<dyn Fn(Event)>::new({
-            let signals = Rc::clone(&signals);
-            move |event| observe(&signals, &event)
-        });
         // Capturing, so that a page's `stopPropagation` hides nothing; passive, so that scrolling
         // never waits.
         let options = AddEventListenerOptions::new();
         options.set_capture(true);
         options.set_passive(true);
-        for (name, _) in EVENT_TYPES {
+        let mut listeners = Vec::new();
+        for (name, signal) in EVENT_TYPES {
+            let signals = Rc::clone(&signals);
+            let listener =
+                Closure::<dyn Fn(Event)>::new(move |event| observe(&signals, signal, &event));
             // A listener that is refused only means less evidence.
             let _ = window.add_event_listener_with_callback_and_add_event_listener_options(
                 name,
                 listener.as_ref().unchecked_ref(),
                 &options,
             );
+            listeners.push(listener);
         }
         Self {
             window,
             signals,
-            listener,
+            listeners,
         }
     }
 
     /// Records an event that happened while this module was loading.
     pub fn observe(&self, event: &Event) {
-        observe(&self.signals, event);
+        let name = event.type_();
+        if let Some(&(_, signal)) = EVENT_TYPES.iter().find(|(known, _)| *known == name) {
+            observe(&self.signals, signal, event);
+        }
     }
 
     /// Forgets the samples before `at_ms`.
@@ -98,8 +103,8 @@ impl Collector {
 
 impl Drop for Collector {
     fn drop(&mut self) {
-        for (name, _) in EVENT_TYPES {
-            let listener = self.listener.as_ref().unchecked_ref();
+        for ((name, _), listener) in EVENT_TYPES.iter().zip(&self.listeners) {
+            let listener = listener.as_ref().unchecked_ref();
             let _ = self
                 .window
                 .remove_event_listener_with_callback_and_bool(name, listener, true);
@@ -107,9 +112,9 @@ impl Drop for Collector {
     }
 }
 
-fn observe(signals: &RefCell<Signals>, event: &Event) {
+fn observe(signals: &RefCell<Signals>, signal: Signal, event: &Event) {
     if let Ok(mut signals) = signals.try_borrow_mut() {
-        signals.observe(event);
+        signals.observe(signal, event);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use bot_defense_protocol::evidence::{Occurrence, PointerDevice, PointerKind};
 use bot_defense_protocol::recorder::Recorder;
-use wasm_bindgen::JsCast;
+use wasm_bindgen::prelude::{JsCast, wasm_bindgen};
 use web_sys::{Event, KeyboardEvent, PointerEvent, WheelEvent, Window};
 
 /// Every event that the SDK listens to.
@@ -62,15 +62,11 @@ impl Signals {
         }
     }
 
-    pub(crate) fn observe(&mut self, event: &Event) {
+    pub(crate) fn observe(&mut self, signal: Signal, event: &Event) {
         // Password managers dispatch events of any shape, so these are counted and not read.
         if !event.is_trusted() {
             return self.recorder.note(Occurrence::Untrusted);
         }
-        let name = event.type_();
-        let Some(&(_, signal)) = EVENT_TYPES.iter().find(|(known, _)| *known == name) else {
-            return;
-        };
         let at_ms = event.time_stamp();
         match signal {
             Signal::Pointer(kind) => self.pointer(at_ms, Some(kind), event.unchecked_ref()),
@@ -95,10 +91,10 @@ impl Signals {
         if !event.is_primary() {
             return;
         }
-        let device = match event.pointer_type().as_str() {
-            "mouse" => PointerDevice::Mouse,
-            "touch" => PointerDevice::Touch,
-            "pen" => PointerDevice::Pen,
+        let device = match event.unchecked_ref::<Pointing>().pointer_type() {
+            PointerType::Mouse => PointerDevice::Mouse,
+            PointerType::Touch => PointerDevice::Touch,
+            PointerType::Pen => PointerDevice::Pen,
             _ => PointerDevice::Other,
         };
         if kind.is_some() {
@@ -153,6 +149,22 @@ impl Signals {
             self.recorder.key_down(at_ms, pairing);
         }
     }
+}
+
+#[wasm_bindgen]
+enum PointerType {
+    Mouse = "mouse",
+    Touch = "touch",
+    Pen = "pen",
+}
+
+#[wasm_bindgen]
+extern "C" {
+    /// A `PointerEvent` whose type arrives as a number: web-sys would copy a string at every move.
+    type Pointing;
+
+    #[wasm_bindgen(method, getter = pointerType)]
+    fn pointer_type(this: &Pointing) -> PointerType;
 }
 
 /// An `input` event this long after its last possible cause had none.

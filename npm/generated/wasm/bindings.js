@@ -281,12 +281,9 @@ export function __wbg_new_cd4348290afae586() {
     const ret = new Object();
     return addHeapObject(ret);
 }
-export function __wbg_pointerType_c9fa8bdb617406a5(arg0, arg1) {
-    const ret = getObject(arg1).pointerType;
-    const ptr1 = passStringToWasm0(ret, wasm.e16, wasm.e17);
-    const len1 = WASM_VECTOR_LEN;
-    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 1, len1, true);
-    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 0, ptr1, true);
+export function __wbg_pointer_type_2f897a92a3436bb8(arg0) {
+    const ret = getObject(arg0).pointerType;
+    return (__wbindgen_enum_PointerType.indexOf(ret) + 1 || 4) - 1;
 }
 export function __wbg_removeEventListener_cc543e35b1012a27() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
     getObject(arg0).removeEventListener(getStringFromWasm0(arg1, arg2), getObject(arg3), arg4 !== 0);
@@ -336,6 +333,8 @@ function wasm_bindgen_4f33cf29d1b26863___convert__closures_____invoke___web_sys_
     wasm.e15(arg0, arg1, addHeapObject(arg2));
 }
 
+
+const __wbindgen_enum_PointerType = ["mouse", "touch", "pen"];
 const CollectorFinalization = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(ptr => wasm.e2(ptr, 1));
@@ -520,5 +519,5 @@ export function __wbg_set_wasm(val) {
     wasm = val;
 }
 
-export const imports = { a: { i0: __wbg_isPrimary_736ba39364387331, i1: __wbg_pointerType_c9fa8bdb617406a5, i2: __wbg_clientX_7207eed549b03753, i3: __wbg_clientY_3371139730cd6f74, i4: __wbg_removeEventListener_cc543e35b1012a27, i5: __wbg__wbg_cb_unref_09736879a3f67559, i6: __wbg_navigator_c17f443a6fe5d38d, i7: __wbg_webdriver_5ec905eb6b96619b, i8: __wbg_matchMedia_b53687d22ec43649, i9: __wbg_matches_a47c420646498c64, i10: __wbg_isTrusted_ee28e0e4c56ca6e0, i11: __wbg_type_5f9ceabba7ef7a1a, i12: __wbg_timeStamp_e394c7b3859c9fb1, i13: __wbg_deltaX_6ad2483f3f4c0349, i14: __wbg_deltaY_37dc0a54748a91f4, i15: __wbg_deltaMode_d2ba7673c0228446, i16: __wbg_scrollX_7432c8b671bd7d88, i17: __wbg_scrollY_87300ba09c8cf783, i18: __wbg_instanceof_KeyboardEvent_c9280788b471ab5f, i19: __wbg_keyCode_8de649c9821071f4, i20: __wbg_isComposing_b1e74068b6ff27e2, i21: __wbindgen_object_clone_ref, i22: __wbg_new_cd4348290afae586, i23: __wbg_set_capture_7526a72933d6e405, i24: __wbg_set_passive_ac655beafedbb0a5, i25: __wbg_addEventListener_f2d27251d333a631, i26: __wbg_getRandomValues_2dd18d196cda08aa, i27: __wbg___wbindgen_string_get_7ce8eee7fd327545, i28: __wbindgen_object_drop_ref, i29: __wbg___wbindgen_throw_4c88d8bf264fd984, i30: __wbindgen_generic_0000000000000001 } };
+export const imports = { a: { i0: __wbg_isPrimary_736ba39364387331, i1: __wbg_pointer_type_2f897a92a3436bb8, i2: __wbg_clientX_7207eed549b03753, i3: __wbg_clientY_3371139730cd6f74, i4: __wbg_removeEventListener_cc543e35b1012a27, i5: __wbg__wbg_cb_unref_09736879a3f67559, i6: __wbg_navigator_c17f443a6fe5d38d, i7: __wbg_webdriver_5ec905eb6b96619b, i8: __wbg_matchMedia_b53687d22ec43649, i9: __wbg_matches_a47c420646498c64, i10: __wbg_isTrusted_ee28e0e4c56ca6e0, i11: __wbg_timeStamp_e394c7b3859c9fb1, i12: __wbg_deltaX_6ad2483f3f4c0349, i13: __wbg_deltaY_37dc0a54748a91f4, i14: __wbg_deltaMode_d2ba7673c0228446, i15: __wbg_scrollX_7432c8b671bd7d88, i16: __wbg_scrollY_87300ba09c8cf783, i17: __wbg_instanceof_KeyboardEvent_c9280788b471ab5f, i18: __wbg_keyCode_8de649c9821071f4, i19: __wbg_isComposing_b1e74068b6ff27e2, i20: __wbindgen_object_clone_ref, i21: __wbg_new_cd4348290afae586, i22: __wbg_set_capture_7526a72933d6e405, i23: __wbg_set_passive_ac655beafedbb0a5, i24: __wbg_addEventListener_f2d27251d333a631, i25: __wbg_type_5f9ceabba7ef7a1a, i26: __wbg_getRandomValues_2dd18d196cda08aa, i27: __wbg___wbindgen_string_get_7ce8eee7fd327545, i28: __wbindgen_object_drop_ref, i29: __wbg___wbindgen_throw_4c88d8bf264fd984, i30: __wbindgen_generic_0000000000000001 } };
 export { __wbg_set_wasm as bindExports };

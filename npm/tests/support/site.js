@@ -88,7 +88,10 @@ export async function startSite({ sites, settings }) {
         <script type="module" src="${path}.js"></script>
         <main><h1>Sign up</h1>${options.body ?? signUpForm(siteKey, options)}</main>`;
       return {
-        url: serve(path, 'text/html', html, policy && { 'content-security-policy': policy }),
+        url: serve(path, 'text/html', html, {
+          ...(policy && { 'content-security-policy': policy }),
+          ...options.headers,
+        }),
         submissions,
         /** The `fields`, `token` and `verdict` of the submit with this index, once it has come. */
         submitted: (index = 0) => until('the form to be submitted', () => submissions[index]),
