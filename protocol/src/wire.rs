@@ -8,6 +8,7 @@ use crate::work::{ALGORITHM, Puzzles};
 
 /// The body of `POST /bot-defense/sessions`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(rename_all = "camelCase")]
 pub struct OpenSession {
     /// The site's public key in the server's configuration.
@@ -24,6 +25,7 @@ pub struct OpenSession {
 
 /// The answer to [`OpenSession`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(rename_all = "camelCase")]
 pub struct SessionOpened {
     /// A UUID v4.
@@ -45,6 +47,7 @@ pub struct SessionOpened {
 
 /// The end of a session, also as a duration because a visitor's clock may be wrong.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(rename_all = "camelCase")]
 pub struct Expiry {
     /// ISO 8601.
@@ -55,6 +58,7 @@ pub struct Expiry {
 
 /// What a client needs to make its next attempt.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(rename_all = "camelCase")]
 pub struct AttemptOffer {
     /// The number to sign.
@@ -68,6 +72,7 @@ pub struct AttemptOffer {
 
 /// [`Puzzles`] on the wire.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 pub struct Work {
     /// A client that does not know it must stop with an error.
     pub algorithm: String,
@@ -103,6 +108,7 @@ impl From<Puzzles> for Work {
 
 /// The body of any `verify` route: a step's fields, the nonce and the signature.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 pub struct Signed<S> {
     /// The session's nonce.
     pub nonce: String,
@@ -110,6 +116,7 @@ pub struct Signed<S> {
     pub signature: String,
     /// What this step sends.
     #[serde(flatten)]
+    #[cfg_attr(feature = "openapi", schema(inline))]
     pub step: S,
 }
 
@@ -129,6 +136,7 @@ pub trait Step {
 
 /// The liveness result.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 pub struct EvidenceStep {
     /// Encoded [`Evidence`](crate::evidence::Evidence).
     pub evidence: String,
@@ -153,6 +161,7 @@ impl Step for EvidenceStep {
 
 /// The answer to a `work` or `wait` challenge.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 pub struct WorkStep {
     /// The answer to the challenge's puzzles; empty after a wait.
     pub work: String,
@@ -168,6 +177,7 @@ impl Step for WorkStep {
 
 /// The answer to a `captcha` challenge.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(rename_all = "camelCase")]
 pub struct CaptchaStep {
     /// What the provider's widget gave, or [`UNAVAILABLE`].
@@ -184,6 +194,7 @@ impl Step for CaptchaStep {
 
 /// The answer to a `liveness` challenge.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(rename_all = "camelCase")]
 pub struct LivenessStep {
     /// The outside service's id for its check, or [`UNAVAILABLE`].
@@ -204,6 +215,7 @@ pub const UNAVAILABLE: &str = "unavailable";
 
 /// The 200 answer of a `verify` route.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(rename_all = "camelCase")]
 pub struct Passed {
     /// True.
@@ -220,6 +232,7 @@ pub struct Passed {
 
 /// The 202 answer of a `verify` route.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 pub struct Challenged {
     /// False.
     pub verified: bool,
@@ -232,11 +245,8 @@ pub struct Challenged {
 
 /// A step-up.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(
-    tag = "kind",
-    rename_all = "camelCase",
-    rename_all_fields = "camelCase"
-)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+#[serde(tag = "kind", rename_all = "camelCase")]
 pub enum Challenge {
     /// Solve these puzzles, then call `verify-work`.
     Work {
@@ -244,11 +254,13 @@ pub enum Challenge {
         work: Work,
     },
     /// Let this time pass, then call `verify-work`.
+    #[serde(rename_all = "camelCase")]
     Wait {
         /// From the time of the answer.
         wait_ms: u64,
     },
     /// Show a provider's widget, then call `verify-captcha`.
+    #[serde(rename_all = "camelCase")]
     Captcha {
         /// `turnstile` or `hcaptcha`.
         provider: String,
@@ -266,6 +278,7 @@ pub enum Challenge {
 
 /// The 400 answer of a `verify` route that spent an attempt.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 #[serde(rename_all = "camelCase")]
 pub struct Failed {
     /// False.
@@ -280,6 +293,7 @@ pub struct Failed {
     pub message: String,
     /// Present while attempts remain.
     #[serde(flatten)]
+    #[cfg_attr(feature = "openapi", schema(value_type = Object))]
     pub next: Option<AttemptOffer>,
 }
 
@@ -288,8 +302,10 @@ macro_rules! words {
     ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $word:literal,)* }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+        #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+        #[serde(rename_all = "lowercase")]
         pub enum $name {
-            $($(#[$doc])* #[serde(rename = $word)] $variant,)*
+            $($(#[$doc])* $variant,)*
         }
 
         impl $name {

@@ -57,6 +57,7 @@ async fn main() -> Outcome<()> {
         .reload(policy(&format!("admin.token = '{TOKEN}'"))?)
         .await?;
     let (routes, started) = (defense.standalone_router(), Instant::now());
+    let cpu_before = cpu_ms();
     let totals = loop {
         let stats: serde_json::Value =
             serde_json::from_slice(&get(&routes, "stats?period=7d").await?)?;
@@ -67,10 +68,16 @@ async fn main() -> Outcome<()> {
     if totals["attempts"] != ATTEMPTS {
         return Err(format!("the totals are wrong: {totals}").into());
     }
+    let cpu = (cpu_ms() - cpu_before) * 1000.0 / f64::from(ATTEMPTS + CHECKS);
     let each = started.elapsed() / (ATTEMPTS + CHECKS);
-    println!("{ATTEMPTS} attempts and {CHECKS} checks, tallied in {each:.0?} each\n");
+    println!(
+        "{ATTEMPTS} attempts and {CHECKS} checks, tallied in {each:.0?} each ({cpu:.0} µs of CPU)\n"
+    );
 
-    println!("{:<62} {:>9} {:>9}", "ms, of 7 runs", "median", "slowest");
+    println!(
+        "{:<62} {:>9} {:>9} {:>9}",
+        "ms, of 7 runs", "median", "slowest", "mean CPU"
+    );
     let mut late = Vec::new();
     for query in QUERIES.split_whitespace() {
         if time(query, async || get(&routes, query).await.map(drop)).await? > TARGET {
@@ -91,6 +98,7 @@ async fn main() -> Outcome<()> {
 /// Prints the median and the slowest run, and gives the median.
 async fn time(name: &str, run: impl AsyncFn() -> Outcome<()>) -> Outcome<Duration> {
     let mut times = [Duration::ZERO; 7];
+    let cpu_before = cpu_ms();
     for time in &mut times {
         let started = Instant::now();
         run().await?;
@@ -98,8 +106,20 @@ async fn time(name: &str, run: impl AsyncFn() -> Outcome<()>) -> Outcome<Duratio
     }
     times.sort();
     let [median, slowest] = [times[3], times[6]].map(|time| time.as_secs_f64() * 1000.0);
-    println!("{name:<62} {median:>9.1} {slowest:>9.1}");
+    let cpu = (cpu_ms() - cpu_before) / 7.0;
+    println!("{name:<62} {median:>9.1} {slowest:>9.1} {cpu:>9.0}");
     Ok(times[3])
+}
+
+/// Of this process, which includes SQLite but not PostgreSQL. It is NaN except on Linux.
+fn cpu_ms() -> f64 {
+    let stat = std::fs::read_to_string("/proc/self/stat").unwrap_or_default();
+    let ticks = |index| {
+        stat.split(' ')
+            .nth(index)
+            .and_then(|field| field.parse().ok())
+    };
+    10.0 * (ticks(13).unwrap_or(f64::NAN) + ticks(14).unwrap_or(f64::NAN))
 }
 
 async fn get(routes: &Router, query: &str) -> Outcome<Vec<u8>> {

@@ -4,6 +4,7 @@ use bot_defense_detector::{Assessment, Label, Model, RefitError, Summary};
 use bot_defense_protocol::evidence::Evidence;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use utoipa::ToSchema;
 
 use crate::admin::Share;
 use crate::config::SiteConfig;
@@ -11,7 +12,7 @@ use crate::policy::Policy;
 use crate::store::Example;
 
 /// What a session turned out to be.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Truth {
     Bot,

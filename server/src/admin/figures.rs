@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::tally::{Kind, Traffic};
 use super::{Period, Window, wording};
@@ -13,7 +14,7 @@ use crate::settings::Network;
 use crate::store::StoreError;
 
 /// The figures of a period.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Stats {
     period: Period,
@@ -39,7 +40,7 @@ pub(crate) struct Stats {
 }
 
 /// How attempts and checks went. `passedAtOnce`, `challenged` and `failedAtOnce` add up to `attempts`.
-#[derive(Clone, Copy, Default, Serialize)]
+#[derive(Clone, Copy, Default, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Outcomes {
     pub(crate) attempts: i64,
@@ -59,14 +60,14 @@ pub(crate) struct Outcomes {
     pub(crate) test: i64,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct Bucket {
     at: String,
     #[serde(flatten)]
     outcomes: Outcomes,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct Count {
     name: String,
     count: i64,
@@ -74,7 +75,7 @@ struct Count {
     description: &'static str,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct NoisyNetwork {
     network: String,
     attempts: i64,
@@ -114,7 +115,9 @@ impl Service {
     /// Brings the tallies up to what has been answered, and gives the rows that they still lack.
     pub(crate) async fn catch_up(&self) -> Result<i64, StoreError> {
         self.check_log.flush(&self.store).await?;
-        self.store.tally(Duration::from_secs(3)).await
+        self.store
+            .tally(self.clock.now(), Duration::from_secs(3))
+            .await
     }
 
     pub(crate) async fn outcomes(&self, window: Window<'_>) -> Result<Outcomes, StoreError> {

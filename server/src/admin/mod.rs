@@ -39,7 +39,11 @@ pub(crate) fn begin(service: &Arc<Service>) {
         Duration::from_secs(5),
         "tallying",
         async |service| match service.policy.load().settings.is_watched() {
-            true => service.store.tally(Duration::MAX).await.map(drop),
+            true => service
+                .store
+                .tally(service.clock.now(), Duration::MAX)
+                .await
+                .map(drop),
             false => Ok(()),
         },
     );

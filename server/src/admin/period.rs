@@ -2,9 +2,10 @@
 //! is still filling.
 
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 /// The last hour by the minute, the last day by the hour, or the last week in steps of six hours.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub(crate) enum Period {
     #[serde(rename = "1h")]
     Hour,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
 use super::Operator;
 use crate::clock;
@@ -13,7 +14,7 @@ use crate::settings::Network;
 use crate::store::{Store, StoreError};
 
 /// `block` acts as `deny_ips` does, and `allow` as `allow_ips`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Rule {
     Block,
@@ -21,29 +22,35 @@ pub(crate) enum Rule {
 }
 
 /// A rule that is in force.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct NetworkRule {
     #[serde(serialize_with = "as_text")]
+    #[schema(value_type = String)]
     pub(crate) network: Network,
     pub(crate) rule: Rule,
     pub(crate) note: String,
     #[serde(serialize_with = "clock::as_iso")]
+    #[schema(value_type = String, format = DateTime)]
     pub(crate) created_at: i64,
     #[serde(serialize_with = "clock::as_iso")]
+    #[schema(value_type = String, format = DateTime)]
     pub(crate) expires_at: i64,
 }
 
 /// A rule to set. It replaces any for the same network.
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct NewRule {
     /// An address or a CIDR range, no wider than an IPv4 /8 or an IPv6 /16.
+    #[schema(value_type = String, examples("203.0.113.0/24"))]
     network: Network,
     rule: Rule,
     /// How long it lasts, up to `retention.requests`.
+    #[schema(minimum = 1)]
     seconds: u32,
     #[serde(default)]
+    #[schema(max_length = 200)]
     note: String,
 }
 

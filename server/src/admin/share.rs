@@ -1,9 +1,10 @@
 //! A proportion, with how far chance alone could have moved it.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 /// `count` of `of`, with its 95% Wilson interval.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
 pub(crate) struct Share {
     pub(crate) count: i64,
     pub(crate) of: i64,

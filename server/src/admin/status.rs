@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::net::Ipv4Addr;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::Window;
 use crate::counters::CountersHealth;
@@ -15,7 +16,7 @@ use crate::store::{Incident, StoreError};
 use crate::{clock, events};
 
 /// The present state of the server and its sites.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Status {
     /// The id of the model in use.
@@ -32,7 +33,7 @@ pub(crate) struct Status {
     incidents: Vec<Incident>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 struct SiteStatus {
     key: String,
@@ -43,7 +44,7 @@ struct SiteStatus {
     threat: Threat,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct Threat {
     pub(crate) level: Level,
     /// The site's pressure or its rate of refusals, whichever is higher, over `adaptation.site`.
@@ -51,7 +52,7 @@ pub(crate) struct Threat {
 }
 
 /// `elevated` is a load past 1, and `attack` one of 2 or more.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Level {
     Calm,
@@ -59,7 +60,7 @@ pub(crate) enum Level {
     Attack,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct ProviderStatus {
     /// Null for the reputation service, which all sites share.
@@ -73,7 +74,7 @@ pub(crate) struct ProviderStatus {
 }
 
 /// `failing` is one or two failed calls since the last good one, and `down` three or more.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum ProviderState {
     Unused,

@@ -1,6 +1,7 @@
 //! One session's history in plain words.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::wording::describe;
 use crate::clock;
@@ -9,7 +10,7 @@ use crate::sessions::{Grant, Session, Stage};
 use crate::store::{LoggedCheck, LoggedStep, Needle, Search, StoreError};
 
 /// What is known of a session.
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Story {
     session_id: String,
@@ -32,7 +33,7 @@ pub(crate) struct Story {
     moments: Vec<Moment>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct Moment {
     at: String,
     text: String,

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::tally::{Kind, hundredths};
 use super::{Outcomes, Period, Share, Window};
@@ -10,7 +11,7 @@ use crate::service::Service;
 use crate::store::StoreError;
 
 /// Variants, error rates and the shadow model.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Tuning {
     variants: Vec<VariantFigures>,
@@ -23,7 +24,7 @@ pub(crate) struct Tuning {
 }
 
 /// How attempts went at their first step, or would have.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 struct Split {
     passed_at_once: Share,
@@ -32,7 +33,7 @@ struct Split {
 }
 
 /// Each share is of the variant's attempts.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 struct VariantFigures {
     site: String,
@@ -44,7 +45,7 @@ struct VariantFigures {
 }
 
 /// What the evidence alone earned from the live model, and from the one in shadow.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct Shadow {
     model: String,
     #[serde(flatten)]
@@ -52,14 +53,14 @@ struct Shadow {
 }
 
 /// What happened beside what would have, for all scored attempts and for those reported.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct WhatIf {
     all: Comparison,
     people: Comparison,
     bots: Comparison,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct Comparison {
     actual: Split,
     projected: Split,

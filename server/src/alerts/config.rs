@@ -3,6 +3,7 @@
 use serde::Deserialize;
 use url::Url;
 
+use super::mail::SmtpConfig;
 use crate::outbound::{self, unless, url_problem};
 use crate::settings::{Secret, Span};
 use crate::webhook::Endpoint;
@@ -15,6 +16,7 @@ pub(crate) struct AlertsConfig {
     pub(super) jump: f64,
     pub(super) webhooks: Vec<Endpoint>,
     pub(super) slack: Vec<SlackConfig>,
+    pub(super) smtp: Vec<SmtpConfig>,
 }
 
 /// An incoming webhook of Slack, or of a chat that takes the same body.
@@ -28,6 +30,7 @@ pub(super) struct SlackConfig {
 pub(super) enum Receiver {
     Webhook(Endpoint),
     Slack(SlackConfig),
+    Smtp(SmtpConfig),
 }
 
 impl Default for AlertsConfig {
@@ -38,6 +41,7 @@ impl Default for AlertsConfig {
             jump: 0.15,
             webhooks: Vec::new(),
             slack: Vec::new(),
+            smtp: Vec::new(),
         }
     }
 }
@@ -74,6 +78,9 @@ impl AlertsConfig {
                 outbound::problems([("url", problem)]),
             ));
         }
+        for (index, smtp) in self.smtp.iter().enumerate() {
+            tables.push((format!("smtp.{index}."), smtp.problems()));
+        }
         let within = |(table, problems): (String, Vec<_>)| {
             (problems.into_iter()).map(move |(key, message)| (format!("{table}{key}"), message))
         };
@@ -82,6 +89,8 @@ impl AlertsConfig {
 
     pub(super) fn receivers(&self) -> impl Iterator<Item = Receiver> {
         let webhooks = self.webhooks.iter().cloned().map(Receiver::Webhook);
-        webhooks.chain(self.slack.iter().cloned().map(Receiver::Slack))
+        webhooks
+            .chain(self.slack.iter().cloned().map(Receiver::Slack))
+            .chain(self.smtp.iter().cloned().map(Receiver::Smtp))
     }
 }

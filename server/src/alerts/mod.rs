@@ -2,6 +2,7 @@
 
 mod conditions;
 mod config;
+mod mail;
 mod outbox;
 
 use std::sync::Arc;

@@ -52,19 +52,23 @@ fn open_queue(service: &Arc<Service>, receiver: Receiver) -> mpsc::Sender<Incide
 }
 
 async fn deliver(service: &Weak<Service>, receiver: &Receiver, news: &Incident) -> Option<()> {
+    let change = if news.ended { "ended" } else { "opened" };
+    let id = format!("{}_{change}", news.id);
     for failures in 1..=MOST_TRIES {
         let service = service.upgrade()?;
         let (client, now) = (service.client.clone(), service.clock.now());
         drop(service);
         let delivery = match receiver {
             Receiver::Webhook(endpoint) => {
-                let change = if news.ended { "ended" } else { "opened" };
                 let name = format!("bot-defense:incident-{change}");
                 let body = json!({ "type": name, "timestamp": clock::iso(now), "data": news });
-                let id = format!("{}_{change}", news.id);
                 endpoint.deliver(&client, &id, &body.to_string(), now).await
             }
             Receiver::Slack(slack) => settle(to_slack(&client, slack, news).await, news),
+            Receiver::Smtp(smtp) => {
+                let body = format!("{}\n{}\n", news.summary, times(news));
+                settle(smtp.send(&id, headline(news), body, TIMEOUT).await, news)
+            }
         };
         let wait_ms = match delivery {
             Delivery::Accepted => return Some(()),

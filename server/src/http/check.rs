@@ -12,17 +12,22 @@ use axum::response::{IntoResponse, Response};
 use bot_defense_protocol::wire::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+use utoipa::ToSchema;
 
 use super::body::{self, Limited};
 use super::{ApiError, extract};
 use crate::risk::{CheckRequest, Decision};
 use crate::service::Service;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
-struct Question {
+pub(super) struct Question {
+    /// The visitor's IPv4 or IPv6 address.
+    #[schema(examples("203.0.113.7"))]
     ip: String,
+    #[schema(pattern = "^[A-Za-z0-9_./:-]{0,64}$")]
     action: String,
+    #[schema(value_type = Option<Object>)]
     headers: Option<Map<String, Value>>,
     user_id: Option<Id>,
     payload_hash: Option<String>,
@@ -33,16 +38,16 @@ struct Question {
     had_activity: Option<bool>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(untagged, expecting = "expected a string or a whole number")]
 enum Id {
     Text(String),
     Number(i64),
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
-struct Answer {
+pub(super) struct Answer {
     action: &'static str,
     score: u8,
     reasons: Vec<&'static str>,
@@ -54,7 +59,7 @@ struct Answer {
     verification: Option<SpentToken>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 struct SpentToken {
     session_id: String,

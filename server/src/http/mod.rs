@@ -10,8 +10,10 @@ mod extract;
 mod forward_auth;
 mod health;
 mod layer;
+mod openapi;
 mod sessions;
 mod siteverify;
+mod table;
 mod trace;
 
 use std::sync::Arc;
@@ -19,15 +21,16 @@ use std::sync::Arc;
 use axum::Router;
 use axum::http::StatusCode;
 use axum::middleware::from_fn_with_state;
-use axum::routing::{any, get, post};
+use axum::routing::any;
+use bot_defense_protocol::wire::{CaptchaStep, EvidenceStep, LivenessStep, WorkStep};
 
 use crate::service::Service;
 pub(crate) use assets::file;
 pub(crate) use error::ApiError;
 pub use layer::{CheckLayer, CheckService, UserId};
+use openapi::{backend, browser};
 use siteverify::Dialect;
-
-type Routes = Router<Arc<Service>>;
+use table::Table;
 
 /// The routes that cannot collide with an application's own.
 pub(crate) fn embedded<S>(service: &Arc<Service>) -> Router<S> {
@@ -36,66 +39,86 @@ pub(crate) fn embedded<S>(service: &Arc<Service>) -> Router<S> {
 
 pub(crate) fn standalone(service: &Arc<Service>) -> Router {
     let routes = own_routes(service)
-        .route("/health", get(health::health))
-        .route("/ready", get(health::ready))
-        .route(
-            "/turnstile/v0/siteverify",
-            siteverify::route(Dialect::Turnstile),
-        )
-        .route("/siteverify", siteverify::route(Dialect::Hcaptcha))
-        .route(
-            "/recaptcha/api/siteverify",
-            siteverify::route(Dialect::Recaptcha),
-        )
-        .merge(admin::routes())
-        .fallback(async || {
-            ApiError::new(StatusCode::NOT_FOUND, "not_found", "there is no such route")
-        });
-    finish(routes, service)
+        .get("/health", health::health, backend::health)
+        .get("/ready", health::ready, backend::ready)
+        .merge(spending("/turnstile/v0/siteverify", Dialect::Turnstile))
+        .merge(spending("/siteverify", Dialect::Hcaptcha))
+        .merge(spending("/recaptcha/api/siteverify", Dialect::Recaptcha))
+        .merge(admin::routes());
+    let unknown =
+        async || ApiError::new(StatusCode::NOT_FOUND, "not_found", "there is no such route");
+    finish(
+        openapi::serve(routes).map(|router| router.fallback(unknown)),
+        service,
+    )
 }
 
-fn own_routes(service: &Arc<Service>) -> Routes {
-    let for_browsers = Router::new()
-        .route("/bot-defense/sessions", post(sessions::open))
-        .route("/bot-defense/sessions/{id}/verify", post(sessions::verify))
-        .route(
+fn own_routes(service: &Arc<Service>) -> Table {
+    let cors = from_fn_with_state(Arc::clone(service), cors::for_sites);
+    let for_browsers = Table::default()
+        .post("/bot-defense/sessions", sessions::open, browser::open)
+        .post(
+            "/bot-defense/sessions/{id}/verify",
+            sessions::verify,
+            browser::step::<EvidenceStep>,
+        )
+        .post(
             "/bot-defense/sessions/{id}/verify-work",
-            post(sessions::verify_work),
+            sessions::verify_work,
+            browser::step::<WorkStep>,
         )
-        .route(
+        .post(
             "/bot-defense/sessions/{id}/verify-captcha",
-            post(sessions::verify_captcha),
+            sessions::verify_captcha,
+            browser::step::<CaptchaStep>,
         )
-        .route(
+        .post(
             "/bot-defense/sessions/{id}/verify-liveness",
-            post(sessions::verify_liveness),
+            sessions::verify_liveness,
+            browser::step::<LivenessStep>,
         )
-        .route(
+        .get(
             "/bot-defense/sessions/{id}/status",
-            get(sessions::session_status),
+            sessions::session_status,
+            browser::session_status,
         )
-        .route("/bot-defense/status", get(sessions::user_status))
-        .method_not_allowed_fallback(wrong_method)
-        .layer(from_fn_with_state(Arc::clone(service), cors::for_sites));
-    Router::new()
-        .route(
-            "/bot-defense/siteverify",
-            siteverify::route(Dialect::Turnstile),
+        .get(
+            "/bot-defense/status",
+            sessions::user_status,
+            browser::user_status,
         )
-        .route("/bot-defense/check", post(check::check))
-        .route(
+        .map(|router| router.method_not_allowed_fallback(wrong_method).layer(cors));
+    spending("/bot-defense/siteverify", Dialect::Turnstile)
+        .post("/bot-defense/check", check::check, backend::check)
+        .post(
             "/bot-defense/sessions/{id}/report",
-            post(admin::report_from_backend),
+            admin::report_from_backend,
+            backend::report,
         )
-        .route("/bot-defense/forward-auth", any(forward_auth::forward_auth))
-        .route("/bot-defense/widget.js", get(assets::widget))
-        .route("/bot-defense/assets/{file}", get(assets::widget_part))
-        .route("/.well-known/jwks.json", get(assets::jwks))
+        .route(
+            "/bot-defense/forward-auth",
+            &["get", "post", "put", "patch", "delete", "options", "trace"],
+            any(forward_auth::forward_auth),
+            backend::forward_auth,
+        )
+        .get("/bot-defense/widget.js", assets::widget, browser::file)
+        .get(
+            "/bot-defense/assets/{file}",
+            assets::widget_part,
+            browser::file,
+        )
+        .get("/.well-known/jwks.json", assets::jwks, backend::jwks)
         .merge(for_browsers)
 }
 
-fn finish<S>(routes: Routes, service: &Arc<Service>) -> Router<S> {
+fn spending(path: &'static str, dialect: Dialect) -> Table {
+    let handlers = siteverify::route(dialect);
+    Table::default().route(path, &["get", "post"], handlers, backend::siteverify)
+}
+
+fn finish<S>(routes: Table, service: &Arc<Service>) -> Router<S> {
     routes
+        .router
         .method_not_allowed_fallback(wrong_method)
         .layer(from_fn_with_state(Arc::clone(service), trace::trace))
         .with_state(Arc::clone(service))

@@ -19,5 +19,6 @@ pub(crate) use refusal::Refusal;
 pub(crate) use replays::Replays;
 pub(crate) use settle::Reply;
 pub(crate) use state::{Grant, Session, Spent, Stage};
+pub(crate) use status::{SessionStatus, UserStatus};
 pub(crate) use turns::Turns;
 pub(crate) use verify::Answer;

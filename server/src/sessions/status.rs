@@ -2,13 +2,14 @@
 
 use bot_defense_protocol::wire::{Method, Strategy};
 use serde::Serialize;
+use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::caller::not_the_owner;
 use super::{Caller, Refusal, Stage};
 use crate::service::Service;
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct SessionStatus {
     verified: bool,
     /// Null until a step has been judged.
@@ -24,7 +25,7 @@ pub(crate) struct SessionStatus {
     reasons: Option<Vec<String>>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct UserStatus {
     verified: bool,
     method: Option<String>,

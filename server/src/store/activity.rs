@@ -1,16 +1,18 @@
 //! Reads the logs of attempts and checks.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::{Row, Store, StoreError, Value, values};
 use crate::clock;
 
 /// One step of an attempt. A later step repeats the scoring of the first.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct LoggedStep {
     pub(crate) id: i64,
     #[serde(serialize_with = "clock::as_iso")]
+    #[schema(value_type = String, format = DateTime)]
     pub(crate) at: i64,
     pub(crate) session_id: String,
     pub(crate) site: String,
@@ -40,11 +42,12 @@ pub(crate) struct LoggedStep {
 }
 
 /// A check, or a suspicious request at the gate.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct LoggedCheck {
     pub(crate) id: i64,
     #[serde(serialize_with = "clock::as_iso")]
+    #[schema(value_type = String, format = DateTime)]
     pub(crate) at: i64,
     pub(crate) session_id: Option<String>,
     pub(crate) site: String,
@@ -94,8 +97,9 @@ pub(crate) enum Needle {
 }
 
 /// Rows, newest first.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct Page<T> {
+    #[schema(inline)]
     pub(crate) items: Vec<T>,
     /// The `before` of the next page, or null at the end. A page can be short, or empty, and still
     /// have one: a search looks through a bounded number of rows at a time.
@@ -103,7 +107,7 @@ pub(crate) struct Page<T> {
 }
 
 /// A row of the view `bot_defense_daily_stats`. Its counts are of steps.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Day {
     /// In UTC.

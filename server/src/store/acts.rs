@@ -1,15 +1,17 @@
 //! What operators do. Each change shares a transaction with its record.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::{Connection, Row, Store, StoreError, Value, values};
 use crate::admin::{NetworkRule, Rule};
 use crate::clock;
 
 /// Something that an operator did.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(crate) struct Act {
     #[serde(serialize_with = "clock::as_iso")]
+    #[schema(value_type = String, format = DateTime)]
     pub(crate) at: i64,
     /// `login`, `block`, `allow`, `lift`, `flag`, `unflag` or `report`.
     pub(crate) act: String,
@@ -148,7 +150,7 @@ impl Store {
 }
 
 /// A device that adds to the risk of its requests.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct FlaggedDevice {
     id: String,

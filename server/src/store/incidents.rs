@@ -1,13 +1,14 @@
 //! What replicas share in order to alert as one: incidents, and the providers' health.
 
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::{Row, Store, StoreError, values};
 use crate::providers::{Record, Records};
 use crate::{clock, keys};
 
 /// Something wrong that has lasted.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Incident {
     pub(crate) id: String,
@@ -18,9 +19,11 @@ pub(crate) struct Incident {
     /// As it was when last seen.
     pub(crate) summary: String,
     #[serde(serialize_with = "clock::as_iso")]
+    #[schema(value_type = String, format = DateTime)]
     pub(crate) started_at: i64,
     /// When it was last seen.
     #[serde(serialize_with = "clock::as_iso")]
+    #[schema(value_type = String, format = DateTime)]
     pub(crate) seen_at: i64,
     pub(crate) ended: bool,
 }

@@ -19,6 +19,7 @@ impl Store {
         site: Option<&str>,
         label: &str,
         act: Option<&Act>,
+        now: i64,
     ) -> Result<Option<bool>, StoreError> {
         let find = format!(
             "SELECT {}, summary FROM bot_defense_attempts WHERE session_id = ? \
@@ -37,7 +38,7 @@ impl Store {
                 changes.add_report(&step, earlier, -1);
             }
             changes.add_report(&step, label, 1);
-            tallies::add(&mut db, changes).await?;
+            tallies::add(&mut db, changes, now).await?;
             let mark = "UPDATE bot_defense_attempts SET label = ? WHERE id = ?";
             db.execute(mark, values![label, step.id]).await?;
             if let Some(act) = act {

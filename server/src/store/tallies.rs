@@ -13,12 +13,14 @@ use crate::config::Retention;
 
 impl Store {
     /// Counts what has been logged until now, and gives the rows left when `patience` ran out.
-    pub(crate) async fn tally(&self, patience: Duration) -> Result<i64, StoreError> {
+    pub(crate) async fn tally(&self, now: i64, patience: Duration) -> Result<i64, StoreError> {
         let started = Instant::now();
         let in_time = || started.elapsed() < patience;
-        let steps = self.follow::<LoggedStep>(|tallies, step| tallies.add_step(step), &in_time);
+        let steps =
+            self.follow::<LoggedStep>(|tallies, step| tallies.add_step(step), now, &in_time);
         let steps = steps.await?;
-        let checks = self.follow::<LoggedCheck>(|tallies, row| tallies.add_check(row), &in_time);
+        let checks =
+            self.follow::<LoggedCheck>(|tallies, row| tallies.add_check(row), now, &in_time);
         Ok(steps + checks.await?)
     }
 
@@ -116,6 +118,7 @@ impl Store {
     async fn follow<T: Logged>(
         &self,
         count: for<'a> fn(&mut Tallies<'a>, &'a T),
+        now: i64,
         in_time: &(impl Fn() -> bool + Sync),
     ) -> Result<i64, StoreError> {
         let (columns, table) = (T::COLUMNS, T::TABLE);
@@ -141,7 +144,7 @@ impl Store {
                     .await?
                     > 0
                 {
-                    add(&mut db, tallies).await?;
+                    add(&mut db, tallies, now).await?;
                 }
                 transaction.commit().await
             };
@@ -150,35 +153,43 @@ impl Store {
     }
 }
 
-pub(super) async fn add(db: &mut Connection<'_>, tallies: Tallies<'_>) -> sqlx::Result<()> {
+pub(super) async fn add(
+    db: &mut Connection<'_>,
+    tallies: Tallies<'_>,
+    now: i64,
+) -> sqlx::Result<()> {
     let counts =
-        in_every_span(tallies.counts).map(|((span, bucket, site, (kind, name)), total)| {
+        in_every_span(tallies.counts, now).map(|((span, bucket, site, (kind, name)), total)| {
             values![span, kind.as_str(), bucket, site, &name, total]
         });
     db.with_rows(ADD_COUNTS, counts.collect()).await?;
-    let networks = in_every_span(tallies.networks).map(|((span, bucket, site, network), sent)| {
-        let (attempts, requests) = (sent.attempts, sent.attempts + sent.checks);
-        values![
-            span,
-            network,
-            bucket,
-            site,
-            requests,
-            attempts,
-            sent.failed,
-            sent.refused
-        ]
-    });
+    let networks =
+        in_every_span(tallies.networks, now).map(|((span, bucket, site, network), sent)| {
+            let (attempts, requests) = (sent.attempts, sent.attempts + sent.checks);
+            values![
+                span,
+                network,
+                bucket,
+                site,
+                requests,
+                attempts,
+                sent.failed,
+                sent.refused
+            ]
+        });
     db.with_rows(ADD_NETWORKS, networks.collect()).await?;
     Ok(())
 }
 
+/// But for the periods that have already moved past it, as they have for much of a backlog.
 fn in_every_span<Name: Clone + Eq + Hash, Amount: AddAssign + Copy + Default>(
     by_minute: HashMap<(i64, &str, Name), Amount>,
+    now: i64,
 ) -> impl Iterator<Item = ((i64, i64, &str, Name), Amount)> {
     let mut sums = HashMap::<_, Amount>::new();
     for ((minute, site, name), amount) in by_minute {
-        for period in Period::ALL {
+        let covers = |period: &Period| minute >= period.window(None, now).from;
+        for period in Period::ALL.into_iter().filter(covers) {
             let key = (period.span(), period.bucket_of(minute), site, name.clone());
             *sums.entry(key).or_default() += amount;
         }

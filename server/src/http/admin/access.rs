@@ -8,6 +8,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
+use utoipa::ToSchema;
 
 use super::Sent;
 use crate::admin::{Denial, LOGIN_SECONDS, Operator};
@@ -15,7 +16,7 @@ use crate::clock;
 use crate::http::{ApiError, extract};
 use crate::service::Service;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 pub(super) struct Login {
     /// The policy's `admin.token`.
     token: String,

@@ -8,6 +8,7 @@ use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 
 use super::{Params, Sent, csv, not_found};
 use crate::admin::{NetworkRule, NewRule, Operator, RuleError};
@@ -18,24 +19,26 @@ use crate::service::Service;
 use crate::settings::Network;
 use crate::store::{Act, FlaggedDevice};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
 pub(super) struct OfNetwork {
     /// As it is in the rule.
+    #[param(value_type = String, example = "203.0.113.0/24")]
     network: Network,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 pub(super) struct Flag {
     flagged: bool,
 }
 
 /// What a session turned out to be. A later report replaces an earlier one.
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 pub(in crate::http) struct Report {
     label: Truth,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(in crate::http) struct Reported {
     label: Truth,
     /// Its summary was kept, so `bot-defense train` can learn from it.
@@ -105,7 +108,10 @@ pub(super) async fn report(
     let act = operator.act("report", &id, word.to_owned(), service.clock.now());
     reported(
         label,
-        service.store.report(&id, None, word, Some(&act)).await?,
+        service
+            .store
+            .report(&id, None, word, Some(&act), act.at)
+            .await?,
     )
 }
 
@@ -124,7 +130,7 @@ pub(in crate::http) async fn report_from_backend(
         label,
         service
             .store
-            .report(&id, site, label.as_str(), None)
+            .report(&id, site, label.as_str(), None, service.clock.now())
             .await?,
     )
 }

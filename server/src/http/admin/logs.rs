@@ -7,6 +7,7 @@ use axum::extract::State;
 use axum::response::Response;
 use futures_util::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 
 use super::{Params, csv, known_site};
 use crate::address;
@@ -16,24 +17,28 @@ use crate::service::Service;
 use crate::settings::Network;
 use crate::store::{Logged, LoggedCheck, LoggedStep, Needle, Page, Search, StoreError};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
 pub(super) struct Filter {
     /// A site's key. By default, all sites.
     site: Option<String>,
     /// An attempt's outcome, or a check's verdict.
+    #[param(inline)]
     outcome: Option<ResultName>,
     /// A session's id, an address (for its /24 or /48), or text within an action, a reason, a
     /// network, a user's id, a device or a user agent.
+    #[param(max_length = 256)]
     q: Option<String>,
     /// A whole user id, in place of `q`.
     user: Option<String>,
     /// The previous page's `next`.
     before: Option<i64>,
     /// By default 50. An export has no limit.
+    #[param(minimum = 1, maximum = 500)]
     limit: Option<u32>,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 enum ResultName {
     #[serde(rename = "pass")]

@@ -4,53 +4,89 @@
 mod access;
 mod acts;
 mod csv;
+mod described;
 mod logs;
 mod page;
 mod views;
 
 use std::sync::Arc;
 
-use axum::Router;
 use axum::extract::{FromRequest, FromRequestParts, Query, Request};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
-use axum::routing::{get, post, put};
+use axum::routing::get;
 use serde::de::DeserializeOwned;
 
+use super::ApiError;
 use super::body::{self, Limited};
-use super::{ApiError, Routes};
+use super::table::Table;
 use crate::service::Service;
-pub(super) use acts::report_from_backend;
+use crate::store::{LoggedCheck, LoggedStep};
+pub(super) use acts::{Report, Reported, report_from_backend};
 
-pub(super) fn routes() -> Routes {
-    Router::new()
-        .route("/admin", get(page::page))
-        .route("/admin/", get(page::without_slash))
-        .route("/admin/assets/{file}", get(page::part))
-        .route("/admin/api/login", post(access::log_in))
-        .route("/admin/api/logout", post(access::log_out))
-        .route("/admin/api/status", get(views::status))
-        .route("/admin/api/stats", get(views::stats))
-        .route("/admin/api/tuning", get(views::tuning))
-        .route("/admin/api/what-if", get(views::what_if))
-        .route("/admin/api/daily", get(views::daily))
-        .route("/admin/api/daily.csv", get(views::daily_csv))
-        .route("/admin/api/attempts", get(logs::attempts))
-        .route("/admin/api/attempts.csv", get(logs::attempts_csv))
-        .route("/admin/api/checks", get(logs::checks))
-        .route("/admin/api/checks.csv", get(logs::checks_csv))
-        .route("/admin/api/sessions/{id}", get(views::story))
-        .route("/admin/api/sessions/{id}/report", post(acts::report))
-        .route("/admin/api/rules", get(acts::rules))
-        .route(
-            "/admin/api/rules",
-            post(acts::set_rule).delete(acts::lift_rule),
+pub(super) fn routes() -> Table {
+    Table::default()
+        .post("/admin/api/login", access::log_in, described::log_in)
+        .post("/admin/api/logout", access::log_out, described::log_out)
+        .get("/admin/api/status", views::status, described::status)
+        .get("/admin/api/stats", views::stats, described::stats)
+        .get("/admin/api/tuning", views::tuning, described::tuning)
+        .get("/admin/api/what-if", views::what_if, described::what_if)
+        .get("/admin/api/daily", views::daily, described::daily)
+        .get(
+            "/admin/api/daily.csv",
+            views::daily_csv,
+            described::daily_csv,
         )
-        .route("/admin/api/devices", get(acts::flagged_devices))
-        .route("/admin/api/devices/{id}", put(acts::flag_device))
-        .route("/admin/api/acts", get(acts::acts))
-        .route("/admin/api/acts.csv", get(acts::acts_csv))
-        .route("/metrics", get(views::metrics))
+        .get(
+            "/admin/api/attempts",
+            logs::attempts,
+            described::log::<LoggedStep>,
+        )
+        .get(
+            "/admin/api/attempts.csv",
+            logs::attempts_csv,
+            described::log_csv,
+        )
+        .get(
+            "/admin/api/checks",
+            logs::checks,
+            described::log::<LoggedCheck>,
+        )
+        .get(
+            "/admin/api/checks.csv",
+            logs::checks_csv,
+            described::log_csv,
+        )
+        .get("/admin/api/sessions/{id}", views::story, described::story)
+        .post(
+            "/admin/api/sessions/{id}/report",
+            acts::report,
+            described::report,
+        )
+        .get("/admin/api/rules", acts::rules, described::rules)
+        .post("/admin/api/rules", acts::set_rule, described::set_rule)
+        .delete("/admin/api/rules", acts::lift_rule, described::lift_rule)
+        .get(
+            "/admin/api/devices",
+            acts::flagged_devices,
+            described::flagged_devices,
+        )
+        .put(
+            "/admin/api/devices/{id}",
+            acts::flag_device,
+            described::flag_device,
+        )
+        .get("/admin/api/acts", acts::acts, described::acts)
+        .get("/admin/api/acts.csv", acts::acts_csv, described::acts_csv)
+        .get("/metrics", views::metrics, described::metrics)
+        // The page is no part of the API.
+        .map(|router| {
+            router
+                .route("/admin", get(page::page))
+                .route("/admin/", get(page::without_slash))
+                .route("/admin/assets/{file}", get(page::part))
+        })
 }
 
 /// A query string.

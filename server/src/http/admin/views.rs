@@ -8,6 +8,7 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
+use utoipa::IntoParams;
 
 use super::{Params, csv, known_site, not_found};
 use crate::admin::{Operator, Period, Stats, Status, Story, Tuning, WhatIf};
@@ -16,25 +17,31 @@ use crate::http::extract::SessionId;
 use crate::service::Service;
 use crate::store::Day;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
 pub(super) struct Scope {
     /// A site's key. By default, all sites.
     site: Option<String>,
     /// By default `24h`.
+    #[param(inline)]
     period: Option<Period>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
 pub(super) struct Supposition {
     /// A site's key. By default, all sites.
     site: Option<String>,
     /// By default `7d`.
+    #[param(inline)]
     period: Option<Period>,
     /// It counts to a hundredth.
+    #[param(minimum = 0.51, maximum = 1)]
     threshold: f64,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
 pub(super) struct OfSite {
     /// A site's key. By default, all sites.
     site: Option<String>,

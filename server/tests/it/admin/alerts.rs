@@ -6,7 +6,7 @@ use std::time::Duration;
 use axum::response::IntoResponse;
 use bot_defense::{BotDefense, Config};
 use bot_defense_protocol::evidence::Evidence;
-use bot_defense_testkit::stand_ins::{Health, Host, Turnstile, WebhookReceiver};
+use bot_defense_testkit::stand_ins::{Health, Host, MailServer, Turnstile, WebhookReceiver};
 use serde_json::{Value, json};
 
 use super::{Typists, read, submit, text, watched};
@@ -59,11 +59,19 @@ async fn two_replicas_tell_of_an_attack_once_and_of_its_end_once(backend: Backen
         Host::start(|_| "ok".into_response()).await,
     );
     slack.set_health(Health::Failing(500));
+    let (mail, secure_mail) = (MailServer::start().await, MailServer::start().await);
+    let smtp = |url| {
+        let addresses =
+            "from = 'Gate <gate@shop.example>'\nto = ['a@shop.example', 'b@shop.example']";
+        format!("[[alerts.smtp]]\nurl = '{url}'\n{addresses}")
+    };
     let policy = alerting(&receiver, "after = '40s'\ncalm = '30s'")
         .top(format!(
             "[[alerts.slack]]\nurl = {:?}",
             slack.url("/services/T/B/X")
         ))
+        .top(smtp(mail.url()))
+        .top(smtp(secure_mail.url() + "?tls=required"))
         .shop("adaptation.site = { count = 4, per = '1h' }\nwork.max_factor = 1");
     let first = Server::on(backend, policy.clone()).await;
     let second = Server::with(
@@ -97,6 +105,15 @@ async fn two_replicas_tell_of_an_attack_once_and_of_its_end_once(backend: Backen
     run_until(&both, &receiver, 2).await;
     review_after(&both, 60).await;
     assert_eq!(heard(&receiver), ["attack opened", "attack ended"]);
+    eventually("both mails have come", async || mail.received().len() >= 2).await;
+    let mails = mail.received();
+    assert_eq!(mails.len(), 2);
+    for (mail, state) in mails.iter().zip(["Alert", "Ended"]) {
+        assert_eq!(mail.to, ["<a@shop.example>", "<b@shop.example>"]);
+        let subject = format!("\nSubject: [bot-defense] {state} on shop: Under attack");
+        assert!(mail.data.contains(&subject), "{}", mail.data);
+    }
+    assert!(secure_mail.received().is_empty(), "it was sent without TLS");
     let said = |start: &str| {
         let texts = slack.calls().into_iter().map(|call| call.body);
         texts
@@ -221,9 +238,16 @@ async fn a_store_outage_is_told_without_the_store() {
 
 #[test]
 fn a_bad_receiver_is_named_with_its_line_and_never_quoted() {
-    let policy = "[alerts]\nafter = '0s'\n[[alerts.slack]]\nurl = 'hooks.example/hush'";
+    let policy = "[alerts]\nafter = '0s'\n[[alerts.slack]]\nurl = 'hooks.example/hush'\n\
+        [[alerts.smtp]]\nurl = 'smtp://gate:hush@mail.example'\nfrom = 'gate'\nto = []";
     let errors = Config::from_toml(policy).unwrap_err().to_string();
-    for fault in ["line 2: alerts.after", "line 4: alerts.slack"] {
+    for fault in [
+        "line 2: alerts.after",
+        "line 4: alerts.slack",
+        "line 6: alerts.smtp",
+        "line 7: alerts.smtp",
+        "line 8: alerts.smtp",
+    ] {
         assert!(
             errors.contains(fault) && !errors.contains("hush"),
             "{errors}"

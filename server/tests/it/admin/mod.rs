@@ -7,6 +7,7 @@ mod figures;
 mod learning;
 mod logs;
 mod metrics;
+mod openapi;
 
 use bot_defense_detector::Model;
 use bot_defense_protocol::evidence::Evidence;

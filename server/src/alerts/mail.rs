@@ -1,0 +1,71 @@
+//! Sends an alert by SMTP.
+
+use lettre::message::Mailbox;
+use lettre::message::header::ContentType;
+use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
+use serde::Deserialize;
+use url::Url;
+
+use crate::outbound::{self, unless};
+use crate::settings::{Secret, Span};
+
+/// A table `[[alerts.smtp]]`.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SmtpConfig {
+    url: Secret,
+    from: String,
+    to: Vec<String>,
+}
+
+type Transport = AsyncSmtpTransport<Tokio1Executor>;
+
+impl SmtpConfig {
+    /// What is wrong with the table, by key.
+    pub(super) fn problems(&self) -> Vec<(&'static str, String)> {
+        let is_mailbox = |text: &String| text.trim().parse::<Mailbox>().is_ok();
+        let reachable = !self.to.is_empty() && self.to.iter().all(is_mailbox);
+        outbound::problems([
+            ("url", self.url_problem()),
+            (
+                "from",
+                unless(is_mailbox(&self.from), "must be an email address"),
+            ),
+            ("to", unless(reachable, "must list email addresses")),
+        ])
+    }
+
+    /// `id` is the same on every try, so that a mailbox can drop a repeat.
+    pub(super) async fn send(
+        &self,
+        id: &str,
+        subject: String,
+        body: String,
+        timeout: Span,
+    ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        let from: Mailbox = self.from.trim().parse()?;
+        let mut message = Message::builder()
+            .message_id(Some(format!("<{id}@{}>", from.email.domain())))
+            .from(from)
+            .subject(subject)
+            .header(ContentType::TEXT_PLAIN);
+        for to in &self.to {
+            message = message.to(to.trim().parse()?);
+        }
+        let transport: Transport = Transport::from_url(self.url.expose())?.build();
+        tokio::time::timeout(timeout.duration(), transport.send(message.body(body)?)).await??;
+        Ok(())
+    }
+
+    /// In words that do not repeat it, since it may hold a password.
+    fn url_problem(&self) -> Option<String> {
+        let form = "must be like smtps://user:password@host, smtp://user:password@host?tls=required \
+                    or, with no TLS and no password, smtp://host";
+        let fits = Url::parse(self.url.expose()).is_ok_and(|url| {
+            let protected = url.scheme() == "smtps" || url.query() == Some("tls=required");
+            let plain = url.query().is_none() && url.password().is_none();
+            (protected || plain) && Transport::from_url(url.as_str()).is_ok()
+        });
+        unless(fits, form)
+    }
+}

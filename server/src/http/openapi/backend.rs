@@ -1,0 +1,120 @@
+//! The routes that a site's backend, its proxy and its load balancer call.
+
+use serde_json::json;
+
+use super::Credential::{Nothing, ProxySecret, SiteSecret};
+use super::Operation;
+use crate::http::admin::{Report, Reported};
+use crate::http::check::{Answer, Question};
+
+/// The handler reads its fields by name from a body of any kind, so it has no type to describe.
+pub(in crate::http) fn siteverify() -> Operation {
+    let (text, texts) = (
+        json!({ "type": "string" }),
+        json!({ "type": "array", "items": { "type": "string" } }),
+    );
+    let verdict = json!({
+        "type": "object",
+        "required": ["success"],
+        "properties": {
+            "success": { "type": "boolean" }, "error-codes": texts, "messages": texts,
+            "challenge_ts": text, "hostname": text, "action": text, "cdata": text,
+            "score": { "type": "number" }, "method": text, "reasons": texts, "session_id": text,
+            "user_id": text, "device": text, "test": { "type": "boolean" },
+        },
+    });
+    let mut operation = Operation::new(TAG, "Spend a token, once").needs(&[Nothing, SiteSecret]);
+    let mut form = json!({ "type": "object" });
+    for (name, meaning) in SITEVERIFY_FIELDS {
+        form["properties"][name] = json!({ "type": "string", "description": meaning });
+        operation = operation.parameter("query", name, meaning);
+    }
+    let form = operation.named("SiteverifyRequest", form);
+    let verdict = operation.named("SiteverifyAnswer", verdict);
+    for media in [
+        "application/json",
+        "application/x-www-form-urlencoded",
+        "multipart/form-data",
+    ] {
+        operation = operation.body_as(media, form.clone());
+    }
+    operation = operation.json_as(
+        200,
+        "Check `success`, `action` and `hostname`.",
+        verdict.clone(),
+    );
+    [400, 408, 413, 503]
+        .into_iter()
+        .fold(operation, |operation, status| {
+            operation.json_as(status, "`error-codes` says why not.", verdict.clone())
+        })
+}
+
+pub(in crate::http) fn check() -> Operation {
+    Operation::new(TAG, "Decide on a request to one of the site's routes")
+        .needs(&[SiteSecret])
+        .body::<Question>()
+        .json::<Answer>(200, "The decision")
+        .errors(&[401, 503])
+}
+
+pub(in crate::http) fn forward_auth() -> Operation {
+    Operation::new(TAG, "Decide on a request, for a proxy")
+        .needs(&[ProxySecret])
+        .parameter("query", "action", "Such as `login`")
+        .parameter(
+            "query",
+            "requireToken",
+            "Unless absent or `false`, a token is demanded.",
+        )
+        .parameter("header", "Bot-Defense-Response", "The gate's token")
+        .empty(
+            204,
+            "Allowed. With any status, the header Bot-Defense-Action has the verdict.",
+        )
+        .errors(&[400, 401, 403, 503])
+}
+
+pub(in crate::http) fn report() -> Operation {
+    Operation::new(TAG, "Say what a session turned out to be")
+        .needs(&[SiteSecret])
+        .body::<Report>()
+        .json::<Reported>(200, "It is recorded.")
+        .errors(&[401, 404, 503])
+}
+
+pub(in crate::http) fn jwks() -> Operation {
+    let keys = json!({ "type": "array", "items": { "type": "object" } });
+    let set = json!({ "type": "object", "required": ["keys"], "properties": { "keys": keys } });
+    Operation::new(TAG, "The keys that sign tokens").json_as(200, "A JSON Web Key Set", set)
+}
+
+pub(in crate::http) fn health() -> Operation {
+    probe("Whether the process runs")
+}
+
+pub(in crate::http) fn ready() -> Operation {
+    probe("Whether the store takes writes").errors(&[503])
+}
+
+fn probe(summary: &str) -> Operation {
+    let properties = json!({ "status": { "enum": ["ok", "degraded"] } });
+    let state = json!({ "type": "object", "required": ["status"], "properties": properties });
+    Operation::new("probes", summary).json_as(200, "It does.", state)
+}
+
+const TAG: &str = "backend";
+const SITEVERIFY_FIELDS: [(&str, &str); 6] = [
+    ("secret", "The site's secret, unless it is the bearer token"),
+    ("response", "The token"),
+    (
+        "expected_action",
+        "A token for another action is refused and stays unspent.",
+    ),
+    (
+        "idempotency_key",
+        "A repeat with the same key gets the same answer.",
+    ),
+    ("user_id", "Marks that user as verified."),
+    ("sitekey", "It must be the secret's site."),
+];
