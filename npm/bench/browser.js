@@ -105,10 +105,11 @@ function costOfMoving(form, init = '') {
       await page.mouse.move(1, 1);
       await page.waitForTimeout(3000);
     });
-    // Tracing would cost more than the listeners do, so these are timed from the first to the last.
+    // Tracing would cost more than the listeners do, so an event is timed from its capture to the end
+    // of its bubbling. The mean includes the moves at which a batch is read.
     await page.evaluate(() => {
       window.costs = [];
-      addEventListener('pointermove', () => costs.push(1000 * (performance.now() - movedAt)), true);
+      addEventListener('pointermove', () => costs.push(1000 * (performance.now() - movedAt)));
     });
     for (let move = 0; move < MOVES; move++) await page.mouse.move(move, 100 + (move % 50));
     const costs = await page.evaluate(() => costs);

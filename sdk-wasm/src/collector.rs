@@ -1,10 +1,11 @@
 //! The page's listeners, and the evidence that they have gathered.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
 
-use bot_defense_protocol::evidence::Evidence;
+use bot_defense_protocol::evidence::{Evidence, PointerKind};
 use wasm_bindgen::prelude::{Closure, JsCast, wasm_bindgen};
+use web_sys::js_sys::Function;
 use web_sys::{AddEventListenerOptions, Event, Window};
 
 use crate::signals::{EVENT_TYPES, Signal, Signals};
@@ -18,9 +19,21 @@ const COARSE_CLOCK_US: u32 = 15_000;
 #[wasm_bindgen]
 pub struct Collector {
     window: Window,
-    signals: Rc<RefCell<Signals>>,
+    record: Rc<Record>,
     /// One for each of `EVENT_TYPES`, so that none has to read its event's type.
-    listeners: Vec<Closure<dyn Fn(Event)>>,
+    listeners: Vec<Listener>,
+}
+
+/// Entering Wasm for each pointer move costs several times what reading it does. So moves wait in
+/// an array, whose own `push` is their listener, and are read in batches.
+struct Record {
+    signals: RefCell<Signals>,
+    moves: Queue,
+}
+
+enum Listener {
+    Queuing(Function),
+    Reading(Closure<dyn Fn(Event)>),
 }
 
 #[wasm_bindgen]
@@ -28,7 +41,10 @@ impl Collector {
     /// Starts a recording at `start_ms`.
     #[wasm_bindgen(constructor)]
     pub fn new(window: Window, start_ms: f64) -> Self {
-        let signals = Rc::new(RefCell::new(Signals::new(window.clone(), start_ms)));
+        let record = Rc::new(Record {
+            signals: RefCell::new(Signals::new(window.clone(), start_ms)),
+            moves: Queue::new(),
+        });
         // Capturing, so that a page's `stopPropagation` hides nothing; passive, so that scrolling
         // never waits.
         let options = AddEventListenerOptions::new();
@@ -36,20 +52,23 @@ impl Collector {
         options.set_passive(true);
         let mut listeners = Vec::new();
         for (name, signal) in EVENT_TYPES {
-            let signals = Rc::clone(&signals);
-            let listener =
-                Closure::<dyn Fn(Event)>::new(move |event| observe(&signals, signal, &event));
+            let listener = if matches!(signal, Signal::Pointer(PointerKind::Move)) {
+                Listener::Queuing(record.moves.push().bind_to(&record.moves))
+            } else {
+                let record = Rc::clone(&record);
+                Listener::Reading(Closure::new(move |event| record.observe(signal, &event)))
+            };
             // A listener that is refused only means less evidence.
             let _ = window.add_event_listener_with_callback_and_add_event_listener_options(
                 name,
-                listener.as_ref().unchecked_ref(),
+                listener.function(),
                 &options,
             );
             listeners.push(listener);
         }
         Self {
             window,
-            signals,
+            record,
             listeners,
         }
     }
@@ -58,20 +77,25 @@ impl Collector {
     pub fn observe(&self, event: &Event) {
         let name = event.type_();
         if let Some(&(_, signal)) = EVENT_TYPES.iter().find(|(known, _)| *known == name) {
-            observe(&self.signals, signal, event);
+            self.record.observe(signal, event);
         }
+    }
+
+    /// Reads the pointer moves that are waiting. Call it about once a second while they come.
+    #[wasm_bindgen(js_name = catchUp)]
+    pub fn catch_up(&self) {
+        self.record.signals();
     }
 
     /// Forgets the samples before `at_ms`.
     #[wasm_bindgen(js_name = trimBefore)]
     pub fn trim_before(&self, at_ms: f64) {
-        self.signals.borrow_mut().recorder.trim_before(at_ms);
+        self.record.signals().recorder.trim_before(at_ms);
     }
 
     /// Forgets everything, and records anew from `at_ms`.
     pub fn restart(&self, at_ms: f64) {
-        self.signals
-            .replace(Signals::new(self.window.clone(), at_ms));
+        *self.record.signals() = Signals::new(self.window.clone(), at_ms);
     }
 
     /// The evidence up to `now_ms`, encoded.
@@ -90,7 +114,7 @@ impl Collector {
     }
 
     fn evidence(&self, now_ms: f64) -> Evidence {
-        let mut evidence = self.signals.borrow().recorder.evidence(now_ms);
+        let mut evidence = self.record.signals().recorder.evidence(now_ms);
         let navigator: Automation = self.window.navigator().unchecked_into();
         evidence.environment.webdriver = navigator.webdriver();
         evidence.environment.touch_screen = matches!(
@@ -104,17 +128,39 @@ impl Collector {
 impl Drop for Collector {
     fn drop(&mut self) {
         for ((name, _), listener) in EVENT_TYPES.iter().zip(&self.listeners) {
-            let listener = listener.as_ref().unchecked_ref();
-            let _ = self
-                .window
-                .remove_event_listener_with_callback_and_bool(name, listener, true);
+            let _ = self.window.remove_event_listener_with_callback_and_bool(
+                name,
+                listener.function(),
+                true,
+            );
         }
     }
 }
 
-fn observe(signals: &RefCell<Signals>, signal: Signal, event: &Event) {
-    if let Ok(mut signals) = signals.try_borrow_mut() {
-        signals.observe(signal, event);
+impl Record {
+    /// With every waiting move read, so that events are recorded in their order.
+    fn signals(&self) -> RefMut<'_, Signals> {
+        let mut signals = self.signals.borrow_mut();
+        while let Some(event) = self.moves.shift() {
+            signals.observe(Signal::Pointer(PointerKind::Move), &event);
+        }
+        signals
+    }
+
+    fn observe(&self, signal: Signal, event: &Event) {
+        // A page's own getter could fire an event while another is being read.
+        if self.signals.try_borrow_mut().is_ok() {
+            self.signals().observe(signal, event);
+        }
+    }
+}
+
+impl Listener {
+    fn function(&self) -> &Function {
+        match self {
+            Self::Queuing(push) => push,
+            Self::Reading(closure) => closure.as_ref().unchecked_ref(),
+        }
     }
 }
 
@@ -125,4 +171,22 @@ extern "C" {
 
     #[wasm_bindgen(method, getter)]
     fn webdriver(this: &Automation) -> bool;
+
+    #[wasm_bindgen(js_name = Array)]
+    type Queue;
+
+    #[wasm_bindgen(constructor, js_class = Array)]
+    fn new() -> Queue;
+
+    #[wasm_bindgen(method, getter)]
+    fn push(this: &Queue) -> Push;
+
+    #[wasm_bindgen(method)]
+    fn shift(this: &Queue) -> Option<Event>;
+
+    /// `Array.prototype.push`.
+    type Push;
+
+    #[wasm_bindgen(method, js_name = bind)]
+    fn bind_to(this: &Push, queue: &Queue) -> Function;
 }

@@ -7,6 +7,10 @@
 export class Collector {
     free(): void;
     /**
+     * Reads the pointer moves that are waiting. Call it about once a second while they come.
+     */
+    catchUp(): void;
+    /**
      * The evidence up to `now_ms`, encoded.
      */
     encode(now_ms: number): Uint8Array;

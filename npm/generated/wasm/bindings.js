@@ -13,21 +13,27 @@ export class Collector {
         wasm.e2(ptr, 0);
     }
     /**
+     * Reads the pointer moves that are waiting. Call it about once a second while they come.
+     */
+    catchUp() {
+        wasm.e4(this.__wbg_ptr);
+    }
+    /**
      * The evidence up to `now_ms`, encoded.
      * @param {number} now_ms
      * @returns {Uint8Array}
      */
     encode(now_ms) {
         try {
-            const retptr = wasm.e21(-16) >>> 0;
-            wasm.e4(retptr, this.__wbg_ptr, now_ms);
+            const retptr = wasm.e22(-16) >>> 0;
+            wasm.e5(retptr, this.__wbg_ptr, now_ms);
             var r0 = getDataViewMemory0().getInt32(retptr + 4 * 0, true);
             var r1 = getDataViewMemory0().getInt32(retptr + 4 * 1, true);
             var v1 = getArrayU8FromWasm0(r0, r1).slice();
-            wasm.e18(r0, r1 * 1, 1);
+            wasm.e19(r0, r1 * 1, 1);
             return v1;
         } finally {
-            wasm.e21(16);
+            wasm.e22(16);
         }
     }
     /**
@@ -36,7 +42,7 @@ export class Collector {
      * @returns {boolean}
      */
     looksThin() {
-        const ret = wasm.e5(this.__wbg_ptr);
+        const ret = wasm.e6(this.__wbg_ptr);
         return ret !== 0;
     }
     /**
@@ -46,7 +52,7 @@ export class Collector {
      */
     constructor(window, start_ms) {
         const val1 = +start_ms;
-        const ret = wasm.e6(addHeapObject(window), val1);
+        const ret = wasm.e7(addHeapObject(window), val1);
         this.__wbg_ptr = ret;
         CollectorFinalization.register(this, this.__wbg_ptr, this);
         return this;
@@ -58,7 +64,7 @@ export class Collector {
     observe(event) {
         const borrow0 = addBorrowedObject(event);
         try {
-            wasm.e7(this.__wbg_ptr, borrow0);
+            wasm.e8(this.__wbg_ptr, borrow0);
         } finally {
             heap[stack_pointer++] = undefined;
         }
@@ -68,14 +74,14 @@ export class Collector {
      * @param {number} at_ms
      */
     restart(at_ms) {
-        wasm.e8(this.__wbg_ptr, at_ms);
+        wasm.e9(this.__wbg_ptr, at_ms);
     }
     /**
      * Forgets the samples before `at_ms`.
      * @param {number} at_ms
      */
     trimBefore(at_ms) {
-        wasm.e9(this.__wbg_ptr, at_ms);
+        wasm.e10(this.__wbg_ptr, at_ms);
     }
 }
 if (Symbol.dispose) Collector.prototype[Symbol.dispose] = Collector.prototype.free;
@@ -105,7 +111,7 @@ export class Key {
      * @returns {Key | undefined}
      */
     static generate() {
-        const ret = wasm.e10();
+        const ret = wasm.e11();
         return ret === 0 ? undefined : Key.__wrap(ret);
     }
     /**
@@ -114,15 +120,15 @@ export class Key {
      */
     publicBytes() {
         try {
-            const retptr = wasm.e21(-16) >>> 0;
-            wasm.e11(retptr, this.__wbg_ptr);
+            const retptr = wasm.e22(-16) >>> 0;
+            wasm.e12(retptr, this.__wbg_ptr);
             var r0 = getDataViewMemory0().getInt32(retptr + 4 * 0, true);
             var r1 = getDataViewMemory0().getInt32(retptr + 4 * 1, true);
             var v1 = getArrayU8FromWasm0(r0, r1).slice();
-            wasm.e18(r0, r1 * 1, 1);
+            wasm.e19(r0, r1 * 1, 1);
             return v1;
         } finally {
-            wasm.e21(16);
+            wasm.e22(16);
         }
     }
     /**
@@ -138,39 +144,39 @@ export class Key {
      */
     sign(site, action, session_id, nonce, attempt, step, fields) {
         try {
-            const retptr = wasm.e21(-16) >>> 0;
+            const retptr = wasm.e22(-16) >>> 0;
             const val7 = +attempt;
             let ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, ptr4, len4, ptr5, len5;
             try {
-                ptr0 = passStringToWasm0(site, wasm.e16, wasm.e17);
+                ptr0 = passStringToWasm0(site, wasm.e17, wasm.e18);
                 len0 = WASM_VECTOR_LEN;
-                ptr1 = passStringToWasm0(action, wasm.e16, wasm.e17);
+                ptr1 = passStringToWasm0(action, wasm.e17, wasm.e18);
                 len1 = WASM_VECTOR_LEN;
-                ptr2 = passStringToWasm0(session_id, wasm.e16, wasm.e17);
+                ptr2 = passStringToWasm0(session_id, wasm.e17, wasm.e18);
                 len2 = WASM_VECTOR_LEN;
-                ptr3 = passStringToWasm0(nonce, wasm.e16, wasm.e17);
+                ptr3 = passStringToWasm0(nonce, wasm.e17, wasm.e18);
                 len3 = WASM_VECTOR_LEN;
-                ptr4 = passStringToWasm0(step, wasm.e16, wasm.e17);
+                ptr4 = passStringToWasm0(step, wasm.e17, wasm.e18);
                 len4 = WASM_VECTOR_LEN;
-                ptr5 = passArrayJsValueToWasm0(fields, wasm.e16);
+                ptr5 = passArrayJsValueToWasm0(fields, wasm.e17);
                 len5 = WASM_VECTOR_LEN;
             } catch (e) {
-                if (ptr5) { for (let i = 0; i < len5; i++) dropObject(getDataViewMemory0().getUint32(ptr5 + 4 * i, true)); wasm.e18(ptr5, len5 * 4, 4); }
-                if (ptr4) { wasm.e18(ptr4, len4 * 1, 1); }
-                if (ptr3) { wasm.e18(ptr3, len3 * 1, 1); }
-                if (ptr2) { wasm.e18(ptr2, len2 * 1, 1); }
-                if (ptr1) { wasm.e18(ptr1, len1 * 1, 1); }
-                if (ptr0) { wasm.e18(ptr0, len0 * 1, 1); }
+                if (ptr5) { for (let i = 0; i < len5; i++) dropObject(getDataViewMemory0().getUint32(ptr5 + 4 * i, true)); wasm.e19(ptr5, len5 * 4, 4); }
+                if (ptr4) { wasm.e19(ptr4, len4 * 1, 1); }
+                if (ptr3) { wasm.e19(ptr3, len3 * 1, 1); }
+                if (ptr2) { wasm.e19(ptr2, len2 * 1, 1); }
+                if (ptr1) { wasm.e19(ptr1, len1 * 1, 1); }
+                if (ptr0) { wasm.e19(ptr0, len0 * 1, 1); }
                 throw e;
             }
-            wasm.e12(retptr, this.__wbg_ptr, ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, val7, ptr4, len4, ptr5, len5);
+            wasm.e13(retptr, this.__wbg_ptr, ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, val7, ptr4, len4, ptr5, len5);
             var r0 = getDataViewMemory0().getInt32(retptr + 4 * 0, true);
             var r1 = getDataViewMemory0().getInt32(retptr + 4 * 1, true);
             var v8 = getArrayU8FromWasm0(r0, r1).slice();
-            wasm.e18(r0, r1 * 1, 1);
+            wasm.e19(r0, r1 * 1, 1);
             return v8;
         } finally {
-            wasm.e21(16);
+            wasm.e22(16);
         }
     }
 }
@@ -202,7 +208,7 @@ export function search(s0, s1, s2, s3, s4, s5, s6, s7, difficulty, index, from, 
 export function __wbg___wbindgen_string_get_7ce8eee7fd327545(arg0, arg1) {
     const obj = getObject(arg1);
     const ret = typeof(obj) === 'string' ? obj : undefined;
-    var ptr1 = isLikeNone(ret) ? 0 : passStringToWasm0(ret, wasm.e16, wasm.e17);
+    var ptr1 = isLikeNone(ret) ? 0 : passStringToWasm0(ret, wasm.e17, wasm.e18);
     var len1 = WASM_VECTOR_LEN;
     getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 1, len1, true);
     getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 0, ptr1, true);
@@ -216,6 +222,10 @@ export function __wbg__wbg_cb_unref_09736879a3f67559(arg0) {
 export function __wbg_addEventListener_f2d27251d333a631() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
     getObject(arg0).addEventListener(getStringFromWasm0(arg1, arg2), getObject(arg3), getObject(arg4));
 }, arguments); }
+export function __wbg_bind_ed1b004b54a4fcda(arg0, arg1) {
+    const ret = getObject(arg0).bind(getObject(arg1));
+    return addHeapObject(ret);
+}
 export function __wbg_clientX_7207eed549b03753(arg0) {
     const ret = getObject(arg0).clientX;
     return ret;
@@ -277,6 +287,10 @@ export function __wbg_navigator_c17f443a6fe5d38d(arg0) {
     const ret = getObject(arg0).navigator;
     return addHeapObject(ret);
 }
+export function __wbg_new_b0a680097f717019() {
+    const ret = new Array();
+    return addHeapObject(ret);
+}
 export function __wbg_new_cd4348290afae586() {
     const ret = new Object();
     return addHeapObject(ret);
@@ -284,6 +298,10 @@ export function __wbg_new_cd4348290afae586() {
 export function __wbg_pointer_type_2f897a92a3436bb8(arg0) {
     const ret = getObject(arg0).pointerType;
     return (__wbindgen_enum_PointerType.indexOf(ret) + 1 || 4) - 1;
+}
+export function __wbg_push_6946bf88b6246528(arg0) {
+    const ret = getObject(arg0).push;
+    return addHeapObject(ret);
 }
 export function __wbg_removeEventListener_cc543e35b1012a27() { return handleError(function (arg0, arg1, arg2, arg3, arg4) {
     getObject(arg0).removeEventListener(getStringFromWasm0(arg1, arg2), getObject(arg3), arg4 !== 0);
@@ -302,13 +320,17 @@ export function __wbg_set_capture_7526a72933d6e405(arg0, arg1) {
 export function __wbg_set_passive_ac655beafedbb0a5(arg0, arg1) {
     getObject(arg0).passive = arg1 !== 0;
 }
+export function __wbg_shift_aedb93c7a82bf4e4(arg0) {
+    const ret = getObject(arg0).shift();
+    return isLikeNone(ret) ? 0 : addHeapObject(ret);
+}
 export function __wbg_timeStamp_e394c7b3859c9fb1(arg0) {
     const ret = getObject(arg0).timeStamp;
     return ret;
 }
 export function __wbg_type_5f9ceabba7ef7a1a(arg0, arg1) {
     const ret = getObject(arg1).type;
-    const ptr1 = passStringToWasm0(ret, wasm.e16, wasm.e17);
+    const ptr1 = passStringToWasm0(ret, wasm.e17, wasm.e18);
     const len1 = WASM_VECTOR_LEN;
     getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 1, len1, true);
     getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 0, ptr1, true);
@@ -330,7 +352,7 @@ export function __wbindgen_object_drop_ref(arg0) {
     takeObject(arg0);
 }
 function wasm_bindgen_4f33cf29d1b26863___convert__closures_____invoke___web_sys_7fc305aca9f2ef13___features__gen_Event__Event______true_(arg0, arg1, arg2) {
-    wasm.e15(arg0, arg1, addHeapObject(arg2));
+    wasm.e16(arg0, arg1, addHeapObject(arg2));
 }
 
 
@@ -359,7 +381,7 @@ function addBorrowedObject(obj) {
 
 const CLOSURE_DTORS = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
-    : new FinalizationRegistry(state => wasm.e20(state.a, state.b));
+    : new FinalizationRegistry(state => wasm.e21(state.a, state.b));
 
 function dropObject(idx) {
     if (idx < 1028) return;
@@ -391,7 +413,7 @@ function handleError(f, args) {
     try {
         return f.apply(this, args);
     } catch (e) {
-        wasm.e19(addHeapObject(e));
+        wasm.e20(addHeapObject(e));
     }
 }
 
@@ -420,7 +442,7 @@ function makeClosure(arg0, arg1, f) {
     };
     real._wbg_cb_unref = () => {
         if (--state.cnt === 0) {
-            wasm.e20(state.a, state.b);
+            wasm.e21(state.a, state.b);
             state.a = 0;
             CLOSURE_DTORS.unregister(state);
         }
@@ -519,5 +541,5 @@ export function __wbg_set_wasm(val) {
     wasm = val;
 }
 
-export const imports = { a: { i0: __wbg_isPrimary_736ba39364387331, i1: __wbg_pointer_type_2f897a92a3436bb8, i2: __wbg_clientX_7207eed549b03753, i3: __wbg_clientY_3371139730cd6f74, i4: __wbg_removeEventListener_cc543e35b1012a27, i5: __wbg__wbg_cb_unref_09736879a3f67559, i6: __wbg_navigator_c17f443a6fe5d38d, i7: __wbg_webdriver_5ec905eb6b96619b, i8: __wbg_matchMedia_b53687d22ec43649, i9: __wbg_matches_a47c420646498c64, i10: __wbg_isTrusted_ee28e0e4c56ca6e0, i11: __wbg_timeStamp_e394c7b3859c9fb1, i12: __wbg_deltaX_6ad2483f3f4c0349, i13: __wbg_deltaY_37dc0a54748a91f4, i14: __wbg_deltaMode_d2ba7673c0228446, i15: __wbg_scrollX_7432c8b671bd7d88, i16: __wbg_scrollY_87300ba09c8cf783, i17: __wbg_instanceof_KeyboardEvent_c9280788b471ab5f, i18: __wbg_keyCode_8de649c9821071f4, i19: __wbg_isComposing_b1e74068b6ff27e2, i20: __wbindgen_object_clone_ref, i21: __wbg_new_cd4348290afae586, i22: __wbg_set_capture_7526a72933d6e405, i23: __wbg_set_passive_ac655beafedbb0a5, i24: __wbg_addEventListener_f2d27251d333a631, i25: __wbg_type_5f9ceabba7ef7a1a, i26: __wbg_getRandomValues_2dd18d196cda08aa, i27: __wbg___wbindgen_string_get_7ce8eee7fd327545, i28: __wbindgen_object_drop_ref, i29: __wbg___wbindgen_throw_4c88d8bf264fd984, i30: __wbindgen_generic_0000000000000001 } };
+export const imports = { a: { i0: __wbg_isTrusted_ee28e0e4c56ca6e0, i1: __wbg_timeStamp_e394c7b3859c9fb1, i2: __wbg_instanceof_KeyboardEvent_c9280788b471ab5f, i3: __wbg_keyCode_8de649c9821071f4, i4: __wbg_isComposing_b1e74068b6ff27e2, i5: __wbg_scrollX_7432c8b671bd7d88, i6: __wbg_scrollY_87300ba09c8cf783, i7: __wbg_deltaX_6ad2483f3f4c0349, i8: __wbg_deltaY_37dc0a54748a91f4, i9: __wbg_deltaMode_d2ba7673c0228446, i10: __wbg_isPrimary_736ba39364387331, i11: __wbg_pointer_type_2f897a92a3436bb8, i12: __wbg_clientX_7207eed549b03753, i13: __wbg_clientY_3371139730cd6f74, i14: __wbg_removeEventListener_cc543e35b1012a27, i15: __wbg__wbg_cb_unref_09736879a3f67559, i16: __wbg_shift_aedb93c7a82bf4e4, i17: __wbg_navigator_c17f443a6fe5d38d, i18: __wbg_webdriver_5ec905eb6b96619b, i19: __wbg_matchMedia_b53687d22ec43649, i20: __wbg_matches_a47c420646498c64, i21: __wbindgen_object_clone_ref, i22: __wbg_new_b0a680097f717019, i23: __wbg_new_cd4348290afae586, i24: __wbg_set_capture_7526a72933d6e405, i25: __wbg_set_passive_ac655beafedbb0a5, i26: __wbg_push_6946bf88b6246528, i27: __wbg_bind_ed1b004b54a4fcda, i28: __wbg_addEventListener_f2d27251d333a631, i29: __wbg_type_5f9ceabba7ef7a1a, i30: __wbg_getRandomValues_2dd18d196cda08aa, i31: __wbg___wbindgen_string_get_7ce8eee7fd327545, i32: __wbindgen_object_drop_ref, i33: __wbg___wbindgen_throw_4c88d8bf264fd984, i34: __wbindgen_generic_0000000000000001 } };
 export { __wbg_set_wasm as bindExports };

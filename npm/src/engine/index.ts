@@ -77,6 +77,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   }
 
   function notice({ type, timeStamp }: Event) {
+    if (type === 'pointermove') collector.catchUp();
     const isEntry = type === 'input' || type === 'keydown';
     if (isEntry && !isFillingIn) {
       isFillingIn = true;
