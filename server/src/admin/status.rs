@@ -145,8 +145,7 @@ impl Service {
         &self,
         policy: &Policy,
     ) -> Result<Vec<ProviderStatus>, StoreError> {
-        let news = self.provider_news.take();
-        self.store.add_provider_news(news).await?;
+        self.provider_news.save(&self.store).await?;
         let records = self.store.provider_records().await?;
         let mut configured = Vec::new();
         for Site { config, .. } in &policy.sites {

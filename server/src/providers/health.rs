@@ -1,13 +1,14 @@
 //! What calls to the providers have shown of their health, until it is stored for all replicas.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Verdict;
 use crate::service::Service;
+use crate::store::{Store, StoreError};
 
 /// A kind of provider.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, ToSchema)]
@@ -31,7 +32,11 @@ pub(crate) struct Record {
 pub(crate) type Records = HashMap<(String, String), Record>;
 
 #[derive(Default)]
-pub(crate) struct ProviderNews(Mutex<Records>);
+pub(crate) struct ProviderNews {
+    records: Mutex<Records>,
+    /// Held while news is being stored, so that a reader who finds none left knows that it is in.
+    storing: tokio::sync::Mutex<()>,
+}
 
 impl Outside {
     pub(crate) fn as_str(self) -> &'static str {
@@ -44,16 +49,21 @@ impl Outside {
 }
 
 impl ProviderNews {
-    pub(crate) fn take(&self) -> Records {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    pub(crate) async fn save(&self, store: &Store) -> Result<(), StoreError> {
+        let _turn = self.storing.lock().await;
+        let news = std::mem::take(&mut *self.records());
+        store.add_provider_news(news).await
+    }
+
+    fn records(&self) -> MutexGuard<'_, Records> {
+        self.records.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Service {
     pub(crate) fn note_provider(&self, site: &str, provider: Outside, verdict: Verdict) {
         self.metrics.count_provider_call(site, provider, verdict);
-        let news = &self.provider_news.0;
-        let mut news = news.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut news = self.provider_news.records();
         let record = news.entry((site.into(), provider.as_str().into()));
         let (record, now) = (record.or_default(), self.clock.now());
         match verdict {
