@@ -9,6 +9,7 @@ import { ROOT, startProgram } from '../support/processes.js';
 import { visit } from '../support/visit.js';
 import { pack, serve, setUpExample } from './project.js';
 
+const tarball = await pack();
 // It does not declare itself automated, and shows too little to judge, so it pays the step-up.
 const browser = await launchChromium({ args: ['--disable-blink-features=AutomationControlled'] });
 after(() => browser.close());
@@ -27,7 +28,7 @@ for (const variable of ['FROM_GIT', 'FROM_CRATES']) {
 }
 
 const packages = [
-  ['its tarball', await pack(), 'generated'],
+  ['its tarball', tarball, 'generated'],
   ['a git URL', `git+${pathToFileURL(ROOT)}`, 'npm/generated'],
 ];
 for (const [name, source, generated] of packages) {
