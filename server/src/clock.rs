@@ -42,3 +42,5 @@ pub(crate) fn as_iso<S: serde::Serializer>(ms: &i64, serializer: S) -> Result<S:
 pub(crate) fn whole_seconds(ms: i64) -> u64 {
     ms.max(1).unsigned_abs().div_ceil(1000)
 }
+
+pub(crate) const DAY_MS: i64 = 86_400_000;

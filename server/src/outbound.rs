@@ -11,7 +11,6 @@ use reqwest::header::{HeaderMap, HeaderValue};
 use reqwest::{Client, RequestBuilder, StatusCode, redirect};
 use rustls::{ClientConfig, RootCertStore};
 use serde::de::DeserializeOwned;
-use url::Url;
 
 use crate::settings::Span;
 
@@ -131,33 +130,4 @@ pub(crate) fn secret_header(secret: &str) -> Option<HeaderValue> {
     let mut value = HeaderValue::from_str(secret).ok()?;
     value.set_sensitive(true);
     (!secret.trim().is_empty()).then_some(value)
-}
-
-/// What is wrong with a configured URL, in words that do not repeat it.
-pub(crate) fn url_problem(url: &Url) -> Option<String> {
-    if !matches!(url.scheme(), "http" | "https") {
-        return Some("must start with https:// or http://".to_owned());
-    }
-    (!url.username().is_empty() || url.password().is_some())
-        .then(|| "must not hold a user name or password".to_owned())
-}
-
-/// What is wrong with a configured time limit.
-pub(crate) fn timeout_problem(timeout: Span) -> Option<String> {
-    (!(1..=60_000).contains(&timeout.millis())).then(|| "must be from 1ms to 60s".to_owned())
-}
-
-/// The keys whose checks found something.
-pub(crate) fn problems(
-    checks: impl IntoIterator<Item = (&'static str, Option<String>)>,
-) -> Vec<(&'static str, String)> {
-    checks
-        .into_iter()
-        .filter_map(|(key, problem)| Some((key, problem?)))
-        .collect()
-}
-
-/// `message`, unless the rule `holds`.
-pub(crate) fn unless(holds: bool, message: &str) -> Option<String> {
-    (!holds).then(|| message.to_owned())
 }

@@ -15,7 +15,8 @@ use serde::Deserialize;
 use sha2::Sha256;
 use url::Url;
 
-use crate::outbound::{self, CallError, timeout_problem, unless, url_problem};
+use crate::outbound::{self, CallError};
+use crate::settings::checks::{self, timeout_problem, unless, url_problem};
 use crate::settings::{Secret, Span};
 
 /// A receiver of events.
@@ -53,7 +54,7 @@ impl Endpoint {
             unless(signer(secret).is_some(), message)
         };
         let previous_secret = self.previous_secret.as_ref();
-        outbound::problems([
+        checks::problems([
             ("url", url_problem(&self.url)),
             ("secret", malformed(&self.secret)),
             ("previous_secret", previous_secret.and_then(malformed)),

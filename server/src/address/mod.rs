@@ -73,6 +73,11 @@ pub(crate) fn network(address: IpAddr) -> IpNet {
     truncate(address, 24, 48)
 }
 
+/// Past an IPv4 /8 or an IPv6 /16, a range is more likely a slip than one party's.
+pub(crate) fn is_too_wide(range: &IpNet) -> bool {
+    range.prefix_len() < if range.addr().is_ipv4() { 8 } else { 16 }
+}
+
 fn truncate(address: IpAddr, ipv4_bits: u8, ipv6_bits: u8) -> IpNet {
     let address = address.to_canonical();
     let bits = if address.is_ipv4() {
@@ -87,7 +92,7 @@ fn is_trusted(address: IpAddr, trusted: &[Network]) -> bool {
     trusted.iter().any(|network| network.contains(address))
 }
 
-fn is_private(address: IpAddr) -> bool {
+pub(crate) fn is_private(address: IpAddr) -> bool {
     match address.to_canonical() {
         IpAddr::V4(v4) => {
             // Overlay networks and clusters often use 100.64.0.0/10.

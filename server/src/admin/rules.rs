@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Operator;
-use crate::clock;
 use crate::service::Service;
 use crate::settings::Network;
 use crate::store::{Store, StoreError};
+use crate::{address, clock};
 
 /// `block` acts as `deny_ips` does, and `allow` as `allow_ips`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -119,7 +119,7 @@ impl Service {
         new: NewRule,
     ) -> Result<NetworkRule, RuleError> {
         let net = new.network.net();
-        if net.prefix_len() < if net.addr().is_ipv4() { 8 } else { 16 } {
+        if address::is_too_wide(&net) {
             return Err(RuleError::TooWide);
         }
         let longest = self.policy.load().settings.retention.requests.millis() / 1000;

@@ -4,7 +4,8 @@ use serde::Deserialize;
 use url::Url;
 
 use super::mail::SmtpConfig;
-use crate::outbound::{self, unless, url_problem};
+use crate::clock::DAY_MS;
+use crate::settings::checks::{self, unless, url_problem};
 use crate::settings::{Secret, Span};
 use crate::webhook::Endpoint;
 
@@ -54,11 +55,11 @@ impl AlertsConfig {
     /// What is wrong with the table, by dotted path.
     pub(crate) fn problems(&self) -> Vec<(String, String)> {
         let lasts = |span: Span| {
-            let holds = (1000..=86_400_000).contains(&span.millis());
+            let holds = (1000..=DAY_MS).contains(&span.millis());
             unless(holds, "must be from 1s to 24h")
         };
         let on_scale = (0.0..=1.0).contains(&self.jump);
-        let own = outbound::problems([
+        let own = checks::problems([
             ("after", lasts(self.after)),
             ("calm", lasts(self.calm)),
             ("jump", unless(on_scale, "must be from 0 to 1")),
@@ -75,7 +76,7 @@ impl AlertsConfig {
             let problem = url.map_or(Some("must be a URL".into()), |url| url_problem(&url));
             tables.push((
                 format!("slack.{index}."),
-                outbound::problems([("url", problem)]),
+                checks::problems([("url", problem)]),
             ));
         }
         for (index, smtp) in self.smtp.iter().enumerate() {

@@ -6,7 +6,7 @@ use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 use serde::Deserialize;
 use url::Url;
 
-use crate::outbound::{self, unless};
+use crate::settings::checks::{self, unless};
 use crate::settings::{Secret, Span};
 
 /// A table `[[alerts.smtp]]`.
@@ -25,7 +25,7 @@ impl SmtpConfig {
     pub(super) fn problems(&self) -> Vec<(&'static str, String)> {
         let is_mailbox = |text: &String| text.trim().parse::<Mailbox>().is_ok();
         let reachable = !self.to.is_empty() && self.to.iter().all(is_mailbox);
-        outbound::problems([
+        checks::problems([
             ("url", self.url_problem()),
             (
                 "from",

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use url::Url;
 
 use super::key::Key;
-use crate::outbound::{self, unless, url_problem};
+use crate::settings::checks::{self, empty_problem, unless, url_problem};
 use crate::settings::{Secret, Span};
 
 /// How a site's users prove who they are.
@@ -31,13 +31,12 @@ pub(crate) struct JwtConfig {
 impl JwtConfig {
     /// What is wrong with the table, by key.
     pub(crate) fn problems(&self) -> Vec<(&'static str, String)> {
-        let filled = |text: &str| unless(!text.is_empty(), "must not be empty");
         let short = self.leeway.millis() <= 300_000;
-        let mut problems = outbound::problems([
+        let mut problems = checks::problems([
             ("jwks_url", self.jwks_url.as_ref().and_then(url_problem)),
-            ("issuer", filled(&self.issuer)),
-            ("audience", filled(&self.audience)),
-            ("user_claim", filled(&self.user_claim)),
+            ("issuer", empty_problem(&self.issuer)),
+            ("audience", empty_problem(&self.audience)),
+            ("user_claim", empty_problem(&self.user_claim)),
             ("leeway", unless(short, "must be at most 5m")),
         ]);
         problems.extend(self.key_problem());

@@ -13,13 +13,14 @@ use url::Url;
 use super::AuthError;
 use super::key::Key;
 use super::token::Token;
+use crate::clock::DAY_MS;
 use crate::outbound::{self, CallError};
 use crate::settings::Span;
 
 /// How long a key that the provider has removed can still be accepted.
 pub(super) const FRESH_MS: i64 = 5 * 60_000;
 /// How long cached keys serve while the provider cannot be reached.
-pub(super) const USABLE_MS: i64 = 24 * 3_600_000;
+pub(super) const USABLE_MS: i64 = DAY_MS;
 /// The least time between fetches, since anyone can send a token with a made-up `kid`.
 pub(super) const REFETCH_MS: i64 = 5_000;
 const TIMEOUT: Span = Span::from_secs(4);

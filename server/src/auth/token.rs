@@ -5,9 +5,9 @@ use jsonwebtoken::Algorithm;
 use serde_json::{Map, Value};
 
 use super::JwtConfig;
+use crate::names;
 
 const LONGEST_TOKEN_BYTES: usize = 16 * 1024;
-const LONGEST_USER_BYTES: usize = 256;
 const MALFORMED: &str = "it is malformed";
 
 /// A well-formed token whose signature is still to be checked.
@@ -76,7 +76,7 @@ impl<'a> Token<'a> {
             Some(Value::Number(id)) if !id.is_f64() => id.to_string(),
             _ => return Err("it names no user"),
         };
-        if !(1..=LONGEST_USER_BYTES).contains(&user.len()) || user.contains(char::is_control) {
+        if !names::is_user_id(&user) {
             return Err("its user id is not 1 to 256 bytes without control characters");
         }
         Ok(user)

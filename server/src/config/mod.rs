@@ -13,6 +13,7 @@ use serde::Deserialize;
 use crate::address::ForwardingHeader;
 use crate::admin::AdminConfig;
 use crate::alerts::AlertsConfig;
+use crate::clock::DAY_MS;
 use crate::providers::ReputationConfig;
 use crate::ranges::Source;
 use crate::settings::{self, Network, Secret, Span};
@@ -56,13 +57,8 @@ impl Config {
 
 /// The bytes of a policy file, unless it is too large to be one.
 pub(crate) fn read_bounded(path: &Path) -> std::io::Result<Vec<u8>> {
-    use std::io::Read;
-    let mut bytes = Vec::new();
-    let mut file = std::fs::File::open(path)?.take(MAX_FILE_BYTES + 1);
-    if file.read_to_end(&mut bytes)? as u64 > MAX_FILE_BYTES {
-        return Err(std::io::Error::other("a policy may be 1 MiB at most"));
-    }
-    Ok(bytes)
+    settings::read_at_most(std::fs::File::open(path)?, MAX_FILE_BYTES)?
+        .ok_or_else(|| std::io::Error::other("a policy may be 1 MiB at most"))
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -161,10 +157,10 @@ pub(crate) struct Retention {
 impl Default for Retention {
     fn default() -> Self {
         Self {
-            requests: Span::from_secs(7 * 86_400),
-            replays: Span::from_secs(86_400),
+            requests: Span::from_millis(7 * DAY_MS),
+            replays: Span::from_millis(DAY_MS),
         }
     }
 }
 
-const MAX_FILE_BYTES: u64 = 1 << 20;
+const MAX_FILE_BYTES: usize = 1 << 20;

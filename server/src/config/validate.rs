@@ -7,6 +7,7 @@ use bot_defense_protocol::wire::Strategy;
 use bot_defense_protocol::work::MAX_DIFFICULTY;
 
 use super::{Rate, Settings, SiteConfig, StepUp};
+use crate::clock::DAY_MS;
 use crate::events;
 use crate::names;
 use crate::settings::{Problems, Secret, Span};
@@ -265,7 +266,7 @@ impl Table<'_> {
     }
 
     fn name(&mut self, key: &str, name: &str) {
-        let holds = !name.is_empty() && names::is_action(name);
+        let holds = names::is_name(name);
         self.require(key, holds, format!("must be {}", names::ACTION_FORM));
     }
 
@@ -300,5 +301,5 @@ impl Table<'_> {
     }
 }
 
-const DAY: i64 = 86_400;
+const DAY: i64 = DAY_MS / 1000;
 const YEAR: i64 = 366 * DAY;

@@ -157,4 +157,4 @@ fn body(event: &Event) -> String {
 const RENEW_EVERY: Duration = Duration::from_secs(3);
 const SIDE_BY_SIDE: usize = 8;
 /// A receiver that answers 410 is left alone for a day.
-const GONE_PAUSE_MS: i64 = 86_400_000;
+const GONE_PAUSE_MS: i64 = clock::DAY_MS;

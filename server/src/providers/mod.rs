@@ -63,9 +63,3 @@ async fn verdict<F: Future<Output = Finding>>(
         }
     }
 }
-
-/// Whether `text` is 1 to `longest` letters, digits and characters of `punctuation`.
-fn is_plain(text: &str, longest: usize, punctuation: &[u8]) -> bool {
-    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || punctuation.contains(&byte);
-    (1..=longest).contains(&text.len()) && text.bytes().all(allowed)
-}

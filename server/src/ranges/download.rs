@@ -10,8 +10,8 @@ use tokio::sync::Semaphore;
 use url::Url;
 
 use super::{MAX_LIST_BYTES, RangesError, Source, folder, parse_list, sources};
-use crate::outbound;
 use crate::settings::Span;
+use crate::{address, outbound};
 
 /// Downloads each source into `dir`, and gives its name with its number of ranges, in order.
 pub(crate) async fn update(
@@ -75,8 +75,7 @@ pub(super) fn redirect(from: &Url, location: &str) -> Option<Url> {
 
 /// One stray `0.0.0.0/0` in someone else's list would relabel every visitor.
 fn check_plausible(ranges: &[IpNet]) -> Result<(), RangesError> {
-    let is_too_wide = |net: &&IpNet| net.prefix_len() < if net.addr().is_ipv4() { 8 } else { 16 };
-    match ranges.iter().find(is_too_wide) {
+    match ranges.iter().find(|net| address::is_too_wide(net)) {
         Some(&net) => Err(RangesError::TooWide(net)),
         None if ranges.is_empty() => Err(RangesError::Empty),
         None => Ok(()),

@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use serde_json::Value;
 
 use super::{MAX_LIST_BYTES, RangesError};
-use crate::settings::{Network, decode_text};
+use crate::settings::{Network, decode_text, read_at_most};
 
 /// The distinct ranges of a list, in the order of their first mention. The shape is detected: one
 /// address or range a line, CSV, Tor's exit records or a provider's JSON, plain or gzipped.
@@ -33,14 +33,7 @@ pub(crate) fn parse_list(bytes: &[u8]) -> Result<Vec<IpNet>, RangesError> {
 }
 
 pub(super) fn read_bounded(reader: impl Read) -> Result<Vec<u8>, RangesError> {
-    let mut bytes = Vec::new();
-    reader
-        .take(MAX_LIST_BYTES as u64 + 1)
-        .read_to_end(&mut bytes)?;
-    if bytes.len() > MAX_LIST_BYTES {
-        return Err(RangesError::TooLarge);
-    }
-    Ok(bytes)
+    read_at_most(reader, MAX_LIST_BYTES)?.ok_or(RangesError::TooLarge)
 }
 
 fn from_line(line: &str) -> Result<Option<IpNet>, String> {

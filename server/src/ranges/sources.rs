@@ -5,6 +5,7 @@ use serde::{Deserialize, Deserializer};
 use url::Url;
 
 use super::{Kind, RangesError};
+use crate::names;
 
 /// One list to download: a `[[range_sources]]` table of the policy.
 #[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
@@ -31,8 +32,7 @@ pub(crate) fn default_sources() -> Vec<Source> {
 
 /// A name becomes a file's name, so it must not lead out of the folder.
 pub(super) fn check_name(name: &str) -> Result<(), RangesError> {
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
-    let is_good = (1..=64).contains(&name.len()) && name.chars().all(is_plain);
+    let is_good = names::is_plain(name, 64, b"-_");
     is_good.then_some(()).ok_or(RangesError::Name)
 }
 

@@ -1,5 +1,6 @@
 //! Reads settings as people write and save them. The schema lives elsewhere.
 
+pub(crate) mod checks;
 mod explain;
 mod network;
 mod problems;
@@ -16,4 +17,4 @@ pub(crate) use problems::{Problem, Problems};
 pub(crate) use reader::read;
 pub(crate) use secret::Secret;
 pub(crate) use span::Span;
-pub(crate) use text::{TextError, decode_text};
+pub(crate) use text::{TextError, decode_text, read_at_most};

@@ -2,12 +2,11 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::Read;
 
 use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
 use subtle::ConstantTimeEq;
 
-use super::decode_text;
+use super::{decode_text, read_at_most};
 
 /// A secret written in place, or as `{ env = "NAME" }` or `{ file = "path" }`.
 #[derive(Clone)]
@@ -110,13 +109,10 @@ fn from_environment(name: &str) -> Result<String, String> {
 }
 
 fn from_file(path: &str) -> Result<String, String> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| format!("cannot read the file named here: {error}"))?;
-    if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err("the file named here is over 64 KiB, too large for a secret".to_owned());
-    }
+    let bytes = File::open(path)
+        .and_then(|file| read_at_most(file, MAX_FILE_BYTES))
+        .map_err(|error| format!("cannot read the file named here: {error}"))?
+        .ok_or("the file named here is over 64 KiB, too large for a secret")?;
     let text = decode_text(&bytes).map_err(|error| format!("in the file named here, {error}"))?;
     match text.trim() {
         "" => Err("the file named here is empty".to_owned()),
@@ -125,4 +121,4 @@ fn from_file(path: &str) -> Result<String, String> {
 }
 
 const FORMS: &str = r#"text in quotes, { env = "NAME" } or { file = "path" }"#;
-const MAX_FILE_BYTES: u64 = 64 * 1024;
+const MAX_FILE_BYTES: usize = 64 * 1024;

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use serde::de::{self, Deserialize, Deserializer, Visitor};
 
+use crate::clock::DAY_MS;
+
 /// A length of time from zero to ten years, so that adding it to a date cannot overflow.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Span(i64);
@@ -64,7 +66,7 @@ impl Visitor<'_> for SpanVisitor {
             "" | "s" | "sec" | "secs" | "second" | "seconds" => Some(1000),
             "m" | "min" | "mins" | "minute" | "minutes" => Some(60_000),
             "h" | "hour" | "hours" => Some(3_600_000),
-            "d" | "day" | "days" => Some(DAY_MILLIS),
+            "d" | "day" | "days" => Some(DAY_MS),
             _ => None,
         };
         let Some(scale) = scale.filter(|_| !digits.is_empty()) else {
@@ -83,5 +85,4 @@ fn bounded<E: de::Error>(millis: i64) -> Result<Span, E> {
 }
 
 const FORMS: &str = r#"a time such as "500ms", "30s", "5m", "24h" or "7d", or whole seconds"#;
-const DAY_MILLIS: i64 = 86_400_000;
-const MAX_MILLIS: i64 = 3653 * DAY_MILLIS;
+const MAX_MILLIS: i64 = 3653 * DAY_MS;

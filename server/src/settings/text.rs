@@ -1,5 +1,7 @@
 //! Turns a file's bytes into text, whichever editor saved it.
 
+use std::io::{self, Read};
+
 /// Why a file is not text that can be read without guessing.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum TextError {
@@ -9,6 +11,13 @@ pub(crate) enum TextError {
     NotUtf16,
     #[error("the file holds NUL characters, so it is binary or UTF-32: save it as UTF-8")]
     Binary,
+}
+
+/// All of `input`, or `None` as soon as it proves longer than `limit` bytes.
+pub(crate) fn read_at_most(input: impl Read, limit: usize) -> io::Result<Option<Vec<u8>>> {
+    let mut bytes = Vec::new();
+    input.take(limit as u64 + 1).read_to_end(&mut bytes)?;
+    Ok((bytes.len() <= limit).then_some(bytes))
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark. Every line end becomes `\n`.

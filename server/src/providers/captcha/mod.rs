@@ -10,8 +10,10 @@ use reqwest::{Client, StatusCode};
 use serde::Deserialize;
 use url::Url;
 
-use super::{CALL_TIMEOUT, Finding, MAX_REPLY_BYTES, Verdict, is_plain, verdict};
-use crate::outbound::{self, CallError, timeout_problem, unless, url_problem};
+use super::{CALL_TIMEOUT, Finding, MAX_REPLY_BYTES, Verdict, verdict};
+use crate::names::is_plain;
+use crate::outbound::{self, CallError};
+use crate::settings::checks::{self, empty_problem, timeout_problem, url_problem};
 use crate::settings::{Secret, Span};
 
 /// The table `[sites.captcha]`.
@@ -42,10 +44,9 @@ pub(crate) struct CaptchaAnswer<'a> {
 impl CaptchaConfig {
     /// What is wrong with the table, by key.
     pub(crate) fn problems(&self) -> Vec<(&'static str, String)> {
-        let filled = |text: &str| unless(!text.trim().is_empty(), "must not be empty");
-        outbound::problems([
-            ("site_key", filled(&self.site_key)),
-            ("secret", filled(self.secret.expose())),
+        checks::problems([
+            ("site_key", empty_problem(&self.site_key)),
+            ("secret", empty_problem(self.secret.expose())),
             ("verify_url", self.verify_url.as_ref().and_then(url_problem)),
             ("script_url", self.script_url.as_ref().and_then(url_problem)),
             ("timeout", timeout_problem(self.timeout)),

@@ -10,8 +10,10 @@ use serde::Deserialize;
 use serde_json::Value;
 use url::Url;
 
-use super::{CALL_TIMEOUT, Finding, MAX_REPLY_BYTES, Verdict, is_plain, verdict};
-use crate::outbound::{self, timeout_problem, unless, url_problem};
+use super::{CALL_TIMEOUT, Finding, MAX_REPLY_BYTES, Verdict, verdict};
+use crate::names::is_plain;
+use crate::outbound;
+use crate::settings::checks::{self, timeout_problem, unless, url_problem};
 use crate::settings::{Secret, Span};
 
 /// The table `[sites.liveness]`.
@@ -63,7 +65,7 @@ impl LivenessConfig {
             (Some(minimum), Some(_)) => unless(minimum.is_finite(), "must be a finite number"),
         };
         let confidence_field = self.confidence_field.as_deref();
-        outbound::problems([
+        checks::problems([
             ("url", self.template_problem()),
             ("credential", unless(sendable, "must be one line of text")),
             ("credential_header", header),

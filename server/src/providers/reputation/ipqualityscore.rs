@@ -9,6 +9,7 @@ use serde_json::Value;
 use url::Url;
 
 use super::{Reputation, ReputationConfig, ReputationSource};
+use crate::address::is_private;
 use crate::outbound;
 use crate::providers::MAX_REPLY_BYTES;
 
@@ -93,11 +94,8 @@ fn refusal(message: &str) -> &'static str {
 /// Whether `address` means nothing outside the operator's own network.
 pub(crate) fn is_internal(address: IpAddr) -> bool {
     match address {
-        IpAddr::V4(v4) => {
-            // "This network", carrier-grade NAT, and multicast with all that is reserved above it.
-            let special = matches!(v4.octets(), [0, ..] | [100, 64..128, ..] | [224..=255, ..]);
-            special || v4.is_private() || v4.is_loopback() || v4.is_link_local()
-        }
+        // "This network", and multicast with all that is reserved above it.
+        IpAddr::V4(v4) => matches!(v4.octets(), [0 | 224..=255, ..]) || is_private(address),
         // Global unicast is 2000::/3.
         IpAddr::V6(v6) => v6.segments()[0] >> 13 != 1,
     }

@@ -12,7 +12,8 @@ use reqwest::Client;
 use serde::Deserialize;
 use url::Url;
 
-use crate::outbound::{self, timeout_problem, unless, url_problem};
+use crate::outbound;
+use crate::settings::checks::{self, timeout_problem, unless, url_problem};
 use crate::settings::{Secret, Span};
 pub(crate) use ipqualityscore::is_internal;
 
@@ -83,7 +84,7 @@ impl ReputationConfig {
         let sendable = outbound::secret_header(self.key.expose()).is_some();
         let cached = self.cache_for.millis() >= 1000;
         let on_scale = (1..=100).contains(&self.bad_score);
-        outbound::problems([
+        checks::problems([
             ("key", unless(sendable, "must be one line of text")),
             ("url", self.url.as_ref().and_then(url_problem)),
             ("timeout", timeout_problem(self.timeout)),
