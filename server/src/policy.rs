@@ -142,7 +142,9 @@ pub(crate) fn load_model(path: Option<&std::path::Path>) -> Result<Model, Config
     let Some(path) = path else {
         return Model::embedded().map_err(|error| ConfigError(error.to_string()));
     };
-    let fault = |cause: String| ConfigError(format!("the model {}: {cause}", path.display()));
+    let name = path.display();
+    let cure = "name a file that `bot-defense train` wrote, or none for the shipped model";
+    let fault = |cause: String| ConfigError(format!("the model {name}: {cause}; {cure}"));
     let bytes = std::fs::read(path).map_err(|error| fault(error.to_string()))?;
     Model::from_bytes(&bytes).map_err(|error| fault(error.to_string()))
 }

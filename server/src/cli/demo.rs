@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use tracing::level_filters::LevelFilter;
 
-use super::{Outcome, say, serve};
+use super::{Outcome, say, serve, socket_address};
 use crate::config::LogFormat;
 use crate::demo::Demo;
 use crate::private_file;
@@ -15,6 +15,7 @@ use crate::private_file;
 pub(super) struct Options {
     /// The address to listen on
     #[arg(long, value_name = "ADDR", default_value_t = serve::DEFAULT_LISTEN)]
+    #[arg(value_parser = socket_address)]
     listen: SocketAddr,
     /// Keep the data in this folder [default: a temporary one, removed at the end]
     #[arg(long, value_name = "DIR")]

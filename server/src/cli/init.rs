@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::{Outcome, PolicyFile, complain, say};
+use super::{Outcome, PolicyFile, complain, read_policy, say, setting};
+use crate::config::OriginPattern;
 use crate::policy::Policy;
-use crate::{Config, keys, outbound, private_file};
+use crate::{keys, names, outbound, private_file};
 
 #[derive(Args)]
 pub(super) struct Options {
@@ -15,11 +16,12 @@ pub(super) struct Options {
     policy: PolicyFile,
     /// The file to write, in place of --config
     file: Option<PathBuf>,
-    /// The site's key
-    #[arg(long, value_name = "KEY", default_value = "my-site")]
+    /// The site's public key, which its pages name
+    #[arg(long, value_name = "KEY", default_value = "my-site", value_parser = site_key)]
     site: String,
     /// An origin of the site's pages; repeat for more
     #[arg(long, value_name = "URL", default_values = ["http://localhost:*", "http://127.0.0.1:*"])]
+    #[arg(value_parser = origin)]
     origin: Vec<String>,
 }
 
@@ -41,14 +43,16 @@ pub(super) fn init(options: &Options) -> Outcome {
             &serde_json::to_string(&options.origin)?.replace("\",\"", "\", \""),
         )
         .replace("\"{key}\"", &serde_json::to_string(&options.site)?);
-    Config::from_toml(&text).map_err(|error| format!("check --site and --origin: {error}"))?;
     private_file::write_new(path, &text).map_err(|error| match error.kind() {
-        ErrorKind::AlreadyExists => format!("{} exists, and is left as it is", path.display()),
+        ErrorKind::AlreadyExists => format!(
+            "{} exists, and is left as it is: edit it, or name another file",
+            path.display()
+        ),
         _ => format!("cannot write {}: {error}", path.display()),
     })?;
     let path = path.display();
     say(format_args!(
-        "wrote {path}, with the secret of the site {}",
+        "wrote {path}; the backend of the site {} needs the `secret` under [[sites]]",
         options.site
     ));
     say(format_args!(
@@ -58,7 +62,7 @@ pub(super) fn init(options: &Options) -> Outcome {
 }
 
 pub(super) fn check(path: &Path) -> Outcome {
-    let policy = Policy::new(Config::from_file(path)?.0, &outbound::client()?, None)?;
+    let policy = Policy::new(read_policy(path)?.0, &outbound::client()?, None)?;
     for warning in policy.warnings() {
         complain("warning", warning);
     }
@@ -73,4 +77,15 @@ pub(super) fn check(path: &Path) -> Outcome {
         keys.join(", ")
     ));
     Ok(())
+}
+
+fn site_key(text: &str) -> Result<String, String> {
+    match names::is_name(text) {
+        true => Ok(text.to_owned()),
+        false => Err(format!("expected {}", names::ACTION_FORM)),
+    }
+}
+
+fn origin(text: &str) -> Result<String, serde::de::value::Error> {
+    setting::<OriginPattern>(text).map(|_| text.to_owned())
 }

@@ -1,16 +1,17 @@
 //! Commands that work on a deployment's data, whether or not its server runs.
 
 use std::error::Error;
+use std::path::PathBuf;
+use std::str::FromStr;
 
 use clap::Args;
-use serde::Deserialize;
-use serde::de::value::{Error as ValueError, StrDeserializer};
+use sqlx::sqlite::SqliteConnectOptions;
 
-use super::{Deployment, Outcome, complain, say};
+use super::{Deployment, Outcome, complain, say, setting};
 use crate::clock::{self, Clock};
 use crate::config::Settings;
 use crate::keys::KeyStore;
-use crate::settings::Span;
+use crate::settings::{Secret, Span};
 use crate::store::Store;
 use crate::{outbound, ranges, start};
 
@@ -19,7 +20,7 @@ pub(super) struct Rotate {
     #[command(flatten)]
     deployment: Deployment,
     /// How long the new key is published before it signs, so that cached key sets can catch up
-    #[arg(long, value_name = "TIME", default_value = "1m", value_parser = span)]
+    #[arg(long, value_name = "TIME", default_value = "1m", value_parser = setting::<Span>)]
     after: Span,
     /// After a leak: sign with the new key at once, and withdraw the others
     #[arg(long, conflicts_with = "after")]
@@ -86,24 +87,30 @@ pub(super) async fn erase(options: &Erase) -> Outcome {
         .erase_user(&options.user_id, options.site.as_deref())
         .await?;
     say(format_args!("erased {rows} rows"));
+    if rows == 0 {
+        let doubt = "if you expected some, check the id and any --site: both must match exactly";
+        complain("warning", doubt);
+    }
     store.close().await;
     Ok(())
 }
 
-/// A mistyped folder must not become a new, empty database in which the command then succeeds.
+/// A mistyped path must not become a new, empty database in which the command then succeeds.
 pub(super) async fn open(deployment: &Deployment) -> Result<(Store, KeyStore), Box<dyn Error>> {
     let settings: Settings = deployment.config()?.0;
-    let file = start::database_file(&settings);
-    if settings.database_url.is_none() && !file.exists() {
-        return Err(format!(
-            "there is no database at {}: check --data-dir",
-            file.display()
-        )
-        .into());
+    if let Some(file) = sqlite_file(&settings).filter(|file| !file.exists()) {
+        let cure = "check --data-dir, or `database_url` if it is set";
+        return Err(format!("there is no database at {}: {cure}", file.display()).into());
     }
     Ok(start::open_store(&settings, None, Clock::system().now()).await?)
 }
 
-fn span(text: &str) -> Result<Span, ValueError> {
-    Span::deserialize(StrDeserializer::new(text))
+/// `None` for PostgreSQL.
+fn sqlite_file(settings: &Settings) -> Option<PathBuf> {
+    let Some(url) = settings.database_url.as_ref().map(Secret::expose) else {
+        return Some(start::database_file(settings));
+    };
+    let options = SqliteConnectOptions::from_str(url).ok()?;
+    url.starts_with("sqlite:")
+        .then(|| options.get_filename().to_owned())
 }

@@ -10,18 +10,20 @@ mod train;
 use std::error::Error;
 use std::io::Write;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
+use serde::de::DeserializeOwned;
+use serde::de::value::{Error as ValueError, StrDeserializer};
 
-use crate::Config;
+use crate::{Config, settings};
 
 type Outcome = Result<(), Box<dyn Error>>;
 
 /// Self-hosted bot defence with no puzzle, cookie or third party
 #[derive(Parser)]
-#[command(name = "bot-defense", version)]
+#[command(name = "bot-defense", version, after_help = FIRST_STEPS)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -41,11 +43,13 @@ enum Command {
         file: Option<PathBuf>,
     },
     /// Run the server
+    #[command(after_help = WHILE_SERVING)]
     Serve {
         #[command(flatten)]
         deployment: Deployment,
         /// The address to listen on [default: 127.0.0.1:3005]
         #[arg(long, value_name = "ADDR", env = "BOT_DEFENSE_LISTEN")]
+        #[arg(value_parser = socket_address)]
         listen: Option<SocketAddr>,
     },
     /// Score recorded traces as the server would, one JSON line each
@@ -97,12 +101,7 @@ struct Deployment {
 
 impl Deployment {
     fn config(&self) -> Result<Config, Box<dyn Error>> {
-        let path = &self.policy.config;
-        if !path.exists() {
-            let cure = "name one with --config, or write one with `bot-defense init`";
-            return Err(format!("there is no policy file {}: {cure}", path.display()).into());
-        }
-        let mut config = Config::from_file(path)?;
+        let mut config = read_policy(&self.policy.config)?;
         config.0.data_dir = self.data_dir.clone().or(config.0.data_dir);
         Ok(config)
     }
@@ -133,6 +132,23 @@ pub fn run() -> ExitCode {
     ExitCode::FAILURE
 }
 
+fn read_policy(path: &Path) -> Result<Config, Box<dyn Error>> {
+    if let Ok(false) = path.try_exists() {
+        let cure = "name one with --config, or write one with `bot-defense init`";
+        return Err(format!("there is no policy file {}: {cure}", path.display()).into());
+    }
+    Ok(Config::from_file(path)?)
+}
+
+fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
+    text.parse().or(Err(settings::EXPECTED_SOCKET_ADDRESS))
+}
+
+/// Reads an argument as the policy file's reader would.
+fn setting<T: DeserializeOwned>(text: &str) -> Result<T, ValueError> {
+    T::deserialize(StrDeserializer::new(text))
+}
+
 fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
     tokio::runtime::Runtime::new()?.block_on(command)
 }
@@ -145,3 +161,7 @@ fn say(line: impl std::fmt::Display) {
 fn complain(level: &str, line: impl std::fmt::Display) {
     let _ = writeln!(std::io::stderr(), "{level}: {line}");
 }
+
+const FIRST_STEPS: &str = "To try it, run `bot-defense demo`. For your own site, run `bot-defense init` and then `serve`.";
+const WHILE_SERVING: &str = "The policy is read again whenever it is saved. \
+    BOT_DEFENSE_LOG sets the log's level, such as warn.";

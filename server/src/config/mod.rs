@@ -18,6 +18,7 @@ use crate::providers::ReputationConfig;
 use crate::ranges::Source;
 use crate::settings::{self, Network, Secret, Span};
 use crate::webhook::Endpoint;
+pub(crate) use origin::OriginPattern;
 pub(crate) use risk::{Adaptation, Rate, RiskConfig};
 pub(crate) use site::{SiteConfig, StepUp, TestMode, Variant};
 

@@ -6,8 +6,7 @@ use bot_defense_detector::DEFAULT_THRESHOLD;
 use bot_defense_protocol::wire::{Method, Strategy};
 use serde::Deserialize;
 
-use super::origin::OriginPattern;
-use super::{Adaptation, Rate, RiskConfig};
+use super::{Adaptation, OriginPattern, Rate, RiskConfig};
 use crate::auth::JwtConfig;
 use crate::providers::{CaptchaConfig, LivenessConfig};
 use crate::settings::{Secret, Span};

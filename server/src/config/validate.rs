@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use bot_defense_protocol::wire::Strategy;
 use bot_defense_protocol::work::MAX_DIFFICULTY;
+use url::Url;
 
 use super::{Rate, Settings, SiteConfig, StepUp};
 use crate::clock::DAY_MS;
@@ -17,12 +18,12 @@ pub(super) fn settings(settings: &Settings, problems: &mut Problems) {
         path: String::new(),
         problems,
     };
-    top.scheme(
+    top.url(
         "database_url",
         &settings.database_url,
         &["postgres", "postgresql", "sqlite"],
     );
-    top.scheme("redis_url", &settings.redis_url, &["redis", "rediss"]);
+    top.url("redis_url", &settings.redis_url, &["redis", "rediss"]);
     if let Some(secret) = &settings.key_secret {
         top.secret("key_secret", secret);
     }
@@ -275,16 +276,20 @@ impl Table<'_> {
         self.require(key, secret.expose().chars().count() >= 32, message);
     }
 
-    fn scheme(&mut self, key: &str, url: &Option<Secret>, schemes: &[&str]) {
-        let scheme = url
-            .as_ref()
-            .map(|url| url.expose().split(':').next().unwrap_or(""));
-        let holds = scheme.is_none_or(|scheme| schemes.contains(&scheme));
-        self.require(
-            key,
-            holds,
-            format!("must start with {}://", schemes.join(":// or ")),
-        );
+    fn url(&mut self, key: &str, url: &Option<Secret>, schemes: &[&str]) {
+        let Some(url) = url.as_ref().map(Secret::expose) else {
+            return;
+        };
+        let scheme = url.split(':').next().unwrap_or_default();
+        if !schemes.contains(&scheme) {
+            let message = format!("must start with {}://", schemes.join(":// or "));
+            return self.require(key, false, message);
+        }
+        // What follows `sqlite:` is a path, in any spelling.
+        if let Some(cause) = Url::parse(url).err().filter(|_| scheme != "sqlite") {
+            let cure = "percent-encode any of @:/?# in the user and the password";
+            self.require(key, false, format!("is not a URL ({cause}); {cure}"));
+        }
     }
 
     fn step_ups(&mut self, step_ups: &[StepUp], site: &SiteConfig) {

@@ -23,6 +23,9 @@ pub(super) fn classify<'a>(message: &'a str, value: Option<&str>) -> Fault<'a> {
     {
         return Fault::BadValue(mismatch(found, expected));
     }
+    if message == "invalid socket address syntax" {
+        return Fault::BadValue(EXPECTED_SOCKET_ADDRESS.to_owned());
+    }
     Fault::BadValue(match value {
         Some(value) => {
             let quoted = format!("{value:?}");
@@ -83,3 +86,6 @@ fn mismatch(found: &str, expected: &str) -> String {
     };
     format!("expected {expected}{found}")
 }
+
+pub(crate) const EXPECTED_SOCKET_ADDRESS: &str =
+    "expected an IP address and a port, such as 127.0.0.1:3005, 0.0.0.0:3005 or [::1]:3005";

@@ -12,6 +12,7 @@ mod tests;
 mod text;
 mod tree;
 
+pub(crate) use explain::EXPECTED_SOCKET_ADDRESS;
 pub(crate) use network::Network;
 pub(crate) use problems::{Problem, Problems};
 pub(crate) use reader::read;

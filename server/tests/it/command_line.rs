@@ -10,18 +10,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::support::{
-    Backend, Policy, Process, Reply, Storage, eventually, run, scripted, secret_of,
+    Backend, Policy, Process, Reply, Storage, errors, eventually, run, scripted, secret_of, text,
 };
-
-fn text(path: &Path) -> &str {
-    path.to_str().unwrap()
-}
-
-#[track_caller]
-fn errors(output: &Output) -> String {
-    assert_eq!(output.status.code(), Some(1));
-    String::from_utf8(output.stderr.clone()).unwrap()
-}
 
 fn mode(path: &Path) -> u32 {
     path.metadata().unwrap().permissions().mode() & 0o777
@@ -69,37 +59,6 @@ async fn init_writes_a_private_policy_that_is_valid_however_it_is_saved() {
             "{checked:?}"
         );
     }
-}
-
-#[tokio::test]
-async fn every_error_of_a_policy_is_reported_with_its_line() {
-    let folder = TempDir::new().unwrap();
-    let file = folder.path().join("policy.toml");
-    let lines = [
-        ("trusted_proxies = [\"10.0.0.0/33\"]", "from 0 to 32"),
-        ("[[sites]]", ""),
-        ("key = \"shop\"", ""),
-        ("secret = \"hunter2\"", "at least 32 characters"),
-        ("origins = [\"https://shop.example/signup\"]", "no path"),
-        ("treshold = 0.8", "threshold"),
-        ("step_ups = [\"captcha\"]", "needs [sites.captcha]"),
-        ("session_ttl = \"soon\"", "\"5m\""),
-        ("work.difficulty = 0", "from 1 to"),
-    ];
-    std::fs::write(&file, lines.map(|(line, _)| line).join("\n")).unwrap();
-    let report = errors(&run(&["check-config", text(&file)]).await);
-    for (number, (_, expected)) in (1..)
-        .zip(lines)
-        .filter(|(_, (_, expected))| !expected.is_empty())
-    {
-        let found =
-            |line: &str| line.contains(&format!("line {number}:")) && line.contains(expected);
-        assert!(
-            report.lines().any(found),
-            "line {number} is missing from:\n{report}"
-        );
-    }
-    assert!(!report.contains("hunter2"));
 }
 
 #[tokio::test]
@@ -222,32 +181,6 @@ async fn neither_the_store_nor_the_log_holds_evidence_or_an_address(backend: Bac
             String::from_utf8_lossy(needle)
         );
     }
-}
-
-#[tokio::test]
-async fn a_failed_start_names_the_cause_and_the_cure() {
-    let storage = Storage::new(Backend::Sqlite).await;
-    let file = storage.path("policy.toml");
-    let serve = async |listen: &str| {
-        errors(&run(&["serve", "--config", text(&file), "--listen", listen]).await)
-    };
-    assert!(serve("127.0.0.1:0").await.contains("bot-defense init"));
-
-    let taken = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let address = taken.local_addr().unwrap().to_string();
-    std::fs::write(&file, Policy::default().toml(&storage)).unwrap();
-    assert!(serve(&address).await.contains("is in use"));
-
-    tokio::spawn(async move { while taken.accept().await.is_ok() {} });
-    let unreachable = Policy::default().top(format!(
-        "database_url = \"postgres://app:hunter2@{address}/app\""
-    ));
-    std::fs::write(&file, unreachable.toml(&storage)).unwrap();
-    let report = serve("127.0.0.1:0").await;
-    assert!(
-        report.contains("database_url") && !report.contains("hunter2"),
-        "{report}"
-    );
 }
 
 #[tokio::test]

@@ -8,6 +8,7 @@ mod support;
 mod addresses;
 mod admin;
 mod checks;
+mod command_errors;
 mod command_line;
 mod fallbacks;
 mod flow;

@@ -1,5 +1,5 @@
 use std::ops::Deref;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Output, Stdio};
 
 use tempfile::TempDir;
@@ -100,6 +100,17 @@ pub async fn run(arguments: &[&str]) -> Output {
         .output()
         .await
         .unwrap()
+}
+
+/// What a command that failed has said.
+#[track_caller]
+pub fn errors(output: &Output) -> String {
+    assert_eq!(output.status.code(), Some(1));
+    String::from_utf8(output.stderr.clone()).unwrap()
+}
+
+pub fn text(path: &Path) -> &str {
+    path.to_str().unwrap()
 }
 
 const BINARY: &str = env!("CARGO_BIN_EXE_bot-defense");
