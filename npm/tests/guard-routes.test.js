@@ -113,6 +113,13 @@ for (const [framework, start] of Object.entries(FRAMEWORKS)) {
     assert.deepEqual(await post({}), { status: 403, wait: null, text: 'missing_token' });
   });
 
+  test(`${framework}: a hostname that the guard does not list is logged`, async (t) => {
+    const logged = t.mock.method(console, 'error', () => {});
+    const post = await signUp(t, { hostname: 'localhost' });
+    assert.equal(outcome(await post({ [FIELD]: await token() })), '403 challenge_required');
+    assert.match(logged.mock.calls[0].arguments[0], /"shop.example", which the option hostname/);
+  });
+
   test(`${framework}: an outage is a 503, and a wrong secret an error`, async (t) => {
     const logged = t.mock.method(console, 'error', () => {});
     const relay = await startRelay(t, server, Array(4).fill(answer(503)));

@@ -22,7 +22,7 @@ export function isRefusal(error: unknown): error is GuardError {
 
 export function answerFor(error: GuardError) {
   // The visitor is told something general, so these causes must reach the operator.
-  if (error.code === 'unavailable' || error.code === 'test_token') {
+  if (['unavailable', 'test_token', 'wrong_hostname'].includes(error.code)) {
     console.error(`bot-defense: ${error.message}`);
   }
   const headers: Record<string, string> = { 'content-type': 'application/json' };
