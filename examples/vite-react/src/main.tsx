@@ -3,7 +3,6 @@ import { createRoot } from 'react-dom/client';
 import { LogIn } from './log-in.js';
 import { SignUp } from './sign-up.js';
 
-// One form at a time: two gates would record the same input, and the second would send a replay.
 function App() {
   const [hasAccount, setHasAccount] = useState(false);
   return (

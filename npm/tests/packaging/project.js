@@ -1,5 +1,6 @@
 // Fresh projects outside the checkout, with the package installed from its packed tarball.
 
+import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
@@ -41,7 +42,8 @@ export async function setUpExample(t, name, tarball) {
 
   const folder = temporaryFolder();
   const filter = (path) => !BUILT.includes(basename(path));
-  cpSync(join(ROOT, 'examples', name), folder, { recursive: true, filter });
+  const example = join(ROOT, 'examples', name);
+  cpSync(example, folder, { recursive: true, filter });
   for (const file of readdirSync(folder, { recursive: true })) {
     if (!/\.(tsx?|js|json|html)$/.test(file)) continue;
     const text = readFileSync(join(folder, file), 'utf8')
@@ -50,7 +52,13 @@ export async function setUpExample(t, name, tarball) {
     writeFileSync(join(folder, file), text);
   }
   await install(folder, tarball);
+  assert.deepEqual(locked(folder), locked(example), `the lock file of ${name} is out of date`);
   return { folder, server: { url } };
+}
+
+function locked(folder) {
+  const { packages } = JSON.parse(readFileSync(join(folder, 'package-lock.json'), 'utf8'));
+  return Object.entries(packages).map(([path, { version }]) => `${path}@${version}`);
 }
 
 /** Runs one of a project's scripts until test `t` ends. `flags` may name the port as `PORT`. */
