@@ -1,7 +1,7 @@
 // The packed tarball, as a user gets it: its shape, and each example in a real browser.
 
 import assert from 'node:assert/strict';
-import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 import { launchChromium } from '../support/browsers.js';
@@ -72,6 +72,22 @@ test('plain HTML', async (t) => {
     const { requests } = await signUp(t, { url: `${site.url}/own.html` });
     const fetched = requests.filter((request) => request.method() === 'GET');
     assert.ok(fetched.every((request) => !request.url().startsWith(server.url)));
+  });
+
+  await t.test("signs up with the files of the manual's first form", async (t) => {
+    const manual = readFileSync(join(ROOT, 'docs/integration.md'), 'utf8');
+    for (const [, code, file] of manual.matchAll(/```\w+\n(\W+ (\S+\.(?:mjs|html)).*?)```/gs)) {
+      const text = code
+        .replaceAll('http://127.0.0.1:3005', server.url)
+        .replace('"shop"', '"example"')
+        .replace('listen(3000,', 'listen(process.env.PORT,');
+      writeFileSync(join(folder, file.replace('index', 'manual')), text);
+    }
+    await run(folder, 'npm', 'pkg', 'set', 'scripts.manual=echo $PORT && node server.mjs');
+    const { url } = await serve(t, folder, 'manual');
+    const { page } = await visit(t, browser, { url: `${url}/manual.html` });
+    await submit(page);
+    await page.getByText('{"method":"work"}').waitFor();
   });
 
   await t.test('refuses a post with no token', async () => {
