@@ -1,13 +1,11 @@
 // What `cargo xtask check-install` has installed, and the package from a tarball and from git.
 
-import { cpSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { after, test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { launchChromium } from '../support/browsers.js';
 import { ROOT, startProgram } from '../support/processes.js';
 import { visit } from '../support/visit.js';
-import { pack, serve, setUpExample } from './project.js';
+import { pack, serve, setUpExample, withOwnFiles } from './project.js';
 
 const tarball = await pack();
 // It does not declare itself automated, and shows too little to judge, so it pays the step-up.
@@ -33,15 +31,9 @@ const packages = [
 ];
 for (const [name, source, generated] of packages) {
   test(`the package from ${name} gives a working gate`, async (t) => {
-    const { folder, server } = await setUpExample(t, 'plain-html', source);
-    const site = await serve(t, folder, 'start');
-    const modules = join(folder, 'node_modules/bot-defense', generated, 'package/esm');
-    cpSync(modules, join(folder, 'public/vendor'), { recursive: true });
-    const html = (await (await fetch(site.url)).text())
-      .replace(`${server.url}/bot-defense/widget.js`, '/vendor/element.js')
-      .replace('site-key=', `server="${server.url}" site-key=`);
-    writeFileSync(join(folder, 'public/own.html'), html);
-    const { page } = await visit(t, browser, { url: `${site.url}/own.html` });
+    const example = await setUpExample(t, 'plain-html', source);
+    const site = await serve(t, example.folder, 'start');
+    const { page } = await visit(t, browser, await withOwnFiles(example, site, generated));
     await page.getByLabel('Email').fill('ada@example.org');
     await page.getByLabel('Email').press('Enter');
     await page.getByText('You are signed up, by work.').waitFor();

@@ -79,3 +79,14 @@ export async function serve(t, folder, script, ...flags) {
   await until(`${url} to answer`, () => fetch(url).catch(() => false));
   return { url };
 }
+
+/** The plain example's page, with the installed package's files in place of the server's script. */
+export async function withOwnFiles({ folder, server }, site, generated = 'generated') {
+  const modules = join(folder, 'node_modules/bot-defense', generated, 'package/esm');
+  cpSync(modules, join(folder, 'public/vendor'), { recursive: true });
+  const html = readFileSync(join(folder, 'public/index.html'), 'utf8')
+    .replace(`${server.url}/bot-defense/widget.js`, '/vendor/element.js')
+    .replace('site-key=', `server="${server.url}" site-key=`);
+  writeFileSync(join(folder, 'public/own.html'), html);
+  return { url: `${site.url}/own.html` };
+}

@@ -1,13 +1,13 @@
 // The packed tarball, as a user gets it: its shape, and each example in a real browser.
 
 import assert from 'node:assert/strict';
-import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 import { launchChromium } from '../support/browsers.js';
 import { ROOT, temporaryFolder } from '../support/processes.js';
 import { visit } from '../support/visit.js';
-import { install, pack, run, serve, setUpExample } from './project.js';
+import { install, pack, run, serve, setUpExample, withOwnFiles } from './project.js';
 
 const tarball = await pack();
 // It does not declare itself automated, and shows too little to judge, so it pays the step-up.
@@ -63,13 +63,7 @@ test('plain HTML', async (t) => {
   await t.test("signs up with the server's script", (t) => signUp(t, site));
 
   await t.test("signs up with the package's own files in a script tag", async (t) => {
-    const modules = join(folder, 'node_modules/bot-defense/generated/package/esm');
-    cpSync(modules, join(folder, 'public/vendor'), { recursive: true });
-    const html = (await (await fetch(site.url)).text())
-      .replace(`${server.url}/bot-defense/widget.js`, '/vendor/element.js')
-      .replace('site-key=', `server="${server.url}" site-key=`);
-    writeFileSync(join(folder, 'public/own.html'), html);
-    const { requests } = await signUp(t, { url: `${site.url}/own.html` });
+    const { requests } = await signUp(t, await withOwnFiles({ folder, server }, site));
     const fetched = requests.filter((request) => request.method() === 'GET');
     assert.ok(fetched.every((request) => !request.url().startsWith(server.url)));
   });
