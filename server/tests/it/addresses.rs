@@ -129,10 +129,7 @@ async fn downloaded_lists_reach_a_running_server_and_outlast_a_failed_update() {
             .unwrap()
             .contains("4 of 4 lists keep their old contents")
     );
-    let restarted = Server::with(server.storage.clone(), policy, |own| {
-        own.standalone_router()
-    })
-    .await;
+    let restarted = server.replica(policy).await;
     assert!(is_datacenter(&restarted, &hosted).await && !is_datacenter(&restarted, &relayed).await);
 }
 

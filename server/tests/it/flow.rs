@@ -199,7 +199,7 @@ async fn of_fifty_copies_of_a_request_one_takes_effect(backend: Backend) {
 async fn a_replica_is_not_misled_by_what_it_remembers(backend: Backend) {
     let policy = Policy::default().top("allow_ips = [\"203.0.113.7\"]");
     let first = Server::on(backend, policy.clone()).await;
-    let second = Server::with(first.storage.clone(), policy, |own| own.standalone_router()).await;
+    let second = first.replica(policy).await;
     let at = |flow: &Flow, server: &Server| {
         let mut moved = flow.clone();
         moved.visitor = server.visitor("203.0.113.7");
@@ -225,10 +225,7 @@ async fn a_replica_is_not_misled_by_what_it_remembers(backend: Backend) {
 async fn a_recording_passes_once_a_day(backend: Backend) {
     let Some(people) = people() else { return };
     let first = Server::on(backend, Policy::default()).await;
-    let replica = Server::with(first.storage.clone(), Policy::default(), |own| {
-        own.standalone_router()
-    })
-    .await;
+    let replica = first.replica(Policy::default()).await;
     let visit = async |server: &Server, address, evidence| {
         let mut flow = server.visitor(address).open().await;
         server.advance(60);
@@ -258,10 +255,7 @@ async fn a_recording_passes_once_a_day(backend: Backend) {
     }
     assert_eq!(first.storage.count("bot_defense_sketches").await, 2);
 
-    let restarted = Server::with(first.storage.clone(), Policy::default(), |own| {
-        own.standalone_router()
-    })
-    .await;
+    let restarted = first.replica(Policy::default()).await;
     assert_eq!(
         visit(&restarted, "203.0.113.7", &people[1]).await,
         (400, true)

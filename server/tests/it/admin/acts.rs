@@ -1,8 +1,5 @@
 //! Blocking, allowing and flagging.
 
-use std::sync::Arc;
-
-use bot_defense::BotDefense;
 use bot_defense_protocol::evidence::Evidence;
 use reqwest::Method;
 use serde_json::json;
@@ -27,8 +24,7 @@ async fn is_refused(server: &Server, address: &str) -> bool {
 
 async fn a_block_reaches_every_replica_until_it_is_lifted_or_expires(backend: Backend) {
     let server = Server::on(backend, watched()).await;
-    let storage = Arc::clone(&server.storage);
-    let replica = Server::with(storage, watched(), BotDefense::standalone_router).await;
+    let replica = server.replica(watched()).await;
     let mut begun = server.visitor("203.0.113.7").open().await;
 
     let rule = set(&server, "block", " 203.0.113.99/24 ", 600).await;

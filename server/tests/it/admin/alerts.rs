@@ -1,10 +1,9 @@
 //! One message for an incident, and one for its end.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use axum::response::IntoResponse;
-use bot_defense::{BotDefense, Config};
+use bot_defense::Config;
 use bot_defense_protocol::evidence::Evidence;
 use bot_defense_testkit::stand_ins::{Health, Host, MailServer, Turnstile, WebhookReceiver};
 use serde_json::{Value, json};
@@ -74,12 +73,7 @@ async fn two_replicas_tell_of_an_attack_once_and_of_its_end_once(backend: Backen
         .top(smtp(secure_mail.url() + "?tls=required"))
         .shop("adaptation.site = { count = 4, per = '1h' }\nwork.max_factor = 1");
     let first = Server::on(backend, policy.clone()).await;
-    let second = Server::with(
-        Arc::clone(&first.storage),
-        policy,
-        BotDefense::standalone_router,
-    )
-    .await;
+    let second = first.replica(policy).await;
     second.advance_ms(first.now_ms() - second.now_ms());
     let both = [&first, &second];
     let level = async || read(&first, "status").await["sites"][0]["threat"]["level"].clone();

@@ -1,8 +1,5 @@
 //! The figures equal what was sent.
 
-use std::sync::Arc;
-
-use bot_defense::BotDefense;
 use bot_defense_protocol::evidence::Evidence;
 use futures_util::future::join_all;
 use reqwest::Method;
@@ -111,8 +108,7 @@ async fn replicas_that_read_together_count_each_row_once(backend: Backend) {
         first.visitor(&format!("203.0.{host}.1")).token().await;
     }
     first.reload(watched()).await;
-    let storage = Arc::clone(&first.storage);
-    let second = Server::with(storage, watched(), BotDefense::standalone_router).await;
+    let second = first.replica(watched()).await;
     second.advance_ms(first.now_ms() - second.now_ms());
     for sent in 7..12 {
         second.visitor(&format!("203.0.{sent}.1")).token().await;

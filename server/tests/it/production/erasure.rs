@@ -1,6 +1,5 @@
 //! Erasure and clean-up delete all that they should, and nothing else.
 
-use bot_defense::BotDefense;
 use bot_defense_protocol::evidence::Evidence;
 use bot_defense_testkit::stand_ins::Issuer;
 use serde_json::json;
@@ -99,12 +98,7 @@ async fn a_slow_sign_up_is_erased_whole(backend: Backend) {
 async fn replicas_clean_up_together_while_visitors_pass(backend: Backend) {
     let first = Server::on(backend, Policy::default()).await;
     let storage = &first.storage;
-    let second = Server::with(
-        storage.clone(),
-        Policy::default(),
-        BotDefense::standalone_router,
-    )
-    .await;
+    let second = first.replica(Policy::default()).await;
     first.check(ADDRESS, json!({})).await;
     copy_the_check(storage, 3000).await;
     for replica in [&first, &second] {

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, UNIX_EPOCH};
 
-use bot_defense::{BotDefense, Event, EventKind, Method};
+use bot_defense::{Event, EventKind, Method};
 use bot_defense_protocol::evidence::Evidence;
 use bot_defense_testkit::stand_ins::Issuer;
 use futures_util::future::join_all;
@@ -87,7 +87,7 @@ async fn failures_of_a_user_or_a_network_make_a_pattern_across_sessions() {
 async fn streams_on_two_replicas_miss_no_event(backend: Backend) {
     let policy = Policy::default().top(NO_LIMITS);
     let first = Server::on(backend, policy.clone()).await;
-    let second = Server::with(first.storage.clone(), policy, BotDefense::standalone_router).await;
+    let second = first.replica(policy).await;
     let stream = async |server: &Server, name| server.defense.events(name).await.unwrap();
     let mut shared = select(
         stream(&first, "shared").await,

@@ -1,6 +1,5 @@
 //! Signing keys and site secrets rotate with nothing in flight refused.
 
-use bot_defense::BotDefense;
 use jsonwebtoken::jwk::JwkSet;
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde_json::{Value, json};
@@ -88,12 +87,7 @@ async fn a_copy_of_the_database_has_other_keys_without_the_key_secret() {
     let own = std::fs::read_to_string(server.storage.data_dir().join("secret.key")).unwrap();
     for (secret, same) in [(own, true), ("0".repeat(64), false)] {
         let policy = Policy::default().top(format!("key_secret = {secret:?}"));
-        let copy = Server::with(
-            server.storage.clone(),
-            policy,
-            BotDefense::standalone_router,
-        )
-        .await;
+        let copy = server.replica(policy).await;
         assert_eq!(rig::jwks(&copy).await == rig::jwks(&server).await, same);
     }
 }

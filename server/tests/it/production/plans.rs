@@ -3,7 +3,6 @@
 
 use std::collections::BTreeMap;
 
-use bot_defense::BotDefense;
 use bot_defense_protocol::evidence::Evidence;
 use bot_defense_testkit::postgres;
 use bot_defense_testkit::stand_ins::Issuer;
@@ -52,12 +51,7 @@ async fn explain(rows: usize, scans_and_hash_joins: &str) {
     let policy = Policy::default()
         .top(format!("{NO_LIMITS}\n[server]\nreplay_capacity = 500"))
         .shop("device_fingerprints = true");
-    let server = Server::with(
-        storage.clone(),
-        rig::with_jwts(policy, &issuer),
-        BotDefense::standalone_router,
-    )
-    .await;
+    let server = empty.replica(rig::with_jwts(policy, &issuer)).await;
     server.advance_ms(now - server.now_ms());
     use_everything(&server, &issuer).await;
 

@@ -80,6 +80,16 @@ impl Server {
         .await
     }
 
+    /// Another server on the same storage, with a clock of its own.
+    pub async fn replica(&self, policy: Policy) -> Self {
+        Self::with(
+            Arc::clone(&self.storage),
+            policy,
+            BotDefense::standalone_router,
+        )
+        .await
+    }
+
     /// Serves what `app` makes of the server, on storage that others may share.
     pub async fn with(
         storage: Arc<Storage>,
