@@ -28,8 +28,12 @@ fn families_left_out_of_a_small_training_run_are_still_stopped() {
     println!("{figure:?}");
     assert_eq!(table.bots().count(), 12);
     assert!(
-        figure.goal.is_met_by(figure.percent),
-        "{}",
+        figure.goal.with_bound(REACHED).is_met_by(figure.percent),
+        "{figure:?} has slipped from {REACHED}\n{}",
         evaluate::families("", &table)
     );
 }
+
+/// The small run reaches 2.87 with this seed, and 4.0 to 4.9 with the next three. So a change that
+/// only redraws the trainer's random numbers can pass this bound: compare those seeds then.
+const REACHED: f64 = 3.2;
