@@ -1,5 +1,6 @@
 //! What the detector concludes.
 
+use crate::features::{Observations, typical};
 use crate::{Reason, Summary};
 
 /// The least confidence that passes, unless a site sets its own.
@@ -14,13 +15,19 @@ pub struct Assessment {
     pub confidence: f64,
     /// Why. They are for operators: shown to a visitor, they would teach a bot.
     pub reasons: Vec<Reason>,
-    pub(crate) summary: Summary,
+    pub(crate) base: [u8; 6],
+    pub(crate) log_odds: f32,
+    pub(crate) seen: Observations,
 }
 
 impl Assessment {
     /// What [`Model::refit`](crate::Model::refit) needs to learn from this visit later.
     pub fn summary(&self) -> Summary {
-        self.summary.clone()
+        Summary {
+            base: self.base,
+            log_odds: self.log_odds,
+            channels: [typical(&self.seen.pointer), typical(&self.seen.typing)],
+        }
     }
 }
 

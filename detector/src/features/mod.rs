@@ -82,14 +82,17 @@ pub(crate) fn typical(observations: &[Observation]) -> Option<Row> {
 
 /// Joins groups of features. A ratio of nothing to nothing becomes [`ABSENT`].
 fn row(groups: &[&[f32]]) -> Row {
-    debug_assert!(groups.iter().map(|group| group.len()).sum::<usize>() <= WIDTH);
     let mut row = [0.0; WIDTH];
-    for (place, &value) in row.iter_mut().zip(groups.iter().copied().flatten()) {
-        *place = if value.is_finite() {
+    let mut filled = 0;
+    for group in groups {
+        row[filled..][..group.len()].copy_from_slice(group);
+        filled += group.len();
+    }
+    row.map(|value| {
+        if value.is_finite() {
             value.clamp(-LARGEST_NUMBER, LARGEST_NUMBER)
         } else {
             ABSENT
-        };
-    }
-    row
+        }
+    })
 }

@@ -1,5 +1,10 @@
 //! Statistics of short series. One that is undefined for its input is NaN.
 
+use smallvec::SmallVec;
+
+/// Nearly all are short enough to stay off the heap.
+pub(crate) type Series<T = f32> = SmallVec<[T; 32]>;
+
 pub(crate) fn mean(values: impl IntoIterator<Item = f32>) -> f32 {
     let add = |(sum, count), value| (sum + value, count + 1.0);
     let (sum, count) = values.into_iter().fold((0.0, 0.0), add);
@@ -15,7 +20,7 @@ pub(crate) fn largest(values: impl IntoIterator<Item = f32>) -> f32 {
 }
 
 pub(crate) fn median(values: impl IntoIterator<Item = f32>) -> f32 {
-    median_in_place(&mut values.into_iter().collect::<Vec<_>>())
+    median_in_place(&mut values.into_iter().collect::<Series>())
 }
 
 pub(crate) fn median_in_place(values: &mut [f32]) -> f32 {
@@ -91,6 +96,6 @@ pub(crate) fn persistence(values: &[f32]) -> f32 {
     lagged / values.iter().map(|value| value * value).sum::<f32>()
 }
 
-pub(crate) fn differences(values: &[f32]) -> Vec<f32> {
+pub(crate) fn differences(values: &[f32]) -> Series {
     values.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }

@@ -144,7 +144,8 @@ impl Cutter {
                 self.close();
                 self.open = Some(Stroke {
                     lead: step.length,
-                    ..Stroke::default()
+                    steps: Vec::with_capacity(32),
+                    dwell_ms: None,
                 });
             }
         }

@@ -2,7 +2,7 @@
 
 use bot_defense_protocol::evidence::Keys;
 
-use super::series::{l_moments, moments, quantile, share};
+use super::series::{Series, l_moments, moments, quantile, share};
 use super::{Observation, row};
 
 pub(super) fn observe(keys: &Keys) -> Option<Observation> {
@@ -56,7 +56,7 @@ pub(crate) fn presses(keys: &Keys) -> usize {
 }
 
 /// Evenly spaced ranks of a long list, so that its extremes are like those of a short one.
-pub(crate) fn thinned(sorted: &[u16]) -> Vec<f32> {
+pub(crate) fn thinned(sorted: &[u16]) -> Series {
     let kept = sorted.len().min(MOST_VALUES);
     let value = |rank| f32::from(sorted[(2 * rank + 1) * sorted.len() / (2 * kept)]);
     (0..kept).map(value).collect()
@@ -145,7 +145,7 @@ fn end_of_bulk(sorted: &[f32]) -> usize {
         .unwrap_or(sorted.len())
 }
 
-fn logarithms(durations_ms: &[f32]) -> Vec<f32> {
+fn logarithms(durations_ms: &[f32]) -> Series {
     durations_ms.iter().map(|ms| (ms + 5.0).ln()).collect()
 }
 

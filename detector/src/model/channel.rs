@@ -35,8 +35,9 @@ impl Channel {
     pub fn scores(&self, observations: &[Observation]) -> [f32; 3] {
         let weight: f32 = observations.iter().map(|seen| seen.weight).sum();
         let mean = |forest: &Forest| {
-            let score = |seen: &Observation| forest.log_odds(&seen.row).clamp(-SUREST, SUREST);
-            let weighted = observations.iter().map(|seen| seen.weight * score(seen));
+            let scores = forest.log_odds_of_each(observations.iter().map(|seen| &seen.row));
+            let weighted = (observations.iter().zip(scores))
+                .map(|(seen, score)| seen.weight * score.clamp(-SUREST, SUREST));
             weighted.sum::<f32>() / weight.max(f32::MIN_POSITIVE)
         };
         [mean(&self.contrast), mean(&self.envelope), weight]

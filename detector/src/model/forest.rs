@@ -37,13 +37,29 @@ impl Forest {
 
     /// Zero for a forest with no trees.
     pub fn log_odds(&self, row: &Row) -> f32 {
-        let mut padded = [0.0; PADDED_WIDTH];
-        padded[..WIDTH].copy_from_slice(row);
-        let row = &padded;
+        self.log_odds_of_each([row])[0]
+    }
+
+    /// A few trees at a time meet every row, since a whole forest overflows the nearest cache.
+    pub(super) fn log_odds_of_each<'a>(&self, rows: impl IntoIterator<Item = &'a Row>) -> Vec<f32> {
+        let pad = |row: &Row| {
+            let mut padded = [0.0; PADDED_WIDTH];
+            padded[..WIDTH].copy_from_slice(row);
+            padded
+        };
+        let rows: Vec<_> = rows.into_iter().map(pad).collect();
+        let mut sums = vec![0.0; rows.len()];
         let (groups, rest) = self.0.as_chunks::<8>();
-        let grouped: f32 = groups.iter().map(|trees| descend(trees, row)).sum();
-        let single = |tree| descend(std::array::from_ref(tree), row);
-        grouped + rest.iter().map(single).sum::<f32>()
+        for trees in groups {
+            for (sum, row) in sums.iter_mut().zip(&rows) {
+                *sum += descend(trees, row);
+            }
+        }
+        for (sum, row) in sums.iter_mut().zip(&rows) {
+            let single = |tree| descend(std::array::from_ref(tree), row);
+            *sum += rest.iter().map(single).sum::<f32>();
+        }
+        sums
     }
 
     pub(super) fn is_empty(&self) -> bool {

@@ -15,8 +15,8 @@ pub use forest::{Forest, Node};
 pub use refit::{Label, RefitError};
 
 use crate::bytes::Reader;
+use crate::features::Observations;
 use crate::features::strokes::Movement;
-use crate::features::{Observations, typical};
 use crate::{Assessment, Reason, Summary, fusion};
 
 /// Judges evidence. Clones share one copy.
@@ -73,21 +73,23 @@ impl Model {
     pub fn assess(&self, evidence: &Evidence) -> Assessment {
         let movement = Movement::of(evidence);
         let seen = Observations::with_movement(evidence, &movement);
-        let (log_odds, mut reasons) = fusion::judge(&self.0.channels, evidence, &movement, &seen);
-        let summary = Summary {
+        let (log_odds, reasons) = fusion::judge(&self.0.channels, evidence, &movement, &seen);
+        let mut assessment = Assessment {
+            confidence: fusion::confidence(log_odds),
+            reasons,
             base: self.0.base,
             log_odds,
-            channels: [typical(&seen.pointer), typical(&seen.typing)],
+            seen,
         };
-        let corrected = self.corrected(&summary);
-        if corrected < log_odds.min(fusion::PASSING) {
-            reasons.push(Reason::ReportedPattern);
+        // A summary is dear, and says nothing to a model that has learnt from no report.
+        if !self.0.learnt.iter().all(Forest::is_empty) {
+            let corrected = self.corrected(&assessment.summary());
+            assessment.confidence = fusion::confidence(corrected);
+            if corrected < log_odds.min(fusion::PASSING) {
+                assessment.reasons.push(Reason::ReportedPattern);
+            }
         }
-        Assessment {
-            confidence: fusion::confidence(corrected),
-            reasons,
-            summary,
-        }
+        assessment
     }
 
     /// The confidence that [`assess`](Self::assess) would give the visit behind `summary`. `None`

@@ -47,11 +47,31 @@ impl ReplayMemory {
                 .iter()
                 .zip(entry.code)
                 .map(|(a, b)| (a ^ b).count_ones());
-            entry.expires_at_ms > now_ms && differing.sum::<u32>() <= MOST_DIFFERING_BITS
+            differing.sum::<u32>() <= MOST_DIFFERING_BITS && entry.expires_at_ms > now_ms
         };
-        sketch.codes.iter().any(|code| {
-            (0..BANDS).any(|band| self.chain(code, band).any(|entry| matches(code, entry)))
-        })
+        let chains = sketch
+            .codes
+            .iter()
+            .flat_map(|code| (0..BANDS).map(move |band| (code, band)));
+        let heads = chains.filter_map(|(code, band)| {
+            let newest = self.index(*self.buckets.get(self.bucket(code, band))?);
+            Some((code, band, newest))
+        });
+        let mut walks: Vec<_> = heads.collect();
+        // The chains are walked abreast, so that the processor overlaps their misses of the cache.
+        // The limit bounds the cost of a crowded bucket.
+        let mut found = false;
+        for _ in 0..LONGEST_CHAIN {
+            walks.retain_mut(|(code, band, index)| {
+                let Some(entry) = self.entries.get(*index) else {
+                    return false;
+                };
+                found |= matches(code, entry);
+                let newer = std::mem::replace(index, self.index(entry.older[*band]));
+                *index < newer
+            });
+        }
+        found
     }
 
     /// Remembers `sketch` until `expires_at_ms`.
@@ -93,17 +113,8 @@ impl ReplayMemory {
         }
     }
 
-    /// The entries in one bucket, newest first. The limit bounds the cost of a crowded one.
-    fn chain(&self, code: &Code, band: usize) -> impl Iterator<Item = &Entry> {
-        let mut next = self.buckets.get(self.bucket(code, band)).copied();
-        let mut newer = self.entries.len();
-        let links = std::iter::from_fn(move || {
-            let index = next?.wrapping_sub(self.oldest) as usize;
-            let entry = self.entries.get(index).filter(|_| index < newer)?;
-            (next, newer) = (Some(entry.older[band]), index);
-            Some(entry)
-        });
-        links.take(LONGEST_CHAIN)
+    fn index(&self, number: u32) -> usize {
+        number.wrapping_sub(self.oldest) as usize
     }
 
     fn bucket(&self, code: &Code, band: usize) -> usize {

@@ -22,8 +22,8 @@ use outline::{DIMENSIONS, Outline, PARTS};
 /// Makes sketches. Those made with different keys never match.
 #[derive(Clone)]
 pub struct Sketcher {
-    /// For each dimension, its weight in each bit. The last row holds the stripes' offsets.
-    weights: Vec<[f32; BITS]>,
+    /// For each block of bits, a row of weights for each dimension, and then the stripes' offsets.
+    weights: Vec<[f32; BLOCK]>,
     /// Laid over each part's bits, so that one part never matches another.
     masks: [Code; PARTS],
 }
@@ -38,10 +38,15 @@ impl Sketcher {
         let mut uniform = || f32::from(u16::from_le_bytes([byte(), byte()])) / 32_768.0 - 1.0;
         // With a variance of 1 / DIMENSIONS, a projection moves as far as the root mean square.
         let scale = (3.0 / DIMENSIONS as f32).sqrt();
-        let mut weights: Vec<_> = (0..DIMENSIONS)
+        let mut rows: Vec<_> = (0..DIMENSIONS)
             .map(|_| [(); BITS].map(|()| uniform() * scale))
             .collect();
-        weights.push([(); BITS].map(|()| uniform()));
+        rows.push([(); BITS].map(|()| uniform()));
+        let block = |index| {
+            rows.iter()
+                .map(move |row| row.as_chunks::<BLOCK>().0[index])
+        };
+        let weights = (0..BITS / BLOCK).flat_map(block).collect();
         Self { weights, masks }
     }
 
@@ -54,15 +59,20 @@ impl Sketcher {
     }
 
     fn code(&self, outline: &Outline, mask: Code) -> Code {
-        let mut projections = [0.0; BITS];
-        for (value, weights) in outline.iter().chain(&[1.0]).zip(&self.weights) {
-            for (projection, weight) in projections.iter_mut().zip(weights) {
-                *projection += value * weight;
-            }
-        }
         let mut code = mask;
-        for (bit, projection) in projections.into_iter().enumerate() {
-            code[bit / 64] ^= (projection.floor() as i64 & 1).cast_unsigned() << (bit % 64);
+        for (block, weights) in self.weights.chunks_exact(DIMENSIONS + 1).enumerate() {
+            let mut projections = [0.0; BLOCK];
+            for (value, weights) in outline.iter().chain(&[1.0]).zip(weights) {
+                for (projection, weight) in projections.iter_mut().zip(weights) {
+                    *projection += value * weight;
+                }
+            }
+            for (bit, projection) in (block * BLOCK..).zip(projections) {
+                // `floor` is a library call on plain x86-64.
+                let whole = projection as i64;
+                let stripe = whole.wrapping_sub((projection < whole as f32).into());
+                code[bit / 64] ^= (stripe & 1).cast_unsigned() << (bit % 64);
+            }
         }
         code
     }
@@ -117,4 +127,6 @@ fn keystream(key: &[u8; 32]) -> impl Iterator<Item = u8> {
 
 type Code = [u64; BITS / 64];
 const BITS: usize = 256;
+/// As many sums as the processor's registers hold.
+const BLOCK: usize = 32;
 const VERSION: u8 = 2;

@@ -66,7 +66,8 @@ struct Path(Vec<(f32, Point)>);
 impl Path {
     fn of(samples: &[PointerSample], longest_pause_ms: f32) -> Self {
         let (mut time, mut place) = (0.0, [0.0; 2]);
-        let mut path = vec![(time, place)];
+        let mut path = Vec::with_capacity(samples.len());
+        path.push((time, place));
         for sample in samples.iter().skip(1) {
             time += (sample.dt_ms as f32).min(longest_pause_ms);
             place = [

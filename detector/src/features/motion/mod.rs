@@ -5,7 +5,7 @@ mod speed;
 
 use std::ops::RangeInclusive;
 
-use super::series::{largest, median};
+use super::series::{Series, largest, median};
 use super::strokes::{Step, Stroke};
 use super::{Observation, row};
 
@@ -47,9 +47,9 @@ pub(super) fn observe(strokes: &[Stroke]) -> Vec<Observation> {
 /// A stroke of at least two steps, with the series that several features share.
 struct Motion<'a> {
     steps: &'a [Step],
-    speeds: Vec<f32>,
+    speeds: Series,
     /// The change of heading after each step but the last, in radians.
-    turns: Vec<f32>,
+    turns: Series,
     duration: f32,
     length: f32,
     interval: f32,
@@ -62,7 +62,7 @@ struct Motion<'a> {
 impl<'a> Motion<'a> {
     fn of(stroke: &'a Stroke) -> Self {
         let steps = stroke.steps.as_slice();
-        let speeds: Vec<f32> = steps.iter().map(Step::speed).collect();
+        let speeds: Series = steps.iter().map(Step::speed).collect();
         let peak = largest(speeds.iter().copied());
         let turn = |pair: &[Step]| angle((pair[0].dx, pair[0].dy), (pair[1].dx, pair[1].dy));
         let fastest = speeds.iter().position(|&v| v == peak).unwrap_or(0);

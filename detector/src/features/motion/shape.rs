@@ -1,7 +1,9 @@
 //! Where a stroke goes.
 
 use super::{Motion, angle, displacement, norm};
-use crate::features::series::{differences, largest, mean, median, persistence, regression, share};
+use crate::features::series::{
+    Series, differences, largest, mean, median, persistence, regression, share,
+};
 use crate::features::strokes::Step;
 
 impl Motion<'_> {
@@ -13,11 +15,11 @@ impl Motion<'_> {
             let chosen = corners().filter(|(reach, _)| (low..high).contains(reach));
             mean(chosen.map(|(_, turn)| turn.abs()))
         };
-        let sideways: Vec<f32> = corners().map(|(reach, turn)| reach * turn).collect();
+        let sideways: Series = corners().map(|(reach, turn)| reach * turn).collect();
         let wobble = differences(&sideways);
         let total_reach: f32 = corners().map(|(reach, _)| reach).sum();
         let bending: f32 = sideways.iter().map(|pixels| pixels.abs()).sum();
-        let curvature_by_speed: Vec<(f32, f32)> = (corners().zip(self.speeds.windows(2)))
+        let curvature_by_speed: Series<(f32, f32)> = (corners().zip(self.speeds.windows(2)))
             .map(|((reach, turn), v)| ((v[0] + v[1]).ln(), ((turn.abs() + 0.02) / reach).ln()))
             .collect();
         let [power_law, power_law_fit] = regression(&curvature_by_speed);
@@ -41,7 +43,7 @@ impl Motion<'_> {
         let chord = displacement(self.steps);
         let span = norm(chord);
         let (mut along, mut across, mut furthest, mut widest) = (0.0, 0.0, 0.0f32, 0.0f32);
-        let mut outline = Vec::with_capacity(self.steps.len());
+        let mut outline = Series::<_>::new();
         for step in self.steps {
             along += (step.dx * chord.0 + step.dy * chord.1) / (span * span);
             across += (step.dy * chord.0 - step.dx * chord.1) / (span * span);
@@ -77,7 +79,7 @@ impl Motion<'_> {
         let (out, home) = main.split_at(main.len() / 2);
         let clear = self.steps.windows(2).zip(&self.turns);
         let clear = clear.filter(|(pair, _)| pair[0].length.min(pair[1].length) >= 6.0);
-        let turns: Vec<f32> = clear.map(|(_, &turn)| turn).collect();
+        let turns: Series = clear.map(|(_, &turn)| turn).collect();
         let (x, y) = displacement(main);
         [
             across / along,

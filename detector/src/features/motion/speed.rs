@@ -1,7 +1,9 @@
 //! How speed changes within a stroke.
 
 use super::{Motion, angle, displacement, norm};
-use crate::features::series::{differences, largest, mean, median, persistence, regression, share};
+use crate::features::series::{
+    Series, differences, largest, mean, median, persistence, regression, share,
+};
 use crate::features::strokes::Step;
 
 impl Motion<'_> {
@@ -51,7 +53,7 @@ impl Motion<'_> {
     pub(super) fn smoothness(&self) -> [f32; 11] {
         let changes = differences(&self.speeds);
         let jerks = differences(&changes);
-        let logs: Vec<f32> = self.speeds.iter().map(|v| (v + 0.03).ln()).collect();
+        let logs: Series = self.speeds.iter().map(|v| (v + 0.03).ln()).collect();
         let log_changes = differences(&logs);
         let log_jerks = differences(&log_changes);
         let roughness = |fast: bool| {
@@ -78,13 +80,13 @@ impl Motion<'_> {
     pub(super) fn surge(&self) -> [f32; 8] {
         let (first, last) = (*self.main.start(), *self.main.end());
         let speeds = &self.speeds[self.main.clone()];
-        let logs: Vec<f32> = speeds.iter().map(|v| (v + 0.05).ln()).collect();
+        let logs: Series = speeds.iter().map(|v| (v + 0.05).ln()).collect();
         let bends = differences(&differences(&logs));
         let time = |steps: &[Step]| steps.iter().map(|step| step.ms).sum::<f32>();
         let length = |steps: &[Step]| steps.iter().map(|step| step.length).sum::<f32>();
         let (before, after) = (&self.steps[..first], &self.steps[last + 1..]);
         let fast = self.steps.iter().filter(|s| s.speed() > 0.3 * self.peak);
-        let speed_by_time: Vec<_> = fast.map(|step| (step.ms, step.speed())).collect();
+        let speed_by_time: Series<_> = fast.map(|step| (step.ms, step.speed())).collect();
         [
             median(differences(&bends).iter().map(|change| change.abs())),
             share(bends.iter().map(|&bend| bend > 0.0)),
