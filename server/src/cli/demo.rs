@@ -26,7 +26,7 @@ pub(super) struct Options {
 }
 
 pub(super) async fn demo(options: Options) -> Outcome {
-    serve::start_logging(LogFormat::Text, LevelFilter::ERROR);
+    super::log::start(LogFormat::Text, LevelFilter::ERROR);
     let socket = serve::bind(options.listen).await?;
     // Closing the terminal must remove the folder too.
     let mut hang_ups = serve::signals::hang_ups()?;

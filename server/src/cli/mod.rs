@@ -2,6 +2,7 @@
 
 mod demo;
 mod init;
+mod log;
 mod maintain;
 mod score;
 mod serve;
@@ -150,7 +151,11 @@ fn setting<T: DeserializeOwned>(text: &str) -> Result<T, ValueError> {
 }
 
 fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
-    tokio::runtime::Runtime::new()?.block_on(command)
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    let runtime = runtime.enable_all().on_thread_park(log::flush).build()?;
+    let outcome = runtime.block_on(command);
+    log::flush();
+    outcome
 }
 
 /// Unlike `println!`, these two do not panic on a closed pipe.

@@ -9,13 +9,9 @@ use axum::Router;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tracing::level_filters::LevelFilter;
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::layer::SubscriberExt;
-use tracing_subscriber::util::SubscriberInitExt;
 
-use super::{Deployment, Outcome, say};
-use crate::config::{self, LogFormat};
-use crate::{BotDefense, Config, listener};
+use super::{Deployment, Outcome, log, say};
+use crate::{BotDefense, Config, config, listener};
 
 pub(super) const DEFAULT_LISTEN: SocketAddr =
     SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 3005);
@@ -24,7 +20,7 @@ pub(super) async fn serve(deployment: &Deployment, listen: Option<SocketAddr>) -
     let path = &deployment.policy.config;
     let text = config::read_bounded(path).ok();
     let config = deployment.config()?;
-    start_logging(config.0.log_format, LevelFilter::INFO);
+    log::start(config.0.log_format, LevelFilter::INFO);
     let socket = bind(listen.or(config.0.listen).unwrap_or(DEFAULT_LISTEN)).await?;
     let defense = BotDefense::builder(config).start().await?;
     let hang_ups = signals::hang_ups()?;
@@ -67,27 +63,6 @@ pub(super) async fn run(defense: &BotDefense, app: Router, socket: TcpListener) 
     };
     let _ = tokio::time::timeout(Duration::from_secs(5), finish).await;
     Ok(())
-}
-
-/// Libraries may quote URLs and statements, so only our own lines are logged.
-pub(super) fn start_logging(format: LogFormat, default: LevelFilter) {
-    let level = std::env::var("BOT_DEFENSE_LOG")
-        .ok()
-        .and_then(|level| level.trim().parse().ok());
-    let own = Targets::new().with_target("bot_defense", level.unwrap_or(default));
-    let lines = tracing_subscriber::fmt::layer()
-        .with_writer(std::io::stderr)
-        .with_target(false);
-    let (lines, log) = (
-        lines.log_internal_errors(false),
-        tracing_subscriber::registry().with(own),
-    );
-    let _ = match format {
-        LogFormat::Text => log.with(lines).try_init(),
-        LogFormat::Json => log
-            .with(lines.json().flatten_event(true).with_span_list(false))
-            .try_init(),
-    };
 }
 
 /// Compares contents, since editors and mounted volumes replace files in ways that watchers miss.

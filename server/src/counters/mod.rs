@@ -98,7 +98,7 @@ impl Counters {
         let Some(link) = self.redis.as_ref().filter(|_| !ops.is_empty()) else {
             return local;
         };
-        let shared = link.call(|redis| remote::apply(redis, ops, now_ms)).await;
+        let shared = Box::pin(link.call(|redis| remote::apply(redis, ops, now_ms))).await;
         shared.unwrap_or(local)
     }
 
@@ -117,7 +117,7 @@ impl Counters {
             return Some(value);
         }
         let link = self.redis.as_ref()?;
-        let cached = link.call(|redis| remote::cached(redis, key)).await??;
+        let cached = Box::pin(link.call(|redis| remote::cached(redis, key))).await??;
         self.memory.cache(key, cached.clone());
         fresh(cached)
     }
@@ -129,8 +129,7 @@ impl Counters {
         };
         self.memory.cache(key, cached.clone());
         if let Some(link) = &self.redis {
-            link.call(|redis| remote::cache(redis, key, cached, ttl_ms))
-                .await;
+            Box::pin(link.call(|redis| remote::cache(redis, key, cached, ttl_ms))).await;
         }
     }
 }

@@ -7,7 +7,8 @@ use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{FromRequest, Request};
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
-use futures_util::{StreamExt, stream};
+use futures_util::stream;
+use http_body_util::LengthLimitError;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
@@ -39,16 +40,11 @@ pub(super) async fn read(body: Body, service: &Service) -> Result<Bytes, ApiErro
         return Err(too_large());
     }
     let collect = async {
-        let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
-        while let Some(chunk) = chunks.next().await {
-            bytes.extend_from_slice(
-                &chunk.map_err(|_| ApiError::invalid("the body was cut short"))?,
-            );
-            if bytes.len() > MAX_BODY_BYTES {
-                return Err(too_large());
-            }
-        }
-        Ok(bytes.into())
+        let bytes = axum::body::to_bytes(body, MAX_BODY_BYTES).await;
+        bytes.map_err(|error| match error.into_inner().is::<LengthLimitError>() {
+            true => too_large(),
+            false => ApiError::invalid("the body was cut short"),
+        })
     };
     let in_time = tokio::time::timeout(service.server.body_timeout.duration(), collect).await;
     in_time.map_err(|_| {
@@ -87,7 +83,7 @@ pub(super) async fn text_fields(
         .get(CONTENT_TYPE)
         .and_then(|value| value.to_str().ok());
     if let Some(Ok(boundary)) = content_type.map(multer::parse_boundary) {
-        return multipart(bytes, boundary)
+        return Box::pin(multipart(bytes, boundary))
             .await
             .map_err(|_| "the multipart body cannot be read".to_owned());
     }

@@ -5,18 +5,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Json;
-use axum::extract::State;
+use axum::extract::{Request, State};
 use axum::http::header::{ACCEPT_LANGUAGE, USER_AGENT};
-use axum::http::{HeaderMap, HeaderValue};
+use axum::http::{HeaderMap, HeaderName};
 use axum::response::{IntoResponse, Response};
 use bot_defense_protocol::wire::Method;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::body::{self, Limited};
-use super::{ApiError, extract};
-use crate::risk::{CheckRequest, Decision};
+use super::{ApiError, body, extract};
+use crate::risk::{Agent, CheckRequest, Decision};
 use crate::service::Service;
 
 #[derive(Deserialize, ToSchema)]
@@ -74,18 +73,20 @@ struct SpentToken {
 
 pub(super) async fn check(
     State(service): State<Arc<Service>>,
-    headers: HeaderMap,
-    Limited(bytes): Limited,
+    request: Request,
 ) -> Result<Response, ApiError> {
+    let (parts, body) = request.into_parts();
+    let bytes = body::read(body, &service).await?;
     let policy = service.policy.load_full();
-    let site = extract::site_of_secret(&policy, extract::bearer(&headers))?;
+    let site = extract::site_of_secret(&policy, extract::bearer(&parts.headers))?;
     let question: Question = body::object(&bytes)
         .and_then(body::typed)
         .map_err(ApiError::invalid)?;
     let ip = address(&question.ip)
         .ok_or_else(|| ApiError::invalid("ip must be the visitor's IPv4 or IPv6 address"))?;
-    let headers = visitor_headers(&question.headers.unwrap_or_default());
-    let mut request = CheckRequest::new(&site.config.key, question.action, ip, &headers);
+    let headers = question.headers.unwrap_or_default();
+    let mut request = CheckRequest::new(&site.config.key, question.action, ip, &HeaderMap::new());
+    request.agent = visitor_agent(&headers);
     request.user_id = question.user_id.map(|id| match id {
         Id::Text(text) => text,
         Id::Number(number) => number.to_string(),
@@ -130,20 +131,14 @@ fn address(text: &str) -> Option<IpAddr> {
         .or_else(|| Some(text.parse::<SocketAddr>().ok()?.ip()))
 }
 
-/// The headers that risk looks at. Names come in any case, and values alone or in lists.
-fn visitor_headers(given: &Map<String, Value>) -> HeaderMap {
-    let mut headers = HeaderMap::new();
-    for name in [USER_AGENT, ACCEPT_LANGUAGE] {
-        let found = given
-            .iter()
-            .find(|(key, _)| key.trim().eq_ignore_ascii_case(name.as_str()));
-        let text = found.and_then(|(_, value)| value.as_str().or(value[0].as_str()));
-        let printable = text.map(|text| text.replace(char::is_control, " "));
-        headers.extend(
-            printable
-                .and_then(|text| HeaderValue::from_bytes(text.as_bytes()).ok())
-                .map(|value| (name, value)),
-        );
-    }
-    headers
+/// Names come in any case, and values alone or in lists.
+fn visitor_agent(headers: &Map<String, Value>) -> Agent {
+    let value = |name: HeaderName| {
+        let named = |(key, _): &(&String, _)| key.trim().eq_ignore_ascii_case(name.as_str());
+        let (_, value) = headers.iter().find(named)?;
+        value.as_str().or(value[0].as_str())
+    };
+    let name = value(USER_AGENT).map(|name| name.replace(char::is_control, " "));
+    let has_languages = value(ACCEPT_LANGUAGE).is_some_and(|list| !list.is_empty());
+    Agent::new(name.as_ref().map(String::as_bytes), has_languages)
 }

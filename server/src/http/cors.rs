@@ -18,16 +18,18 @@ use crate::service::Service;
 /// then hold each page to its own site.
 pub(super) async fn for_sites(
     State(service): State<Arc<Service>>,
-    request: Request,
+    mut request: Request,
     next: Next,
 ) -> Response {
     let listed = extract::page(request.headers()).map(|page| {
-        service
+        let listed = service
             .policy
             .load()
             .sites
             .iter()
-            .any(|site| page.belongs_to(site))
+            .any(|site| page.belongs_to(site));
+        request.extensions_mut().insert(page);
+        listed
     });
     let origin = request.headers().get(ORIGIN).cloned();
     if listed == Some(false) && service.hints.is_due("origin", service.clock.now()) {

@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
 use axum::extract::{ConnectInfo, FromRequestParts, Path};
-use axum::http::header::{AUTHORIZATION, HOST, ORIGIN};
+use axum::http::header::{AUTHORIZATION, AsHeaderName, HOST, ORIGIN};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
 use uuid::Uuid;
@@ -15,6 +15,7 @@ use crate::policy::{Policy, Site};
 use crate::risk::Agent;
 use crate::service::Service;
 use crate::sessions::{Caller, Page, Refusal};
+use crate::settings::Network;
 
 impl FromRequestParts<Arc<Service>> for Caller {
     type Rejection = ApiError;
@@ -26,7 +27,8 @@ impl FromRequestParts<Arc<Service>> for Caller {
         Ok(Self {
             address: client_address(parts, service)?,
             agent: Agent::of(&parts.headers),
-            page: page(&parts.headers),
+            // The CORS layer has read it already.
+            page: parts.extensions.remove().or_else(|| page(&parts.headers)),
             bearer: bearer(&parts.headers).map(str::to_owned),
         })
     }
@@ -45,12 +47,18 @@ impl<S: Send + Sync> FromRequestParts<S> for SessionId {
 }
 
 pub(crate) fn client_address(parts: &Parts, service: &Service) -> Result<IpAddr, ApiError> {
+    let trusted = &service.policy.load().settings.trusted_proxies;
+    address_behind(trusted, parts, service)
+}
+
+/// The client's address, as the `trusted` proxies report it.
+pub(super) fn address_behind(
+    trusted: &[Network],
+    parts: &Parts,
+    service: &Service,
+) -> Result<IpAddr, ApiError> {
     let (peer, headers) = (peer(parts)?, &parts.headers);
-    let policy = service.policy.load();
-    let (trusted, header) = (
-        &policy.settings.trusted_proxies,
-        policy.settings.forwarding_header,
-    );
+    let header = service.policy.load().settings.forwarding_header;
     if let Some(warning) = address::looks_misconfigured(peer, headers, trusted, header)
         && service.hints.is_due(warning, service.clock.now())
     {
@@ -71,7 +79,7 @@ pub(super) fn page(headers: &HeaderMap) -> Option<Page> {
     let origin = headers.get(ORIGIN)?.to_str().ok();
     Some(Page {
         origin: origin.and_then(|origin| origin.parse().ok()),
-        server: text(headers, HOST.as_str()).unwrap_or_default().to_owned(),
+        server: text(headers, HOST).unwrap_or_default().to_owned(),
     })
 }
 
@@ -84,7 +92,7 @@ pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {
         .then(|| str::from_utf8(token).unwrap_or_default().trim())
 }
 
-pub(super) fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+pub(super) fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
     str::from_utf8(headers.get(name)?.as_bytes()).ok()
 }
 

@@ -11,7 +11,6 @@ use axum::response::{IntoResponse, Response};
 use super::layer::{TOKEN_NAME, refusal};
 use super::sessions::query_value;
 use super::{ApiError, extract};
-use crate::address;
 use crate::risk::{CheckRequest, Verdict};
 use crate::service::Service;
 
@@ -26,16 +25,9 @@ pub(super) async fn forward_auth(
     let action = query_value(query.as_deref(), "action").unwrap_or_default();
 
     // Whoever holds the secret is the operator's proxy.
-    let peer = extract::peer(&parts)?;
     let mut trusted = policy.settings.trusted_proxies.clone();
-    trusted.push(peer.into());
-    let header = policy.settings.forwarding_header;
-    if let Some(warning) = address::looks_misconfigured(peer, headers, &trusted, header)
-        && service.hints.is_due(warning, service.clock.now())
-    {
-        tracing::warn!("{warning}");
-    }
-    let ip = address::client(peer, headers, &trusted, header);
+    trusted.push(extract::peer(&parts)?.into());
+    let ip = extract::address_behind(&trusted, &parts, &service)?;
 
     let mut request = CheckRequest::new(&site.config.key, action, ip, headers);
     request.token = extract::text(headers, TOKEN_NAME).map(str::to_owned);

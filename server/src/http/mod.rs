@@ -31,6 +31,7 @@ pub use layer::{CheckLayer, CheckService, UserId};
 use openapi::{backend, browser};
 use siteverify::Dialect;
 use table::Table;
+pub(crate) use trace::REQUEST_LOG;
 
 /// The routes that cannot collide with an application's own.
 pub(crate) fn embedded<S>(service: &Arc<Service>) -> Router<S> {

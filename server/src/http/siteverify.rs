@@ -8,10 +8,11 @@ use axum::http::StatusCode;
 use axum::http::header::RETRY_AFTER;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
-use serde_json::{Value, json};
+use bot_defense_protocol::wire::Method;
+use serde::Serialize;
+use serde_json::json;
 
 use super::{ApiError, body, extract};
-use crate::clock;
 use crate::service::Service;
 use crate::tokens::{Spend, SpendError, Verification};
 
@@ -28,7 +29,7 @@ pub(super) fn route(dialect: Dialect) -> MethodRouter<Arc<Service>> {
     )
     .await
     {
-        Ok(verification) => Json(success(&verification, dialect)).into_response(),
+        Ok(verification) => Json(success(verification, dialect)).into_response(),
         Err(fault) => failure(fault, dialect),
     };
     get(handler).post(handler)
@@ -87,47 +88,52 @@ async fn spend(service: &Service, request: Request) -> Result<Verification, Faul
         .map_err(Fault::Spend)
 }
 
-fn success(verification: &Verification, dialect: Dialect) -> Value {
-    let mut reply = json!({
-        "success": true,
-        "error-codes": [],
-        "challenge_ts": clock::iso(clock::millis(verification.verified_at)),
-        "hostname": verification.hostname,
-        "action": verification.action,
-        "cdata": "",
-        "score": verification.confidence,
-        "method": verification.method,
-        "reasons": verification.reasons,
-        "session_id": verification.session_id,
-    });
-    for (name, value) in [
-        ("user_id", &verification.user_id),
-        ("device", &verification.device),
-    ] {
-        if let Some(value) = value {
-            reply[name] = value.as_str().into();
-        }
+#[derive(Serialize)]
+struct Success {
+    success: bool,
+    #[serde(rename = "error-codes", skip_serializing_if = "Option::is_none")]
+    error_codes: Option<[&'static str; 0]>,
+    challenge_ts: String,
+    hostname: String,
+    action: String,
+    cdata: &'static str,
+    score: f64,
+    method: Method,
+    reasons: Vec<String>,
+    session_id: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    user_id: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    device: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    test: Option<bool>,
+}
+
+fn success(good: Verification, dialect: Dialect) -> Success {
+    let at = jiff::Timestamp::try_from(good.verified_at).unwrap_or_default();
+    Success {
+        success: true,
+        // Some clients of the other two take the mere presence of the field for a failure.
+        error_codes: (dialect == Dialect::Turnstile).then_some([]),
+        challenge_ts: match dialect {
+            Dialect::Recaptcha => format!("{at:.0}"),
+            _ => format!("{at:.3}"),
+        },
+        hostname: good.hostname,
+        action: good.action,
+        cdata: "",
+        score: match dialect {
+            // hCaptcha's score measures risk.
+            Dialect::Hcaptcha => 1.0 - good.confidence,
+            _ => good.confidence,
+        },
+        method: good.method,
+        reasons: good.reasons,
+        session_id: good.session_id,
+        user_id: good.user_id,
+        device: good.device,
+        test: good.test.then_some(true),
     }
-    if verification.test {
-        reply["test"] = true.into();
-    }
-    match dialect {
-        Dialect::Turnstile => {}
-        // hCaptcha's score measures risk.
-        Dialect::Hcaptcha => reply["score"] = (1.0 - verification.confidence).into(),
-        Dialect::Recaptcha => {
-            let at = jiff::Timestamp::try_from(verification.verified_at).unwrap_or_default();
-            reply["challenge_ts"] = format!("{at:.0}").into();
-        }
-    }
-    // Some clients of these two take the mere presence of the field for a failure.
-    if let Some(fields) = reply
-        .as_object_mut()
-        .filter(|_| dialect != Dialect::Turnstile)
-    {
-        fields.remove("error-codes");
-    }
-    reply
 }
 
 fn failure(fault: Fault, dialect: Dialect) -> Response {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::HeaderValue;
 use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
+use axum::http::{HeaderName, HeaderValue};
 use axum::middleware::Next;
 use axum::response::Response;
 use tracing::Instrument;
@@ -54,4 +54,6 @@ fn is_opaque(id: &str) -> bool {
     !id.is_empty() && names::is_action(id) && !id.contains(['.', ':'])
 }
 
-const REQUEST_ID: &str = "x-request-id";
+/// The target of each request's line.
+pub(crate) const REQUEST_LOG: &str = module_path!();
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");

@@ -1,7 +1,7 @@
 //! What a request's headers say of the program that sent it.
 
-use axum::http::HeaderMap;
 use axum::http::header::{ACCEPT_LANGUAGE, USER_AGENT};
+use axum::http::{HeaderMap, HeaderValue};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Agent {
@@ -11,10 +11,15 @@ pub(crate) struct Agent {
 }
 
 impl Agent {
-    /// Every browser sends a user agent and its languages, Tor Browser and text browsers included.
     pub(crate) fn of(headers: &HeaderMap) -> Self {
-        let name = headers.get(USER_AGENT).map(|value| {
-            let bytes = value.as_bytes();
+        let value = |name| headers.get(name).map(HeaderValue::as_bytes);
+        let has_languages = value(ACCEPT_LANGUAGE).is_some_and(|list| !list.is_empty());
+        Self::new(value(USER_AGENT), has_languages)
+    }
+
+    /// Every browser sends a user agent and its languages, Tor Browser and text browsers included.
+    pub(crate) fn new(user_agent: Option<&[u8]>, has_languages: bool) -> Self {
+        let name = user_agent.map(|bytes| {
             String::from_utf8_lossy(&bytes[..bytes.len().min(LONGEST_NAME)]).into_owned()
         });
         let lower = name
@@ -24,9 +29,7 @@ impl Agent {
             .to_ascii_lowercase();
         let suspicious = !BROWSERS.iter().any(|start| lower.starts_with(start))
             || TOOLS.iter().any(|tool| lower.contains(tool))
-            || headers
-                .get(ACCEPT_LANGUAGE)
-                .is_none_or(|value| value.is_empty());
+            || !has_languages;
         Self { name, suspicious }
     }
 }

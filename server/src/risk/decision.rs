@@ -16,7 +16,7 @@ pub struct CheckRequest {
     pub(crate) site_key: String,
     pub(super) action: String,
     pub(super) ip: IpAddr,
-    pub(super) agent: Agent,
+    pub(crate) agent: Agent,
     /// Whom the request is about, such as the account being logged in to. It has its own limit.
     pub user_id: Option<String>,
     /// Any digest of what was submitted. Only a keyed hash of it is kept, and only in a counter.

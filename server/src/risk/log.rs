@@ -57,7 +57,7 @@ impl Visit<'_> {
             network: self.network(),
             address_hash: self.address_hash(),
             // An ordinary visitor's browser is nobody's business.
-            user_agent: self.agent.name.clone().filter(|_| notable),
+            user_agent: self.agent.name.as_ref().filter(|_| notable).cloned(),
         };
         if notable {
             let CheckRecord {

@@ -7,7 +7,7 @@ use crate::address;
 use crate::admin::Rule;
 use crate::counters::{Key, Op, Reading};
 use crate::policy::{Policy, Site};
-use crate::providers::{self, Outside, Reputation, Verdict};
+use crate::providers::{self, Outside, Reputation, ReputationSource, Verdict};
 use crate::ranges::Kind;
 use crate::service::Service;
 use crate::settings::Network;
@@ -137,6 +137,9 @@ impl<'a> Visit<'a> {
     /// An op that is `None` gives an empty reading.
     pub(super) async fn count<const N: usize>(&self, ops: [Option<Op>; N]) -> [Reading; N] {
         let present: Vec<_> = ops.iter().flatten().copied().collect();
+        if present.is_empty() {
+            return [Reading::default(); N];
+        }
         let mut readings = self
             .service
             .counters
@@ -150,10 +153,14 @@ impl<'a> Visit<'a> {
         let kind = self.service.ranges.load().lookup(self.address);
         let listed = kind.is_some_and(Kind::is_protected);
         // An address that is known to be protected is not shown to a third party for nothing.
-        let reputation = if listed {
-            None
-        } else {
-            self.reputation().await
+        let source = self
+            .service
+            .reputation
+            .as_ref()
+            .or(self.policy.reputation.as_ref());
+        let reputation = match source.filter(|_| !listed) {
+            Some(source) => self.reputation(source.as_ref()).await,
+            None => None,
         };
         if listed || reputation.is_some_and(|rating| rating.vpn || rating.tor) {
             return Provenance {
@@ -170,12 +177,8 @@ impl<'a> Visit<'a> {
         }
     }
 
-    async fn reputation(&self) -> Option<Reputation> {
+    async fn reputation(&self, source: &dyn ReputationSource) -> Option<Reputation> {
         let (service, config) = (self.service, self.policy.settings.reputation.as_ref());
-        let source = service
-            .reputation
-            .as_ref()
-            .or(self.policy.reputation.as_ref())?;
         let key = service.hasher.short(&[b"reputation", &self.visitor]);
         if let Some(cached) = service.counters.cached(key, self.now).await {
             return Reputation::from_bytes(&cached);

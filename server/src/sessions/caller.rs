@@ -19,6 +19,7 @@ pub(crate) struct Caller {
 }
 
 /// The page that a browser calls from.
+#[derive(Clone)]
 pub(crate) struct Page {
     /// `None` for an opaque origin.
     pub(crate) origin: Option<Url>,
@@ -60,7 +61,7 @@ impl Caller {
         };
         let authenticator = site.authenticator.as_ref();
         let authenticator = authenticator.ok_or_else(|| invalid("this site accepts no JWT"))?;
-        match authenticator.user(bearer, now).await {
+        match Box::pin(authenticator.user(bearer, now)).await {
             Ok(user) if names::is_user_id(&user) => Ok(Some(user)),
             Ok(_) => Err(invalid(&format!(
                 "a user id must be {}",

@@ -4,7 +4,7 @@ use bot_defense_protocol::evidence::DecodeError;
 
 use crate::store::StoreError;
 
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Refusal {
     #[error("{0}")]
     InvalidRequest(String),

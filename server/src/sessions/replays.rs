@@ -65,9 +65,11 @@ impl Replays {
         if follower.last_read > begun_before {
             return Ok(());
         }
+        // Requests that are ready to run get as far as this first, and so share the read.
+        tokio::task::yield_now().await;
         let this_read = self.reads_begun.fetch_add(1, Ordering::SeqCst) + 1;
         loop {
-            let rows = store.sketches(follower.position, PAGE).await?;
+            let rows = store.sketches(follower.position, self.writer, PAGE).await?;
             let mut known = self.known();
             for row in &rows {
                 follower.position = row.id;

@@ -57,20 +57,12 @@ impl Service {
         signed: Result<Signed<Answer>, Refusal>,
     ) -> Result<Reply, Refusal> {
         let now = self.clock.now();
-        if let Ok(
-            signed @ Signed {
-                step: Answer::Evidence(_),
-                ..
-            },
-        ) = &signed
-            && let Some(session) = self.recent.take(id).filter(|session| session.version == 0)
-        {
-            let policy = self.policy.load_full();
-            let site = site_for(&policy, &session, caller, now).await?;
-            match self
-                .take_step(&policy, site, &session, caller, signed, now)
-                .await
-            {
+        let first = signed
+            .as_ref()
+            .is_ok_and(|signed| matches!(signed.step, Answer::Evidence(_)));
+        let recent = first.then(|| self.recent.take(id)).flatten();
+        if let Some(session) = recent.filter(|session| session.version == 0) {
+            match self.take_step(session, caller, &signed, now).await {
                 // These may only mean that another replica has moved the session on.
                 Err(Refusal::InvalidSignature | Refusal::SessionUsed | Refusal::SessionExpired) => {
                 }
@@ -79,41 +71,41 @@ impl Service {
         }
         let session = self.store.session(&id.to_string()).await?;
         let session = session.ok_or(Refusal::SessionNotFound)?;
-        let policy = self.policy.load_full();
-        let site = site_for(&policy, &session, caller, now).await?;
-        self.take_step(&policy, site, &session, caller, &signed?, now)
-            .await
+        self.take_step(session, caller, &signed, now).await
     }
 
     async fn take_step(
         &self,
-        policy: &Policy,
-        site: &Site,
-        session: &Session,
+        session: Session,
         caller: &Caller,
-        signed: &Signed<Answer>,
+        signed: &Result<Signed<Answer>, Refusal>,
         now: i64,
     ) -> Result<Reply, Refusal> {
-        let step = authenticate(session, signed, now)?;
-        let visit = Visit::new(self, policy, site, &session.action, caller.address, now)
-            .by(session.user_id.as_deref(), &caller.agent);
+        let policy = &*self.policy.load_full();
+        let site = site_for(policy, &session, caller, now).await?;
+        let signed = signed.as_ref().map_err(Refusal::clone)?;
+        let step = authenticate(&session, signed, now)?;
+        let (action, user) = (session.action.clone(), session.user_id.clone());
+        let visit = Visit::new(self, policy, site, &action, caller.address, now)
+            .by(user.as_deref(), &caller.agent);
         visit.refuse_if_denied()?;
         let step_ups = site.tuning(session.variant.as_deref()).step_ups;
         let mut turn = Turn {
             visit,
             rules: Rules::new(&site.config, session.strategy, step_ups),
-            session: session.clone(),
+            session,
             step,
             paid: false,
             sketch: None,
             lesson: Lesson::default(),
             device_seen: false,
         };
-        let next = match (&session.progress.stage, &signed.step) {
+        let next = match (&turn.session.progress.stage, &signed.step) {
             (&Stage::Evidence { difficulty }, Answer::Evidence(step)) => {
                 turn.judge_evidence(step, difficulty).await?
             }
-            (&Stage::StepUp(task), answer) => turn.judge_answer(task, answer).await?,
+            // Boxed, because a call to a provider would double the size of every step.
+            (&Stage::StepUp(task), answer) => Box::pin(turn.judge_answer(task, answer)).await?,
             _ => return Err(Refusal::WrongStep),
         };
         turn.settle(next).await
@@ -131,43 +123,44 @@ impl Turn<'_> {
                 Verdict::Rejected
             }
         };
+        let noted = |provider, verdict| {
+            visit.service.note_provider(&site.key, provider, verdict);
+            verdict
+        };
         let verdict = match (task, answer) {
             (Task::Work { difficulty, .. }, Answer::Work(step)) => {
                 verdict_of(solves(&step.work, session.step_up_puzzles(difficulty)))
             }
             (Task::Wait { until, .. }, Answer::Work(_)) => verdict_of(visit.now >= until),
             // A reload may have removed the provider since the challenge.
-            (Task::Captcha, Answer::Captcha(step)) => match &site.captcha {
-                None => Verdict::Down,
-                Some(provider) => {
-                    let answer = CaptchaAnswer {
-                        token: &step.captcha_token,
-                        session_id: &session.id,
-                        hostname: &session.hostname,
-                        address: visit.address,
-                    };
-                    provider.verify(client, answer).await
-                }
-            },
-            (Task::Liveness, Answer::Liveness(step)) => match &site.liveness {
-                None => Verdict::Down,
-                Some(provider) => {
-                    provider
-                        .verify(client, &step.vibe_check_session_id, &session.nonce)
-                        .await
-                }
-            },
+            (Task::Captcha, Answer::Captcha(step)) => noted(
+                Outside::Captcha,
+                match &site.captcha {
+                    None => Verdict::Down,
+                    Some(provider) => {
+                        let answer = CaptchaAnswer {
+                            token: &step.captcha_token,
+                            session_id: &session.id,
+                            hostname: &session.hostname,
+                            address: visit.address,
+                        };
+                        provider.verify(client, answer).await
+                    }
+                },
+            ),
+            (Task::Liveness, Answer::Liveness(step)) => noted(
+                Outside::Liveness,
+                match &site.liveness {
+                    None => Verdict::Down,
+                    Some(provider) => {
+                        provider
+                            .verify(client, &step.vibe_check_session_id, &session.nonce)
+                            .await
+                    }
+                },
+            ),
             _ => return Err(Refusal::WrongStep),
         };
-        match task {
-            Task::Captcha => visit
-                .service
-                .note_provider(&site.key, Outside::Captcha, verdict),
-            Task::Liveness => visit
-                .service
-                .note_provider(&site.key, Outside::Liveness, verdict),
-            Task::Work { .. } | Task::Wait { .. } => {}
-        }
         let course = &session.progress.course;
         self.paid = course.wait_ms.is_none();
         // A provider may have taken seconds, and a wait starts at the reply.

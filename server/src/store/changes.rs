@@ -61,23 +61,35 @@ pub(crate) enum UserMark {
 
 /// Writes the changes, and tells for each whether it took effect.
 pub(crate) async fn apply(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
-    let applied = sessions::save(db, changes).await?;
+    let applied = sessions::update_each(db, changes).await?;
     let winners = changes.iter().zip(&applied).filter(|&(_, &won)| won);
     let winners: Vec<&Change> = winners.map(|(&change, _)| change).collect();
+    insert_rows(db, &winners).await.map(|()| applied)
+}
 
+/// A cheaper [`apply`], as no row comes back. After `false` the transaction must be rolled back.
+pub(super) async fn apply_all(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<bool> {
+    if !sessions::update_all(db, changes).await? {
+        return Ok(false);
+    }
+    insert_rows(db, changes).await.map(|()| true)
+}
+
+async fn insert_rows(db: &mut Connection<'_>, winners: &[&Change]) -> sqlx::Result<()> {
+    sessions::insert(db, winners).await?;
     let attempts = winners.iter().filter_map(|change| attempt_row(change));
     db.with_rows(INSERT_ATTEMPTS, attempts.collect()).await?;
-    db.with_rows(ADD_TOTALS, total_rows(&winners)).await?;
+    db.with_rows(ADD_TOTALS, total_rows(winners)).await?;
     let sketches = winners.iter().filter_map(|change| {
         let sketch = change.sketch.as_ref()?;
         Some(values![change.at, sketch.writer, sketch.bytes.as_slice()])
     });
     db.with_rows(INSERT_SKETCHES, sketches.collect()).await?;
-    events::append(db, &winners).await?;
+    events::append(db, winners).await?;
     for change in winners {
         users::mark(db, change).await?;
     }
-    Ok(applied)
+    Ok(())
 }
 
 fn attempt_row(change: &Change) -> Option<Vec<Value>> {

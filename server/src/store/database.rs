@@ -56,6 +56,8 @@ impl Database {
             .journal_mode(SqliteJournalMode::Wal)
             .pragma("synchronous", "FULL")
             .pragma("secure_delete", "ON")
+            // Or each large statement would journal its pages in a temporary file.
+            .pragma("temp_store", "MEMORY")
             .busy_timeout(LOCK_WAIT)
             .disable_statement_logging();
         let pool = |size| {
@@ -93,7 +95,8 @@ impl Database {
     }
 
     pub(crate) async fn read(&self, sql: &str, values: Vec<Value>) -> Result<Vec<Row>, StoreError> {
-        self.guard_as(Access::Reads, self.fetch(sql, values)).await
+        self.guard_as(Access::Reads, Box::pin(self.fetch(sql, values)))
+            .await
     }
 
     /// As [`Self::read`], with no limit on its time.

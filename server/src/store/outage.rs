@@ -1,6 +1,7 @@
 //! Keeps requests from queuing behind a database that does not answer. After one slow failure they
 //! are refused at once, and a background task alone waits for the database.
 
+use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -20,17 +21,18 @@ pub(super) struct Outages([AtomicBool; 2]);
 
 impl Database {
     /// Bounds the time of `work`, which writes.
-    pub(crate) async fn guard<T>(
+    pub(crate) fn guard<T>(
         &self,
         work: impl Future<Output = sqlx::Result<T>>,
-    ) -> Result<T, StoreError> {
-        self.guard_as(Access::Writes, work).await
+    ) -> impl Future<Output = Result<T, StoreError>> {
+        self.guard_as(Access::Writes, Box::pin(work))
     }
 
+    /// sqlx's futures are kilobytes long. Unboxed, they would swell that of every request.
     pub(super) async fn guard_as<T>(
         &self,
         access: Access,
-        work: impl Future<Output = sqlx::Result<T>>,
+        work: Pin<Box<impl Future<Output = sqlx::Result<T>>>>,
     ) -> Result<T, StoreError> {
         let refusing = &self.outages.0[access as usize];
         if refusing.load(Ordering::Relaxed) {

@@ -20,15 +20,18 @@ impl Store {
         Ok(rows.first().map(session).transpose()?)
     }
 
-    /// Up to `limit` sketches that follow the id `after`.
+    /// Up to `limit` sketches that follow the id `after`. Of the `reader`'s own it gives only the
+    /// table's last, which tells how far it has read.
     pub(crate) async fn sketches(
         &self,
         after: i64,
+        reader: i64,
         limit: u32,
     ) -> Result<Vec<StoredSketch>, StoreError> {
         let sql = "SELECT id, created_at, writer, sketch FROM bot_defense_sketches \
-                   WHERE id > ? ORDER BY id LIMIT ?";
-        let rows = self.db.read(sql, values![after, limit]).await?;
+                   WHERE id > ? AND (writer <> ? OR id = (SELECT MAX(id) FROM bot_defense_sketches)) \
+                   ORDER BY id LIMIT ?";
+        let rows = self.db.read(sql, values![after, reader, limit]).await?;
         let sketch = |row: &Row| {
             Ok(StoredSketch {
                 id: row.get("id")?,
@@ -53,18 +56,34 @@ pub(crate) async fn session_in(db: &mut Connection<'_>, id: &str) -> sqlx::Resul
     rows.first().map(session).transpose()
 }
 
-pub(super) async fn save(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
-    let (mut inserts, mut updates, mut taken) = (Vec::new(), Vec::new(), HashSet::new());
+pub(super) async fn insert(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<()> {
+    let sessions = changes.iter().map(|change| &change.session);
+    let rows = sessions
+        .filter(|session| session.version == 0)
+        .map(|session| {
+            let mut row = changing_values(session);
+            row.extend(fixed_values(session));
+            row
+        });
+    db.with_rows(INSERT, rows.collect()).await.map(drop)
+}
+
+/// Tells for each change whether it won. One that opens a session always does.
+pub(super) async fn update_each(
+    db: &mut Connection<'_>,
+    changes: &[&Change],
+) -> sqlx::Result<Vec<bool>> {
+    let (mut rows, mut taken) = (Vec::new(), HashSet::new());
     for Change { session, .. } in changes {
-        if session.version == 0 {
-            inserts.push([changing_values(session), fixed_values(session)].concat());
-        } else if taken.insert((session.id.as_str(), session.version)) {
-            updates.push(changing_values(session));
+        if session.version > 0 && taken.insert((session.id.as_str(), session.version)) {
+            rows.push(changing_values(session));
         }
     }
-    db.with_rows(INSERT, inserts).await?;
-    let mut updated = HashSet::<(String, i64)>::new();
-    for row in db.with_rows(UPDATE, updates).await? {
+    let (sql, mut updated) = (
+        format!("{UPDATE} RETURNING id, version"),
+        HashSet::<(String, i64)>::new(),
+    );
+    for row in db.query_rows(&sql, rows).await? {
         updated.insert((row.get("id")?, row.get("version")?));
     }
     // Only the first change to a version was sent, and only the first finds it here.
@@ -72,6 +91,17 @@ pub(super) async fn save(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::
         session.version == 0 || updated.remove(&(session.id.clone(), session.version))
     });
     Ok(applied.collect())
+}
+
+/// Tells only whether every change won. Of two to one version, at most one is counted.
+pub(super) async fn update_all(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<bool> {
+    let sessions = changes.iter().map(|change| &change.session);
+    let rows: Vec<_> = sessions
+        .filter(|session| session.version > 0)
+        .map(changing_values)
+        .collect();
+    let wanted = rows.len() as u64;
+    Ok(db.with_rows(UPDATE, rows).await? == wanted)
 }
 
 fn changing_values(session: &Session) -> Vec<Value> {
@@ -129,4 +159,4 @@ const UPDATE: &str = "WITH changed (new_id, new_version, new_user, new_expiry, n
     new_progress) AS (VALUES {rows}) \
     UPDATE bot_defense_sessions SET version = new_version, user_id = new_user, \
     expires_at = new_expiry, state = new_state, progress = new_progress \
-    FROM changed WHERE id = new_id AND version = new_version - 1 RETURNING id, version";
+    FROM changed WHERE id = new_id AND version = new_version - 1";

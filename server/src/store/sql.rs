@@ -1,5 +1,7 @@
 //! One way to run a statement on either database. Statements mark their values with `?`.
 
+use std::sync::Arc;
+
 use sqlx::postgres::{PgConnection, PgRow, Postgres};
 use sqlx::sqlite::{Sqlite, SqliteConnection, SqliteRow};
 use sqlx::{AssertSqlSafe, Decode, Row as _, Type};
@@ -72,23 +74,30 @@ impl Connection<'_> {
         })
     }
 
-    /// Runs `sql` with `rows` in the place of its `{rows}`, many at a time.
-    pub(crate) async fn with_rows(
+    /// Runs `sql` with `rows` in the place of its `{rows}`, and gives the rows that it returns.
+    pub(crate) async fn query_rows(
         &mut self,
         sql: &str,
         rows: Vec<Vec<Value>>,
     ) -> sqlx::Result<Vec<Row>> {
-        let width = rows.first().map_or(0, Vec::len);
-        let tuple = format!("({})", vec!["?"; width].join(","));
-        let (mut rows, mut returned) = (rows.into_iter(), Vec::new());
-        // Powers of two keep the number of prepared statements small.
-        while let Some(exponent) = rows.len().min(MOST_ROWS).checked_ilog2() {
-            let count = 1 << exponent;
-            let sql = sql.replace("{rows}", &vec![tuple.as_str(); count].join(","));
-            let values = rows.by_ref().take(count).flatten().collect();
+        let mut returned = Vec::new();
+        for (sql, values) in statements(sql, rows) {
             returned.extend(self.query(&sql, values).await?);
         }
         Ok(returned)
+    }
+
+    /// As [`Self::query_rows`], giving the number of rows changed.
+    pub(crate) async fn with_rows(
+        &mut self,
+        sql: &str,
+        rows: Vec<Vec<Value>>,
+    ) -> sqlx::Result<u64> {
+        let mut changed = 0;
+        for (sql, values) in statements(sql, rows) {
+            changed += self.execute(&sql, values).await?;
+        }
+        Ok(changed)
     }
 
     /// Runs several statements that take no values.
@@ -130,7 +139,8 @@ impl Row {
 pub(crate) enum Value {
     Int(Option<i64>),
     Real(Option<f64>),
-    Text(Option<String>),
+    /// In the form that SQLite's driver takes without a copy.
+    Text(Option<Arc<str>>),
     Bytes(Option<Vec<u8>>),
     Json(serde_json::Value),
 }
@@ -138,7 +148,7 @@ pub(crate) enum Value {
 impl Value {
     /// JSON for a text column.
     pub(crate) fn json_text(value: &impl serde::Serialize) -> Self {
-        Self::Text(serde_json::to_string(value).ok())
+        Self::Text(serde_json::to_string(value).ok().map(Arc::from))
     }
 }
 
@@ -164,7 +174,10 @@ conversions! {
     &String => |text| text.as_str().into(),
     &Option<String> => |text| text.as_deref().into(),
     // PostgreSQL refuses NUL, and one refused row would fail every write in its batch.
-    Option<&str> => |text| Self::Text(text.map(|text| text.replace('\0', "\u{fffd}"))),
+    Option<&str> => |text| Self::Text(text.map(|text| match text.contains('\0') {
+        true => text.replace('\0', "\u{fffd}").into(),
+        false => text.into(),
+    })),
 }
 
 macro_rules! values {
@@ -173,6 +186,20 @@ macro_rules! values {
     };
 }
 pub(crate) use values;
+
+/// Many rows to a statement. Powers of two keep the number of prepared statements small.
+fn statements(sql: &str, rows: Vec<Vec<Value>>) -> impl Iterator<Item = (String, Vec<Value>)> {
+    let width = rows.first().map_or(0, Vec::len);
+    let mut rows = rows.into_iter();
+    std::iter::from_fn(move || {
+        let count = 1 << rows.len().min(MOST_ROWS).checked_ilog2()?;
+        let tuple = format!("({})", vec!["?"; width].join(","));
+        let sql = sql.replace("{rows}", &vec![tuple.as_str(); count].join(","));
+        let mut values = Vec::with_capacity(count * width);
+        rows.by_ref().take(count).for_each(|row| values.extend(row));
+        Some((sql, values))
+    })
+}
 
 fn numbered(sql: &str) -> String {
     let mut parts = sql.split('?');

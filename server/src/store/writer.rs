@@ -2,7 +2,8 @@
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Change, Database, Store, StoreError, apply, outage, values};
+use super::changes::{apply, apply_all};
+use super::{Change, Database, Store, StoreError, outage, values};
 
 pub(super) struct Job {
     /// `None` only finds out whether writing works.
@@ -46,7 +47,14 @@ pub(super) async fn run(db: Database, mut queue: mpsc::Receiver<Job>) {
 async fn write(db: &Database, jobs: &[Job]) -> sqlx::Result<Vec<bool>> {
     let changes: Vec<_> = jobs.iter().filter_map(|job| job.change.as_ref()).collect();
     let mut transaction = db.begin().await?;
-    let applied = apply(&mut transaction.connection(), &changes).await?;
+    let applied = if apply_all(&mut transaction.connection(), &changes).await? {
+        vec![true; changes.len()]
+    } else {
+        // Some change has lost a race, which is rare. Start again, and find out which.
+        drop(transaction);
+        transaction = db.begin().await?;
+        apply(&mut transaction.connection(), &changes).await?
+    };
     if changes.len() < jobs.len() {
         outage::touch(&mut transaction.connection()).await?;
     }

@@ -122,7 +122,7 @@ impl Service {
                 (None, _) => true,
                 (Some(change), None) => self.store.commit(change).await?,
                 (Some(change), Some(db)) => {
-                    store::apply(db, &[&change])
+                    Box::pin(store::apply(db, &[&change]))
                         .await
                         .map_err(StoreError::from)?
                         == [true]

@@ -1,5 +1,6 @@
 //! The main job, as one conformance suite for both stores.
 
+use bot_defense::Spend;
 use bot_defense_protocol::evidence::Evidence;
 use futures_util::future::join_all;
 use jsonwebtoken::jwk::JwkSet;
@@ -14,6 +15,7 @@ on_both_stores! {
     a_script_spends_its_three_attempts,
     of_fifty_copies_of_a_request_one_takes_effect,
     a_replica_is_not_misled_by_what_it_remembers,
+    a_stale_spend_fails_alone_among_those_that_share_its_commit,
     a_recording_passes_once_a_day,
     what_has_expired_is_removed_and_the_totals_stay,
 }
@@ -220,6 +222,27 @@ async fn a_replica_is_not_misled_by_what_it_remembers(backend: Backend) {
         first.spend(&token).await["error-codes"][0],
         "timeout-or-duplicate"
     );
+}
+
+async fn a_stale_spend_fails_alone_among_those_that_share_its_commit(backend: Backend) {
+    let policy = Policy::default().top("allow_ips = [\"203.0.113.7\"]");
+    let first = Server::on(backend, policy.clone()).await;
+    let second = Server::with(first.storage.clone(), policy, |own| own.standalone_router()).await;
+    let visitor = first.visitor("203.0.113.7");
+    let tokens = join_all((0..7).map(|_| visitor.token())).await;
+    assert_eq!(second.spend(&tokens[3]).await["success"], true);
+
+    let spends = tokens.iter().enumerate().map(async |(index, token)| {
+        let spend = Spend::new("shop", token).user_id(format!("user-{index}"));
+        first.defense.spend(&spend).await.is_ok()
+    });
+    assert_eq!(
+        join_all(spends).await,
+        [true, true, true, false, true, true, true]
+    );
+    let spent = "bot_defense_sessions WHERE state = 'spent'";
+    assert_eq!(first.storage.count(spent).await, 7);
+    assert_eq!(first.storage.count("bot_defense_users").await, 6);
 }
 
 async fn a_recording_passes_once_a_day(backend: Backend) {

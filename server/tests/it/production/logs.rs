@@ -2,6 +2,7 @@
 
 use bot_defense_testkit::Redis;
 use bot_defense_testkit::stand_ins::{Health, Issuer, WebhookReceiver};
+use futures_util::future::join_all;
 use serde_json::{Value, json};
 
 use super::rig::{self, ADDRESS, Console};
@@ -15,8 +16,10 @@ async fn json_lines_carry_the_id_that_the_answer_has() {
         Process::start(&storage, &policy),
         Process::logging("warn", &storage, &policy)
     );
-    let line_of = |server: &Process, reply: &Reply| {
-        let (log, id) = (server.log(), reply.header("x-request-id").unwrap());
+    let line_of = async |server: &Process, reply: &Reply| {
+        let id = reply.header("x-request-id").unwrap();
+        rig::logs(server, id).await;
+        let log = server.log();
         let mut lines = log
             .lines()
             .map(|line| serde_json::from_str::<Value>(line).unwrap());
@@ -24,7 +27,7 @@ async fn json_lines_carry_the_id_that_the_answer_has() {
             .find(|line| line["span"]["id"] == id)
             .unwrap_or_else(|| panic!("no {id} in {log}"))
     };
-    let line = line_of(&server, &server.visitor(ADDRESS).open().await.opened);
+    let line = line_of(&server, &server.visitor(ADDRESS).open().await.opened).await;
     let fields = ["level", "method", "route", "status"].map(|name| line[name].clone());
     assert_eq!(
         json!(fields),
@@ -38,14 +41,28 @@ async fn json_lines_carry_the_id_that_the_answer_has() {
     ] {
         let reply = Reply::of(server.get("/nowhere").header("x-request-id", given)).await;
         assert_eq!(reply.header("x-request-id") == Some(given), kept);
-        assert_eq!(line_of(&server, &reply)["status"], 404);
+        assert_eq!(line_of(&server, &reply).await["status"], 404);
     }
 
     let mut console = Console::to(&storage).await;
     console.run("BEGIN IMMEDIATE").await;
     let refused = quiet.visitor(ADDRESS).try_open().await.err().unwrap();
-    assert_eq!(line_of(&quiet, &refused)["level"], "ERROR");
+    assert_eq!(line_of(&quiet, &refused).await["level"], "ERROR");
     assert!(!quiet.log().contains("INFO"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_burst_leaves_one_whole_line_for_each_request() {
+    let storage = Storage::new(Backend::Sqlite).await;
+    let policy = Policy::default().top("log_format = \"json\"");
+    let mut server = Process::start(&storage, &policy).await;
+    join_all((0..200).map(|_| Reply::of(server.get("/nowhere")))).await;
+    assert!(server.end_with("TERM").await.success());
+    let log = server.log();
+    let lines = log
+        .lines()
+        .map(|line| serde_json::from_str::<Value>(line).unwrap());
+    assert_eq!(lines.filter(|line| line["status"] == 404).count(), 200);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -1,0 +1,77 @@
+//! The log on standard error. Each request has a line, so a busy server writes many in one call.
+
+use std::io::{self, BufWriter, Stderr, Write};
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+
+use tracing::Metadata;
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::MakeWriter;
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
+
+use crate::config::LogFormat;
+
+/// Libraries may quote URLs and statements, so only our own lines are logged.
+pub(super) fn start(format: LogFormat, default: LevelFilter) {
+    let level = std::env::var("BOT_DEFENSE_LOG")
+        .ok()
+        .and_then(|level| level.trim().parse().ok());
+    let own = Targets::new().with_target("bot_defense", level.unwrap_or(default));
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(Line { may_wait: false })
+        .with_target(false)
+        .log_internal_errors(false);
+    let log = tracing_subscriber::registry().with(own);
+    let _ = match format {
+        LogFormat::Text => log.with(lines).try_init(),
+        LogFormat::Json => log
+            .with(lines.json().flatten_event(true).with_span_list(false))
+            .try_init(),
+    };
+}
+
+/// Called whenever a thread runs out of work, so that no line waits on a quiet server.
+pub(super) fn flush() {
+    let _ = waiting().flush();
+}
+
+struct Line {
+    may_wait: bool,
+}
+
+impl MakeWriter<'_> for Line {
+    type Writer = Self;
+
+    fn make_writer(&self) -> Self {
+        Self { ..*self }
+    }
+
+    fn make_writer_for(&self, line: &Metadata<'_>) -> Self {
+        Self {
+            may_wait: line.target() == crate::http::REQUEST_LOG,
+        }
+    }
+}
+
+impl Write for Line {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let mut waiting = waiting();
+        waiting.write_all(line)?;
+        if !self.may_wait {
+            waiting.flush()?;
+        }
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        waiting().flush()
+    }
+}
+
+fn waiting() -> MutexGuard<'static, BufWriter<Stderr>> {
+    // A pipe keeps a write of this size whole, even if other processes share it.
+    static WAITING: LazyLock<Mutex<BufWriter<Stderr>>> =
+        LazyLock::new(|| Mutex::new(BufWriter::with_capacity(4096, io::stderr())));
+    WAITING.lock().unwrap_or_else(PoisonError::into_inner)
+}
