@@ -21,7 +21,7 @@ use visits::Visits;
 async fn main() -> Result<()> {
     let mut parts: Vec<_> = std::env::args().skip(1).collect();
     if parts.is_empty() {
-        parts = ["sqlite", "postgres", "peers", "growth"]
+        parts = ["sqlite", "shuffled", "postgres", "peers", "growth"]
             .map(str::to_owned)
             .to_vec();
     }
@@ -41,6 +41,7 @@ async fn main() -> Result<()> {
     for part in parts {
         match part.as_str() {
             "sqlite" => on_sqlite(&floor, floor_micros, &mut visits).await?,
+            "shuffled" => shuffled_and_watched(&mut visits).await?,
             "postgres" => on_postgres(&mut visits).await?,
             "peers" => {
                 for peer in PEERS {
@@ -50,7 +51,7 @@ async fn main() -> Result<()> {
             }
             "growth" => growth(&mut visits).await?,
             "soak" => soak(&mut visits).await?,
-            _ => bail!("the parts are sqlite, postgres, peers, growth and soak"),
+            _ => bail!("the parts are sqlite, shuffled, postgres, peers, growth and soak"),
         }
     }
     Ok(())
@@ -64,8 +65,9 @@ async fn on_sqlite(floor: &Subject, floor_micros: f64, visits: &mut Visits) -> R
     })
     .await?;
     println!(
-        "  {:.1} times the floor's CPU; {idle:.0} MB when idle",
-        full.cpu_micros() / floor_micros
+        "  {:.1} times the floor's CPU; by request {:.0?} µs; {idle:.0} MB when idle",
+        full.cpu_micros() / floor_micros,
+        full.cpu_micros_by_part()
     );
     at_half_load(&ours, &full, visits).await?;
     let empty = peers::empty_requests(floor, 100_000).await?.cpu_micros();
@@ -75,6 +77,22 @@ async fn on_sqlite(floor: &Subject, floor_micros: f64, visits: &mut Visits) -> R
         check / empty
     );
     Ok(())
+}
+
+/// Less kind to SQLite's pages, and with the tallies that an admin token turns on.
+async fn shuffled_and_watched(visits: &mut Visits) -> Result<()> {
+    let mut ours = Ours::start("admin.token = \"the-benchmarks-admin-token-0123456789\"").await?;
+    ours.shuffled = true;
+    let round = async || {
+        // Tallying also runs between the timed parts.
+        let before = ours.subject.cpu()?;
+        let mut tally = ours.flows(FLOWS, visits).await?;
+        tally.cpu = vec![ours.subject.cpu()? - before];
+        Ok(tally)
+    };
+    measure("  shuffled, with dashboard", &ours.subject, round)
+        .await
+        .map(drop)
 }
 
 async fn on_postgres(visits: &mut Visits) -> Result<()> {
@@ -131,6 +149,7 @@ async fn soak(visits: &mut Visits) -> Result<()> {
         );
         println!("  after {seconds} s and {flows} flows: {memory:.0} MB");
     }
+    println!("  at its peak: {:.0} MB", ours.subject.megabytes("VmHWM")?);
     Ok(())
 }
 

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use bot_defense_protocol::base64url;
 use bot_defense_protocol::signing::{Binding, SessionKey};
 use bot_defense_protocol::wire::{EvidenceStep, SessionOpened, Signed, Step};
+use rand::seq::SliceRandom;
 use serde_json::json;
 use sqlx::{AssertSqlSafe, Connection, SqliteConnection};
 use tempfile::TempDir;
@@ -19,6 +20,8 @@ use crate::visits::{SPAN_MS, Visits};
 
 pub(crate) struct Ours {
     pub(crate) subject: Subject,
+    /// Verifies and spends come in another order than the openings did.
+    pub(crate) shuffled: bool,
     folder: TempDir,
 }
 
@@ -31,13 +34,14 @@ impl Ours {
             folder.path().join("policy.toml"),
             format!("{settings}\n{POLICY}secret = {SECRET:?}\n"),
         )?;
-        let subject = serve(&folder).await?;
-        Ok(Self { subject, folder })
+        Self::serve(folder).await
     }
 
     /// Copies what earlier flows left in SQLite until each table that grows has `rows` rows.
     pub(crate) async fn fill(self, rows: usize) -> Result<Self> {
-        let Self { subject, folder } = self;
+        let Self {
+            subject, folder, ..
+        } = self;
         drop(subject);
         let url = format!(
             "sqlite:{}",
@@ -67,17 +71,30 @@ impl Ours {
             {}
         }
         db.close().await?;
-        let subject = serve(&folder).await?;
-        subject.settle().await?;
-        Ok(Self { subject, folder })
+        let ours = Self::serve(folder).await?;
+        ours.subject.settle().await?;
+        Ok(ours)
+    }
+
+    async fn serve(folder: TempDir) -> Result<Self> {
+        let mut command = Command::new(crate::sibling("bot-defense")?);
+        command.args("serve --config policy.toml --data-dir data --listen 127.0.0.1:0".split(' '));
+        let log = std::fs::File::create(folder.path().join("log"))?;
+        let subject = Subject::start(command.current_dir(&folder).stderr(log)).await?;
+        Ok(Self {
+            subject,
+            shuffled: false,
+            folder,
+        })
     }
 
     pub(crate) async fn flows(&self, count: usize, visits: &mut Visits) -> Result<Tally> {
         let mut tally = Tally::default();
-        let verifies = self.open(count, visits, &mut tally).await?;
+        let verifies = self.ordered(self.open(count, visits, &mut tally).await?);
         let verified = self.subject.timed(&verifies, &mut tally).await?;
         tally.latencies = verified.iter().map(|answer| answer.latency).collect();
-        let spent = self.subject.timed(&spends(&verified), &mut tally).await?;
+        let spends = self.ordered(spends(&verified));
+        let spent = self.subject.timed(&spends, &mut tally).await?;
         tally.count_successes(count, &spent);
         ensure!(
             tally.completed * 100 >= count * 95,
@@ -108,6 +125,14 @@ impl Ours {
             Some(Duration::from_secs_f64(1.0 / rate / 3.0)),
         )
         .await?;
+        let passed = answers
+            .iter()
+            .step_by(3)
+            .filter(|answer| answer.json()["verified"] == true);
+        ensure!(
+            passed.count() * 100 >= count * 95,
+            "too few paced verifies passed"
+        );
         tally.latencies = answers
             .iter()
             .step_by(3)
@@ -137,6 +162,13 @@ impl Ours {
             .count();
         ensure!(tally.completed == count, "some checks were refused");
         Ok(tally)
+    }
+
+    fn ordered(&self, mut requests: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+        if self.shuffled {
+            requests.shuffle(&mut rand::rng());
+        }
+        requests
     }
 
     /// Opens sessions, and gives their verify requests once they are as old as their evidence.
@@ -216,21 +248,6 @@ impl Visitor {
             &body,
         ))
     }
-}
-
-async fn serve(folder: &TempDir) -> Result<Subject> {
-    let mut command = Command::new(crate::sibling("bot-defense")?);
-    command.args([
-        "serve",
-        "--config",
-        "policy.toml",
-        "--data-dir",
-        "data",
-        "--listen",
-        "127.0.0.1:0",
-    ]);
-    let log = std::fs::File::create(folder.path().join("log"))?;
-    Subject::start(command.current_dir(folder).stderr(log)).await
 }
 
 fn spends(verified: &[Answer]) -> Vec<Vec<u8>> {

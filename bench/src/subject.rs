@@ -22,7 +22,8 @@ pub(crate) struct Tally {
     pub(crate) completed: usize,
     pub(crate) attempted: usize,
     pub(crate) wall: Duration,
-    pub(crate) cpu: Duration,
+    /// Of each timed part, in order.
+    pub(crate) cpu: Vec<Duration>,
     /// Of the verify request.
     pub(crate) latencies: Vec<Duration>,
 }
@@ -56,7 +57,7 @@ impl Subject {
         let answers = load::send(self.address, requests, None).await?;
         tally.wall += started.elapsed();
         self.settle().await?;
-        tally.cpu += self.cpu()? - cpu;
+        tally.cpu.push(self.cpu()? - cpu);
         Ok(answers)
     }
 
@@ -80,7 +81,7 @@ impl Subject {
         Ok(kibibytes.context("no memory figure")?.parse::<f64>()? * 1024.0 / 1e6)
     }
 
-    fn cpu(&self) -> Result<Duration> {
+    pub(crate) fn cpu(&self) -> Result<Duration> {
         let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.pid))?;
         let after_name = stat.rsplit(')').next().unwrap_or_default();
         let user_and_system = after_name.split_whitespace().skip(11).take(2);
@@ -97,7 +98,12 @@ impl Tally {
     }
 
     pub(crate) fn cpu_micros(&self) -> f64 {
-        self.cpu.as_secs_f64() * 1e6 / self.completed as f64
+        self.cpu_micros_by_part().iter().sum()
+    }
+
+    pub(crate) fn cpu_micros_by_part(&self) -> Vec<f64> {
+        let each = |cpu: &Duration| cpu.as_secs_f64() * 1e6 / self.completed as f64;
+        self.cpu.iter().map(each).collect()
     }
 
     /// p50 and p99 in milliseconds.

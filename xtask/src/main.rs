@@ -11,7 +11,7 @@ use anyhow::{Result, bail};
 const USAGE: &str = "usage: cargo xtask COMMAND
 
   test                    install what is missing, and run every check and test
-  bench [PART...]         measure whole flows: sqlite, postgres, peers, growth; on request, soak
+  bench [PART...]         measure whole flows: sqlite, shuffled, postgres, peers, growth; on request, soak
   check-install           install the server and the npm package in each way that a user can
   build-web [BUNDLE...]   rebuild the named bundles in npm/generated, or every stale one
   check-web               fail if a bundle is older than its sources";
