@@ -166,14 +166,19 @@ pub(crate) async fn open_store(
         (None, Some(url)) => {
             let connecting = Database::connect(url.expose(), settings.server.database_connections);
             connecting.await.map_err(|error| {
-                StartError(format!("cannot connect to the database: {error}; check that it runs, and `database_url`"))
+                let cure = match url.expose().starts_with("sqlite:") {
+                    true => "check that the folder in `database_url` exists and can be written",
+                    false => "check that it runs, and `database_url`",
+                };
+                let cause = plain_cause(&error);
+                StartError(format!("cannot connect to the database: {cause}; {cure}"))
             })?
         }
         (None, None) => {
             private_file::create_folder(folder).map_err(|error| in_folder(&error))?;
             Database::open_file(&database_file(settings))
                 .await
-                .map_err(|error| in_folder(&error))?
+                .map_err(|error| in_folder(plain_cause(&error)))?
         }
     };
     store::migrate(&db, now).await.map_err(StartError::of)?;
@@ -185,6 +190,14 @@ pub(crate) async fn open_store(
     };
     let store = Store::new(db, settings.server.max_queued_writes);
     Ok((store.clone(), KeyStore::new(store, &key_secret)))
+}
+
+/// sqlx calls even a file that cannot be made an "error communicating with database".
+fn plain_cause(error: &sqlx::Error) -> &dyn std::fmt::Display {
+    match error {
+        sqlx::Error::Io(cause) => cause,
+        other => other,
+    }
 }
 
 fn data_dir(settings: &Settings) -> &Path {
@@ -203,6 +216,8 @@ fn own_key_secret(folder: &Path) -> std::io::Result<String> {
             _ => {}
         }
     }
-    let text = settings::decode_text(&std::fs::read(path)?).map_err(std::io::Error::other)?;
+    let bytes = settings::read_at_most(std::fs::File::open(path)?, 64 * 1024)?
+        .ok_or_else(|| std::io::Error::other("secret.key is over 64 KiB"))?;
+    let text = settings::decode_text(&bytes).map_err(std::io::Error::other)?;
     Ok(text.trim().to_owned())
 }

@@ -14,9 +14,13 @@ use crate::config::LogFormat;
 
 /// Libraries may quote URLs and statements, so only our own lines are logged.
 pub(super) fn start(format: LogFormat, default: LevelFilter) {
-    let level = std::env::var("BOT_DEFENSE_LOG")
-        .ok()
-        .and_then(|level| level.trim().parse().ok());
+    let wanted = std::env::var("BOT_DEFENSE_LOG").ok();
+    let level = wanted.as_ref().and_then(|level| level.trim().parse().ok());
+    if let (Some(wanted), None) = (wanted, level) {
+        let levels = "off, error, warn, info, debug or trace";
+        let fault = format_args!("BOT_DEFENSE_LOG is {wanted:?}, which is ignored: use {levels}");
+        super::complain("warning", fault);
+    }
     let own = Targets::new().with_target("bot_defense", level.unwrap_or(default));
     let lines = tracing_subscriber::fmt::layer()
         .with_writer(Line { may_wait: false })

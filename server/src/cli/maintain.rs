@@ -88,7 +88,8 @@ pub(super) async fn erase(options: &Erase) -> Outcome {
         .await?;
     say(format_args!("erased {rows} rows"));
     if rows == 0 {
-        let doubt = "if you expected some, check the id and any --site: both must match exactly";
+        let doubt = "if you expected some, check `database_url`, and that the id and any --site \
+                     match exactly";
         complain("warning", doubt);
     }
     store.close().await;

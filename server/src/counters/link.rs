@@ -153,7 +153,8 @@ fn fail(state: &watch::Sender<State>, seen: &State, cause: &str) {
     if went_down {
         tracing::warn!(
             cause,
-            "Redis is unavailable: this replica counts in its own memory"
+            "Redis is unavailable: this replica counts in its own memory; \
+             check that it runs, and `redis_url`"
         );
     }
 }

@@ -111,6 +111,14 @@ async fn a_failed_start_names_the_cause_and_the_cure() {
     assert_says(&report, ["cannot connect to the database", "database_url"]);
     assert!(!report.contains("hunter2"), "{report}");
 
+    let nowhere = storage.path("missing/bot-defense.db");
+    let report = serve(
+        &format!("database_url = 'sqlite://{}'", text(&nowhere)),
+        free,
+    )
+    .await;
+    assert_says(&report, ["database: No such file", "the folder in"]);
+
     let report = serve(&format!("model = {file:?}"), free).await;
     assert_says(&report, ["not a bot-defense model", "bot-defense train"]);
 
@@ -133,7 +141,14 @@ async fn a_start_without_redis_warns_and_serves() {
     assert_eq!(server.spend(&token).await["success"], true);
     let warned = async || server.log().contains("Redis is unavailable");
     eventually("the outage is logged", warned).await;
-    assert!(!server.log().contains("hunter2"));
+    assert!(server.log().contains("`redis_url`") && !server.log().contains("hunter2"));
+}
+
+#[tokio::test]
+async fn a_log_level_that_is_none_is_named_and_the_server_starts() {
+    let storage = Storage::new(Backend::Sqlite).await;
+    let server = Process::logging("verbose", &storage, &Policy::default()).await;
+    assert_says(&server.log(), ["\"verbose\"", "error, warn, info"]);
 }
 
 #[tokio::test]
