@@ -10,7 +10,7 @@ pub(crate) use captcha::{CaptchaAnswer, CaptchaConfig};
 pub(crate) use health::{Outside, ProviderNews, Record, Records};
 pub(crate) use liveness::LivenessConfig;
 pub use reputation::{Reputation, ReputationSource};
-pub(crate) use reputation::{ReputationConfig, is_internal};
+pub(crate) use reputation::{ReputationConfig, default_bad_score, default_cache_for, is_internal};
 
 /// Three calls in a row must fit in the 10 s that the SDK waits for a reply.
 const CALL_TIMEOUT: Span = Span::from_secs(3);

@@ -169,7 +169,7 @@ impl<'a> Visit<'a> {
             };
         }
         let config = self.policy.settings.reputation.as_ref();
-        let bad_score = config.map_or(BAD_SCORE, |config| config.bad_score);
+        let bad_score = config.map_or_else(providers::default_bad_score, |own| own.bad_score);
         Provenance {
             protected: false,
             datacenter: kind == Some(Kind::Datacenter),
@@ -190,10 +190,10 @@ impl<'a> Visit<'a> {
             service.note_provider("", Outside::Reputation, verdict);
         }
         let (bytes, ttl_ms) = match rating {
-            Some(rating) => (
-                rating.to_bytes(),
-                config.map_or(HOUR_MS, |own| own.cache_for.millis()),
-            ),
+            Some(rating) => {
+                let ttl = config.map_or_else(providers::default_cache_for, |own| own.cache_for);
+                (rating.to_bytes(), ttl.millis())
+            }
             None => (Vec::new(), UNKNOWN_FOR_MS),
         };
         service.counters.cache(key, &bytes, ttl_ms, self.now).await;
@@ -256,7 +256,5 @@ fn octets(address: IpAddr) -> [u8; 16] {
 }
 
 pub(super) const HOUR_MS: i64 = 3_600_000;
-/// For a reputation source of the embedding service's own.
-const BAD_SCORE: u8 = 85;
 /// After an error, the service is left in peace about that address for this long.
 const UNKNOWN_FOR_MS: i64 = 60_000;

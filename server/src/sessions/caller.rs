@@ -6,7 +6,6 @@ use url::Url;
 
 use super::{Refusal, Session};
 use crate::auth::AuthError;
-use crate::names;
 use crate::policy::Site;
 use crate::risk::Agent;
 
@@ -62,11 +61,7 @@ impl Caller {
         let authenticator = site.authenticator.as_ref();
         let authenticator = authenticator.ok_or_else(|| invalid("this site accepts no JWT"))?;
         match Box::pin(authenticator.user(bearer, now)).await {
-            Ok(user) if names::is_user_id(&user) => Ok(Some(user)),
-            Ok(_) => Err(invalid(&format!(
-                "a user id must be {}",
-                names::USER_ID_FORM
-            ))),
+            Ok(user) => Ok(Some(user)),
             Err(AuthError::KeysUnavailable) => Err(Refusal::Unavailable(
                 "the identity provider's keys cannot be fetched",
             )),

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Connection, Value, events, sessions, users, values};
+use crate::clock::DAY_MS;
 use crate::events::EventKind;
 use crate::learning::Lesson;
 use crate::sessions::Session;
@@ -147,7 +148,6 @@ fn total_rows(changes: &[&Change]) -> Vec<Vec<Value>> {
     totals.into_iter().map(row).collect()
 }
 
-const DAY_MS: i64 = 86_400_000;
 const INSERT_ATTEMPTS: &str = "INSERT INTO bot_defense_attempts (created_at, session_id, site, \
     action, user_id, variant, attempt, step, outcome, detail, confidence, threshold, reasons, \
     risk_score, work_factor, network, address_hash, device, test, summary, shadow_model, \

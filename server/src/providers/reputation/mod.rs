@@ -112,10 +112,10 @@ fn default_timeout() -> Span {
     Span::from_millis(500)
 }
 
-fn default_cache_for() -> Span {
+pub(crate) fn default_cache_for() -> Span {
     Span::from_secs(3600)
 }
 
-fn default_bad_score() -> u8 {
+pub(crate) fn default_bad_score() -> u8 {
     85
 }
