@@ -1,10 +1,12 @@
 //! Real databases and stand-ins for outside services, for tests. Everything listens on loopback.
 
+mod certificate;
 mod daemon;
 pub mod postgres;
 mod redis;
 pub mod shared;
 pub mod stand_ins;
 
+pub use certificate::Certificate;
 pub use postgres::Postgres;
 pub use redis::Redis;

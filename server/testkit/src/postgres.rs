@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 
 use tempfile::{NamedTempFile, TempDir};
 
+use crate::certificate;
 use crate::daemon::{Daemon, run, run_aside};
 
 /// A PostgreSQL cluster on a free loopback port, killed on drop.
@@ -142,7 +143,8 @@ impl Cluster {
 
     async fn require_tls(&self) {
         let mut openssl = self.command(Path::new("openssl"));
-        openssl.args(CERTIFICATE_REQUEST.split_whitespace());
+        openssl.args(certificate::REQUEST.split_whitespace());
+        openssl.args(["-keyout", "data/server.key", "-out", "data/server.crt"]);
         run_aside(openssl, "openssl").await;
         let rules = self.folder.path().join("data/pg_hba.conf");
         fs::write(rules, "hostssl all all 127.0.0.1/32 trust\n").expect("room for the rules");
@@ -195,8 +197,3 @@ static PROGRAMS: LazyLock<PathBuf> = LazyLock::new(|| {
 });
 
 const PACKAGE: &str = "postgresql";
-
-// rustls refuses a server certificate that is marked as an authority, as OpenSSL's default is.
-const CERTIFICATE_REQUEST: &str = "req -x509 -nodes -days 2 -subj /CN=localhost
-    -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -keyout data/server.key -out data/server.crt
-    -addext subjectAltName=IP:127.0.0.1,DNS:localhost -addext basicConstraints=critical,CA:FALSE";

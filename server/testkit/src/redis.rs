@@ -7,6 +7,7 @@ use tempfile::TempDir;
 use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 
+use crate::Certificate;
 use crate::daemon::Daemon;
 
 /// A `redis-server` on a free loopback port, killed on drop.
@@ -27,6 +28,20 @@ impl Redis {
             port,
             folder,
         }
+    }
+
+    /// Starts a server that takes only TLS, and gives its `rediss://` URL. It ends only on drop.
+    pub async fn start_with_tls(certificate: &Certificate) -> (impl Sized + use<>, String) {
+        let folder = TempDir::new().expect("a temporary folder");
+        let launch = |port: u16| {
+            let mut command = server(folder.path(), 0);
+            command.args(["--tls-auth-clients", "no", "--tls-port", &port.to_string()]);
+            command.arg("--tls-cert-file").arg(certificate.path());
+            command.arg("--tls-key-file").arg(certificate.key());
+            command
+        };
+        let (daemon, port) = Daemon::on_free_port(launch, folder.path(), PROGRAM).await;
+        ((daemon, folder), format!("rediss://127.0.0.1:{port}"))
     }
 
     /// The server's `redis://` URL.

@@ -1,16 +1,24 @@
-//! A mail server that takes the commands which RFC 5321 requires, with no extension.
+//! A mail server that takes the commands which RFC 5321 requires. With a certificate it also
+//! has TLS, at once or by STARTTLS (RFC 3207), and within that AUTH PLAIN (RFC 4954).
 
 use std::io;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
-use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinHandle;
+use tokio_rustls::TlsAcceptor;
+
+use crate::Certificate;
 
 /// Accepts any mail on loopback, and delivers none.
 pub struct MailServer {
     port: u16,
-    received: Arc<Mutex<Vec<Mail>>>,
+    connections: Arc<AtomicUsize>,
+    received: Inbox,
     task: JoinHandle<()>,
 }
 
@@ -20,21 +28,54 @@ pub struct Mail {
     pub to: Vec<String>,
     /// The headers and the body.
     pub data: String,
+    /// It came over TLS.
+    pub secure: bool,
+    /// The sender's `user:password`.
+    pub login: Option<String>,
 }
+
+#[derive(Clone)]
+enum Tls {
+    Never,
+    AtOnce(TlsAcceptor),
+    OnRequest(TlsAcceptor),
+}
+
+type Inbox = Arc<Mutex<Vec<Mail>>>;
 
 impl MailServer {
     pub async fn start() -> Self {
+        Self::listen(Tls::Never).await
+    }
+
+    /// As on port 465.
+    pub async fn start_with_tls(certificate: &Certificate) -> Self {
+        Self::listen(Tls::AtOnce(certificate.acceptor())).await
+    }
+
+    /// As on port 587.
+    pub async fn start_with_starttls(certificate: &Certificate) -> Self {
+        Self::listen(Tls::OnRequest(certificate.acceptor())).await
+    }
+
+    async fn listen(tls: Tls) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let port = listener.local_addr().unwrap().port();
-        let received = Arc::default();
-        let inbox = Arc::clone(&received);
+        let (received, connections) = (Inbox::default(), Arc::<AtomicUsize>::default());
+        let (inbox, ended) = (Arc::clone(&received), Arc::clone(&connections));
         let task = tokio::spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {
-                tokio::spawn(converse(stream, Arc::clone(&inbox)));
+                let serving = serve(stream, tls.clone(), Arc::clone(&inbox));
+                let ended = Arc::clone(&ended);
+                tokio::spawn(async move {
+                    let _ = serving.await;
+                    ended.fetch_add(1, Ordering::SeqCst);
+                });
             }
         });
         Self {
             port,
+            connections,
             received,
             task,
         }
@@ -42,6 +83,11 @@ impl MailServer {
 
     pub fn url(&self) -> String {
         format!("smtp://127.0.0.1:{}", self.port)
+    }
+
+    /// How many connections have ended, well or badly.
+    pub fn connections(&self) -> usize {
+        self.connections.load(Ordering::SeqCst)
     }
 
     /// Oldest first.
@@ -56,19 +102,56 @@ impl Drop for MailServer {
     }
 }
 
-async fn converse(mut stream: TcpStream, inbox: Arc<Mutex<Vec<Mail>>>) -> io::Result<()> {
-    let (reader, mut writer) = stream.split();
+async fn serve(mut stream: TcpStream, tls: Tls, inbox: Inbox) -> io::Result<()> {
+    match tls {
+        Tls::Never => {
+            stream.write_all(GREETING).await?;
+            converse(stream, "250 mail.test", &inbox).await
+        }
+        Tls::AtOnce(acceptor) => {
+            let mut stream = acceptor.accept(stream).await?;
+            stream.write_all(GREETING).await?;
+            converse(stream, WITHIN_TLS, &inbox).await
+        }
+        Tls::OnRequest(acceptor) => {
+            stream.write_all(GREETING).await?;
+            converse(&mut stream, BEFORE_TLS, &inbox).await?;
+            converse(acceptor.accept(stream).await?, WITHIN_TLS, &inbox).await
+        }
+    }
+}
+
+/// Until QUIT or STARTTLS. `offer` is the answer to EHLO.
+async fn converse(
+    stream: impl AsyncRead + AsyncWrite,
+    offer: &str,
+    inbox: &Inbox,
+) -> io::Result<()> {
+    let (reader, mut writer) = tokio::io::split(stream);
     let (mut lines, mut mail) = (BufReader::new(reader).lines(), None::<Mail>);
-    writer.write_all(b"220 mail.test\r\n").await?;
+    let (secure, mut login) = (offer == WITHIN_TLS, None);
     while let Some(line) = lines.next_line().await? {
         let verb = line.get(..4).unwrap_or_default().to_ascii_uppercase();
         let reply = match (verb.as_str(), &mut mail) {
             ("EHLO" | "HELO" | "RSET", _) => {
                 mail = None;
-                "250 mail.test"
+                offer
+            }
+            ("STAR", None) if offer == BEFORE_TLS => {
+                return writer.write_all(b"220 Go on\r\n").await;
+            }
+            ("AUTH", None) if secure => {
+                let plain = STANDARD.decode(line.trim_start_matches("AUTH PLAIN "));
+                let plain = String::from_utf8(plain.unwrap_or_default()).unwrap_or_default();
+                login = plain.strip_prefix('\0').map(|pair| pair.replace('\0', ":"));
+                "235 OK"
             }
             ("MAIL", None) => {
-                mail = Some(Mail::default());
+                mail = Some(Mail {
+                    secure,
+                    login: login.clone(),
+                    ..Mail::default()
+                });
                 "250 OK"
             }
             ("RCPT", Some(mail)) => {
@@ -94,3 +177,7 @@ async fn converse(mut stream: TcpStream, inbox: Arc<Mutex<Vec<Mail>>>) -> io::Re
     }
     Ok(())
 }
+
+const GREETING: &[u8] = b"220 mail.test\r\n";
+const BEFORE_TLS: &str = "250-mail.test\r\n250 STARTTLS";
+const WITHIN_TLS: &str = "250-mail.test\r\n250 AUTH PLAIN";

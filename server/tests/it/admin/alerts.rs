@@ -16,7 +16,7 @@ on_both_stores! {
     a_provider_outage_ends_with_its_next_good_answer,
 }
 
-fn alerting(receiver: &WebhookReceiver, settings: &str) -> Policy {
+pub(super) fn alerting(receiver: &WebhookReceiver, settings: &str) -> Policy {
     watched().top(format!(
         "[alerts]\n{settings}\n[[alerts.webhooks]]\n{}",
         receiver.toml()
@@ -24,7 +24,7 @@ fn alerting(receiver: &WebhookReceiver, settings: &str) -> Policy {
 }
 
 /// Each message as its incident's kind and `opened` or `ended`.
-fn heard(receiver: &WebhookReceiver) -> Vec<String> {
+pub(super) fn heard(receiver: &WebhookReceiver) -> Vec<String> {
     let summary = |(_, body): (_, Value)| {
         let change = body["type"].as_str().unwrap();
         let change = change.strip_prefix("bot-defense:incident-").unwrap();
@@ -42,7 +42,7 @@ async fn review_after(servers: &[&Server], seconds: i64) {
 }
 
 /// Lets the clocks run, 15 s at a time, until `count` messages have come.
-async fn run_until(servers: &[&Server], receiver: &WebhookReceiver, count: usize) {
+pub(super) async fn run_until(servers: &[&Server], receiver: &WebhookReceiver, count: usize) {
     let done = async || {
         review_after(servers, 15).await;
         receiver.accepted().len() >= count

@@ -8,6 +8,7 @@ mod learning;
 mod logs;
 mod metrics;
 mod openapi;
+mod outage_alerts;
 
 use bot_defense_detector::Model;
 use bot_defense_protocol::evidence::Evidence;

@@ -21,13 +21,17 @@ impl Process {
     }
 
     pub async fn logging(level: &str, storage: &Storage, policy: &Policy) -> Self {
+        Self::with_env(&[("BOT_DEFENSE_LOG", level)], storage, policy).await
+    }
+
+    pub async fn with_env(env: &[(&str, &str)], storage: &Storage, policy: &Policy) -> Self {
         let folder = TempDir::new().unwrap();
         let (config, log) = (folder.path().join("policy.toml"), folder.path().join("log"));
         std::fs::write(&config, policy.toml(storage)).unwrap();
         let mut child = Command::new(BINARY)
             .args(["serve", "--listen", "127.0.0.1:0", "--config"])
             .arg(config)
-            .env("BOT_DEFENSE_LOG", level)
+            .envs(env.iter().copied())
             .stdout(Stdio::piped())
             .stderr(std::fs::File::create(&log).unwrap())
             .kill_on_drop(true)
