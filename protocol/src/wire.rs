@@ -14,9 +14,11 @@ pub struct OpenSession {
     /// The site's public key in the server's configuration.
     pub site_key: String,
     /// The session's Ed25519 public key.
+    #[cfg_attr(feature = "openapi", schema(pattern = "^[A-Za-z0-9_-]{43}$"))]
     pub public_key: String,
     /// What the visitor is doing, such as `register`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(feature = "openapi", schema(pattern = "^[A-Za-z0-9_./:-]{0,64}$"))]
     pub action: Option<String>,
     /// One of the site's strategies; by default its first.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -139,6 +141,7 @@ pub trait Step {
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 pub struct EvidenceStep {
     /// Encoded [`Evidence`](crate::evidence::Evidence).
+    #[cfg_attr(feature = "openapi", schema(max_length = 16384))]
     pub evidence: String,
     /// The answer to the attempt's puzzles; empty with `wait`.
     pub work: String,
@@ -147,6 +150,7 @@ pub struct EvidenceStep {
     pub wait: bool,
     /// A coarse description of the device, where the site collects one.
     #[serde(default, skip_serializing_if = "String::is_empty")]
+    #[cfg_attr(feature = "openapi", schema(max_length = 256))]
     pub device: String,
 }
 

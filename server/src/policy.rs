@@ -9,6 +9,7 @@ use subtle::ConstantTimeEq;
 use crate::auth::Authenticator;
 use crate::config::{ConfigError, Settings, SiteConfig, StepUp, Variant};
 use crate::providers::ReputationSource;
+use crate::settings::read_at_most;
 
 pub(crate) struct Policy {
     pub(crate) settings: Settings,
@@ -145,7 +146,10 @@ pub(crate) fn load_model(path: Option<&std::path::Path>) -> Result<Model, Config
     let name = path.display();
     let cure = "name a file that `bot-defense train` wrote, or none for the shipped model";
     let fault = |cause: String| ConfigError(format!("the model {name}: {cause}; {cure}"));
-    let bytes = std::fs::read(path).map_err(|error| fault(error.to_string()))?;
+    let bytes = std::fs::File::open(path)
+        .and_then(|file| read_at_most(file, 4 << 20))
+        .map_err(|error| fault(error.to_string()))?
+        .ok_or_else(|| fault("a model file may be 4 MiB at most".to_owned()))?;
     Model::from_bytes(&bytes).map_err(|error| fault(error.to_string()))
 }
 

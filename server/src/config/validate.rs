@@ -1,5 +1,6 @@
 //! What a policy must satisfy beyond its types.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
@@ -69,6 +70,7 @@ pub(super) fn settings(settings: &Settings, problems: &mut Problems) {
     if let Some(reputation) = &settings.reputation {
         top.table("reputation").report(reputation.problems());
     }
+    let mut urls = HashSet::new();
     for (index, webhook) in settings.webhooks.iter().enumerate() {
         let mut table = top.table(format!("webhooks.{index}"));
         table.report(webhook.problems());
@@ -78,7 +80,7 @@ pub(super) fn settings(settings: &Settings, problems: &mut Problems) {
             known,
             format!("the events are {}", events::NAMES.join(", ")),
         );
-        let first = (settings.webhooks[..index].iter()).all(|other| other.url != webhook.url);
+        let first = urls.insert(&webhook.url);
         table.require("url", first, "an earlier webhook has the same URL");
     }
 
@@ -98,18 +100,15 @@ pub(super) fn settings(settings: &Settings, problems: &mut Problems) {
         some,
         "add a [[sites]] table, or run `bot-defense init`",
     );
+    let (mut keys, mut taken) = (HashSet::new(), HashSet::new());
     for (index, config) in settings.sites.iter().enumerate() {
         let mut table = top.table(format!("sites.{index}"));
         site(config, &mut table);
-        for other in &settings.sites[..index] {
-            table.require(
-                "key",
-                other.key != config.key,
-                "an earlier site has the same key",
-            );
-            let shared = secrets(other).any(|theirs| secrets(config).any(|ours| ours == theirs));
-            table.require("secret", !shared, "an earlier site has the same secret");
-        }
+        let first = keys.insert(&config.key);
+        table.require("key", first, "an earlier site has the same key");
+        let shared = secrets(config).any(|secret| taken.contains(secret.expose()));
+        table.require("secret", !shared, "an earlier site has the same secret");
+        taken.extend(secrets(config).map(Secret::expose));
     }
 }
 
@@ -177,10 +176,11 @@ fn site(site: &SiteConfig, table: &mut Table<'_>) {
         0.0..=0.5,
     );
 
+    let mut variants = HashSet::new();
     for (index, variant) in site.variants.iter().enumerate() {
         let mut table = table.table(format!("variants.{index}"));
         table.name("name", &variant.name);
-        let first = (site.variants[..index].iter()).all(|other| other.name != variant.name);
+        let first = variants.insert(&variant.name);
         table.require("name", first, "an earlier variant has the same name");
         table.require("weight", variant.weight > 0, "must be at least 1");
         if let Some(threshold) = variant.threshold {

@@ -24,7 +24,11 @@ pub(crate) fn read<T: DeserializeOwned>(
     if let Some(value) = value.as_ref().filter(|_| draft.broken_lines.is_empty()) {
         let mut found = Problems::default();
         validate(value, &mut found);
-        for (dotted, message) in found.0 {
+        let most = draft.most_faults();
+        if found.0.len() > most {
+            draft.give_up();
+        }
+        for (dotted, message) in found.0.into_iter().take(most) {
             let path = tree::split(&draft.root, &dotted);
             if !draft.lost_an_item(&path) {
                 draft.report(&path, message);
@@ -62,7 +66,7 @@ impl<'i> Draft<'i> {
             patched: Vec::new(),
             fillings: Vec::new(),
         };
-        for error in errors.iter().take(MAX_ROUNDS) {
+        for error in errors.iter().take(draft.most_faults()) {
             let line = draft.line_at(error.span().map_or(0, |span| span.start));
             if !draft.broken_lines.contains(&line) {
                 draft.broken_lines.push(line);
@@ -73,7 +77,7 @@ impl<'i> Draft<'i> {
     }
 
     fn deserialize<T: DeserializeOwned>(&mut self) -> Option<T> {
-        for _ in 0..MAX_ROUNDS {
+        for _ in 0..self.most_faults() {
             let deserializer = ValueDeserializer::from(self.root.clone());
             let error = match serde_path_to_error::deserialize(deserializer) {
                 Ok(value) => return Some(value),
@@ -88,9 +92,18 @@ impl<'i> Draft<'i> {
             path.truncate(tree::depth(&self.root, &path));
             self.patch(path, error.inner().message())?;
         }
+        self.give_up();
+        None
+    }
+
+    /// Each fault costs a pass over the whole file, so a large one gets fewer.
+    fn most_faults(&self) -> usize {
+        (MOST_BYTES_READ / self.text.len().max(1)).clamp(1, MOST_FAULTS)
+    }
+
+    fn give_up(&mut self) {
         let last_line = self.line_at(self.text.len());
         self.push(last_line, Path::new(), "too many errors to list".to_owned());
-        None
     }
 
     /// Reports one error and works around it, or gives `None` if there is no way around.
@@ -200,4 +213,5 @@ impl<'i> Draft<'i> {
 }
 
 const FILLERS: [&str; 6] = ["'x'", "1", "false", "{}", "[]", "'https://example.invalid'"];
-const MAX_ROUNDS: usize = 500;
+const MOST_FAULTS: usize = 500;
+const MOST_BYTES_READ: usize = 4 << 20;

@@ -13,6 +13,8 @@ mod command_line;
 mod fallbacks;
 mod flow;
 mod gates;
+mod generated_requests;
+mod oversize;
 mod pages;
 mod prices;
 mod production;

@@ -24,10 +24,16 @@ pub(in crate::http) fn siteverify() -> Operation {
         },
     });
     let mut operation = Operation::new(TAG, "Spend a token, once").needs(&[Nothing, SiteSecret]);
-    let mut form = json!({ "type": "object" });
+    let lenient = "In JSON, a number is read as text, and a value of any other type as absent.";
+    let mut form = json!({ "type": "object", "description": lenient });
     for (name, meaning) in SITEVERIFY_FIELDS {
-        form["properties"][name] = json!({ "type": "string", "description": meaning });
-        operation = operation.parameter("query", name, meaning);
+        let schema = match name {
+            "user_id" => json!({ "type": "string", "maxLength": 256, "pattern": NO_CONTROL }),
+            _ => text.clone(),
+        };
+        form["properties"][name] = schema.clone();
+        form["properties"][name]["description"] = meaning.into();
+        operation = operation.parameter_as("query", name, meaning, schema);
     }
     let form = operation.named("SiteverifyRequest", form);
     let verdict = operation.named("SiteverifyAnswer", verdict);
@@ -59,9 +65,10 @@ pub(in crate::http) fn check() -> Operation {
 }
 
 pub(in crate::http) fn forward_auth() -> Operation {
+    let action = json!({ "type": "string", "pattern": "^[A-Za-z0-9_./:-]{0,64}$" });
     Operation::new(TAG, "Decide on a request, for a proxy")
         .needs(&[ProxySecret])
-        .parameter("query", "action", "Such as `login`")
+        .parameter_as("query", "action", "Such as `login`", action)
         .parameter(
             "query",
             "requireToken",
@@ -104,6 +111,7 @@ fn probe(summary: &str) -> Operation {
 }
 
 const TAG: &str = "backend";
+const NO_CONTROL: &str = r"^[^\x00-\x1f\x7f-\x9f]*$";
 const SITEVERIFY_FIELDS: [(&str, &str); 6] = [
     ("secret", "The site's secret, unless it is the bearer token"),
     ("response", "The token"),
@@ -115,6 +123,6 @@ const SITEVERIFY_FIELDS: [(&str, &str); 6] = [
         "idempotency_key",
         "A repeat with the same key gets the same answer.",
     ),
-    ("user_id", "Marks that user as verified."),
+    ("user_id", "Marks that user as verified. Up to 256 bytes."),
     ("sitekey", "It must be the secret's site."),
 ];

@@ -53,10 +53,19 @@ impl Operation {
     }
 
     /// An optional one, as text. `place` is `query` or `header`.
-    pub(in crate::http) fn parameter(mut self, place: &str, name: &str, meaning: &str) -> Self {
-        let text = json!({ "type": "string" });
+    pub(in crate::http) fn parameter(self, place: &str, name: &str, meaning: &str) -> Self {
+        self.parameter_as(place, name, meaning, json!({ "type": "string" }))
+    }
+
+    pub(in crate::http) fn parameter_as(
+        mut self,
+        place: &str,
+        name: &str,
+        meaning: &str,
+        schema: Value,
+    ) -> Self {
         let parameter =
-            json!({ "in": place, "name": name, "description": meaning, "schema": text });
+            json!({ "in": place, "name": name, "description": meaning, "schema": schema });
         self.parameters.push(parameter);
         self
     }
