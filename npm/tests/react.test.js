@@ -5,6 +5,7 @@ import { basename } from 'node:path';
 import { after, describe, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { mappingPackage } from './support/coverage.js';
 import { until } from './support/processes.js';
 import { startProviders } from './support/providers.js';
 import { assertAccepted, LIGHT, setUp, visit } from './support/visit.js';
@@ -33,6 +34,7 @@ for (const [major, folder] of Object.entries({ 18: 'react18', 19: '..' })) {
     write: false,
     format: 'esm',
     jsx: 'automatic',
+    ...mappingPackage(),
   });
   for (const { path, text } of outputFiles) {
     site.serve(`/${major}/${basename(path)}`, 'text/javascript', text);

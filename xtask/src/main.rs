@@ -1,6 +1,7 @@
 //! Build, test and benchmark commands.
 
 mod bench;
+mod coverage;
 mod install;
 mod process;
 mod test;
@@ -11,7 +12,8 @@ use anyhow::{Result, bail};
 const USAGE: &str = "usage: cargo xtask COMMAND
 
   test                    install what is missing, and run every check and test
-  bench [PART...]         measure whole flows: sqlite, shuffled, postgres, peers, growth; on request, soak
+  coverage                run the tests, and fail if they miss too many lines of a part
+  bench [PART...]         measure sqlite, shuffled, postgres, peers and growth; on request, soak
   check-install           install the server and the npm package in each way that a user can
   build-web [BUNDLE...]   rebuild the named bundles in npm/generated, or every stale one
   check-web               fail if a bundle is older than its sources";
@@ -21,6 +23,7 @@ fn main() -> Result<()> {
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     match arguments.as_slice() {
         ["test"] => test::all(),
+        ["coverage"] => coverage::measure(),
         ["bench", parts @ ..] => bench::run_parts(parts),
         ["check-install"] => install::check(),
         ["build-web", names @ ..] => web::build(names),

@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { after } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { launchChromium } from './browsers.js';
+import { cover } from './coverage.js';
 import { PATIENCE_MS, until } from './processes.js';
 import { startSite } from './site.js';
 
@@ -30,7 +31,9 @@ export async function visit(t, browser, form, { prepare, ...options } = {}) {
   const thrown = [];
   page.on('request', (request) => requests.push(request));
   page.on('pageerror', (error) => thrown.push(error));
+  const saveCoverage = await cover(page);
   t.after(async () => {
+    await saveCoverage();
     // Chromium may never confirm closing a page that is in the middle of a navigation.
     await Promise.race([context.close(), sleep(500)]);
     assert.deepEqual(thrown, []);

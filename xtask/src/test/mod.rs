@@ -1,7 +1,7 @@
 //! Every check and every test. Cargo is bound by the CPU, and npm and the browsers mostly wait, so
 //! the two run side by side.
 
-mod programs;
+pub(crate) mod programs;
 
 use std::io::Write;
 use std::time::Instant;

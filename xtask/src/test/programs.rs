@@ -7,7 +7,7 @@ use anyhow::{Result, bail, ensure};
 
 use crate::process::{output, run};
 
-pub(super) fn provide_tools() -> Result<()> {
+pub(crate) fn provide_tools() -> Result<()> {
     ensure!(
         is_on_path("npm"),
         "the tests need Node.js 20 or later, with npm"
@@ -20,7 +20,7 @@ pub(super) fn provide_tools() -> Result<()> {
     Ok(())
 }
 
-pub(super) fn provide() -> Result<()> {
+pub(crate) fn provide() -> Result<()> {
     let mut missing: Vec<_> = PROGRAMS
         .into_iter()
         .filter(|(_, names)| !names.iter().any(|name| is_on_path(name)))
@@ -35,6 +35,10 @@ pub(super) fn provide() -> Result<()> {
     }
     // Without recommended packages, a browser would have no font.
     missing.push("fonts-dejavu-core");
+    install(&missing)
+}
+
+pub(crate) fn install(missing: &[&str]) -> Result<()> {
     if !is_on_path("apt-get") || output("id", &["-u"]).as_deref() != Some("0") {
         let packages = missing.join(" ");
         bail!("the tests need more programs. On Debian: sudo apt-get install {packages}");

@@ -43,7 +43,7 @@ pub(crate) fn check() -> Result<()> {
 }
 
 /// Installs the packages of `npm`, unless that was done since the lock file last changed.
-fn install_packages() -> Result<()> {
+pub(crate) fn install_packages() -> Result<()> {
     let npm = root().join("npm");
     let modified = |path| fs::metadata(npm.join(path))?.modified();
     let locked = modified("package-lock.json")?;

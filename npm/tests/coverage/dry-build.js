@@ -1,0 +1,28 @@
+// What the build scripts import, made to note source maps and to write nothing.
+
+import { basename, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import * as esbuild from 'esbuild';
+
+export { transformSync } from 'esbuild';
+export { digest } from '../../build/shared/publish.js';
+
+export const scripts = [];
+
+export async function build(options) {
+  const built = await esbuild.build(options);
+  // Maps change the hashes in chunks' names, but no position.
+  const mapped = await esbuild.build({ outdir: 'out', ...options, sourcemap: 'external' });
+  const maps = mapped.outputFiles.filter(({ path }) => path.endsWith('.map'));
+  for (const [index, { path, text }] of built.outputFiles.entries()) {
+    const { names, sources, mappings } = JSON.parse(maps[index].text);
+    const urls = sources.map((source) => pathToFileURL(resolve('out', source)).href);
+    const map = { version: 3, names, sources: urls, mappings };
+    scripts.push({ name: basename(path), code: text, map });
+  }
+  return built;
+}
+
+export function write() {}
+
+export function publish() {}
