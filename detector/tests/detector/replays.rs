@@ -1,6 +1,7 @@
 //! Sketches and their memory.
 
 use bot_defense_detector::replay::{ReplayMemory, Sketch, Sketcher};
+use bot_defense_protocol::base64url;
 use bot_defense_protocol::evidence::{Evidence, PointerDevice};
 
 use crate::seeded;
@@ -77,6 +78,17 @@ fn a_recording_is_known_in_disguise() {
         let durations = e.keys.holds_ms.iter_mut().chain(&mut e.keys.gaps_ms);
         durations.for_each(|ms| *ms += *ms / 5);
     }));
+}
+
+#[test]
+fn a_sketch_stored_by_the_first_release_still_matches() {
+    let stored = base64url::decode("AgFEO3_Bdl0SZ5q8eQKNoXKsKoDQUhtfwtZEWJimCnnTrA").unwrap();
+    let mut memory = ReplayMemory::new(1);
+    memory.insert(&Sketch::from_bytes(&stored).unwrap(), 1);
+    let mut evidence = Evidence::default();
+    evidence.keys.holds_ms = (0..24).map(|n| 60 + 3 * n).collect();
+    evidence.keys.gaps_ms = (0..23).map(|n| 90 + n * n).collect();
+    assert!(memory.contains(&sketch(&evidence), 0));
 }
 
 #[test]
