@@ -62,7 +62,8 @@ pub(crate) async fn serve(
                 Err(_) => continue,
             },
         };
-        let stop = stop.clone();
+        // A shared token would be locked by every poll of every connection.
+        let stop = stop.child_token();
         connections.spawn(async move {
             converse(stream, peer, app, patience, stop).await;
             drop(permit);

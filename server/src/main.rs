@@ -1,6 +1,6 @@
 //! The `bot-defense` command.
 
-/// The system's allocator costs a flow a sixth more CPU.
+/// A flow makes many small allocations, and frees a good part of them on another thread.
 #[cfg(feature = "mimalloc")]
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

@@ -24,8 +24,8 @@ impl Service {
         let site = policy.site(&request.site_key).ok_or(Refusal::UnknownSite)?;
         let config = &site.config;
         let hostname = caller.hostname(site)?.to_owned();
-        let public_key = base64url::decode_array(&request.public_key)
-            .filter(|key| PublicKey::from_bytes(key).is_some())
+        let (public_key, decoded_key) = base64url::decode_array(&request.public_key)
+            .and_then(|key| Some((key, Box::new(PublicKey::from_bytes(&key)?))))
             .ok_or(Refusal::InvalidPublicKey)?;
         let action = request.action.unwrap_or_default();
         if !names::is_action(&action) {
@@ -65,6 +65,7 @@ impl Service {
             variant,
             nonce: keys::new_secret(),
             public_key,
+            decoded_key: Some(decoded_key),
             created_at: now,
             expires_at: now + config.session_ttl.millis(),
             version: 0,

@@ -48,5 +48,5 @@ impl Service {
     }
 }
 
-/// About 15 MB.
+/// About 18 MB.
 const CAPACITY: NonZeroUsize = NonZeroUsize::MIN.saturating_add(16_383);

@@ -1,6 +1,6 @@
 //! A session as it is stored. [`Progress`] is kept as JSON, so a new field needs a default.
 
-use bot_defense_protocol::signing::Binding;
+use bot_defense_protocol::signing::{Binding, PublicKey};
 use bot_defense_protocol::wire::{AttemptOffer, Expiry, Method, Strategy};
 use bot_defense_protocol::work::{PUZZLE_COUNT, Puzzles};
 use serde::{Deserialize, Serialize};
@@ -19,6 +19,8 @@ pub(crate) struct Session {
     pub(crate) variant: Option<String>,
     pub(crate) nonce: String,
     pub(crate) public_key: [u8; 32],
+    /// Not stored. It saves the first step from decoding the key again.
+    pub(crate) decoded_key: Option<Box<PublicKey>>,
     pub(crate) created_at: i64,
     /// Of the token, once there is one.
     pub(crate) expires_at: i64,

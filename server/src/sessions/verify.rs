@@ -76,7 +76,7 @@ impl Service {
 
     async fn take_step(
         &self,
-        session: Session,
+        mut session: Session,
         caller: &Caller,
         signed: &Result<Signed<Answer>, Refusal>,
         now: i64,
@@ -84,7 +84,7 @@ impl Service {
         let policy = &*self.policy.load_full();
         let site = site_for(policy, &session, caller, now).await?;
         let signed = signed.as_ref().map_err(Refusal::clone)?;
-        let step = authenticate(&session, signed, now)?;
+        let step = authenticate(&mut session, signed, now)?;
         let (action, user) = (session.action.clone(), session.user_id.clone());
         let visit = Visit::new(self, policy, site, &action, caller.address, now)
             .by(user.as_deref(), &caller.agent);
@@ -193,7 +193,7 @@ async fn site_for<'a>(
 
 /// Proves that the holder of the session's key sent this step now, and gives the step's name.
 fn authenticate(
-    session: &Session,
+    session: &mut Session,
     signed: &Signed<Answer>,
     now: i64,
 ) -> Result<&'static str, Refusal> {
@@ -216,7 +216,8 @@ fn authenticate(
         Answer::Captcha(step) => (CaptchaStep::NAME, step.message(&binding)),
         Answer::Liveness(step) => (LivenessStep::NAME, step.message(&binding)),
     };
-    let key = PublicKey::from_bytes(&session.public_key);
+    let decoded = session.decoded_key.take().map(|key| *key);
+    let key = decoded.or_else(|| PublicKey::from_bytes(&session.public_key));
     match key.zip(base64url::decode_array(&signed.signature)) {
         Some((key, signature)) if key.has_signed(&message, &signature) => Ok(name),
         _ => Err(Refusal::InvalidSignature),

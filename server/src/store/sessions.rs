@@ -143,6 +143,7 @@ fn session(row: &Row) -> sqlx::Result<Session> {
         variant: row.get("variant")?,
         nonce: row.get("nonce")?,
         public_key: public_key.try_into().map_err(|_| damaged("public_key"))?,
+        decoded_key: None,
         created_at: row.get("created_at")?,
         expires_at: row.get("expires_at")?,
         version: row.get("version")?,
