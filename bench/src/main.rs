@@ -35,12 +35,10 @@ async fn main() -> Result<()> {
         ""
     );
     let floor = FLOOR.start().await?;
-    let floor_micros = measure(FLOOR.title, &floor, async || FLOOR.flows(&floor).await)
-        .await?
-        .cpu_micros();
+    measure(FLOOR.title, &floor, async || FLOOR.flows(&floor).await).await?;
     for part in parts {
         match part.as_str() {
-            "sqlite" => on_sqlite(&floor, floor_micros, &mut visits).await?,
+            "sqlite" => on_sqlite(&floor, &mut visits).await?,
             "shuffled" => shuffled_and_watched(&mut visits).await?,
             "postgres" => on_postgres(&mut visits).await?,
             "peers" => {
@@ -57,24 +55,34 @@ async fn main() -> Result<()> {
     Ok(())
 }
 
-async fn on_sqlite(floor: &Subject, floor_micros: f64, visits: &mut Visits) -> Result<()> {
+/// A shared machine's speed drifts, so each ratio is of two rounds that ran back to back.
+async fn on_sqlite(floor: &Subject, visits: &mut Visits) -> Result<()> {
     let ours = Ours::start("").await?;
     let idle = ours.subject.megabytes("VmRSS")?;
+    let mut ratios = Vec::new();
     let full = measure("bot-defense, SQLite", &ours.subject, async || {
-        ours.flows(FLOWS, visits).await
+        let tally = ours.flows(FLOWS, visits).await?;
+        ratios.push(tally.cpu_micros() / FLOOR.flows(floor).await?.cpu_micros());
+        Ok(tally)
     })
     .await?;
     println!(
-        "  {:.1} times the floor's CPU; by request {:.0?} µs; {idle:.0} MB when idle",
-        full.cpu_micros() / floor_micros,
+        "  {} times the floor's CPU; by request {:.0?} µs; {idle:.0} MB when idle",
+        spread(&mut ratios[1..]),
         full.cpu_micros_by_part()
     );
     at_half_load(&ours, &full, visits).await?;
-    let empty = peers::empty_requests(floor, 100_000).await?.cpu_micros();
-    let check = ours.checks(50_000).await?.cpu_micros();
+    let (mut checks, mut ratios) = (Vec::new(), Vec::new());
+    for _ in 0..ROUNDS {
+        // No more than the server can queue for its log, so that none goes unlogged.
+        let check = ours.checks(20_000).await?.cpu_micros();
+        checks.push(check);
+        ratios.push(check / peers::empty_requests(floor, 60_000).await?.cpu_micros());
+    }
     println!(
-        "  a check takes {check:.0} µs of CPU, {:.1} times an empty request's {empty:.1}",
-        check / empty
+        "  a check takes {} µs of CPU, {} times an empty request's",
+        spread(&mut checks),
+        spread(&mut ratios)
     );
     Ok(())
 }
@@ -179,10 +187,17 @@ async fn measure(
     Ok(median)
 }
 
+/// The median, and then the range.
+fn spread(figures: &mut [f64]) -> String {
+    figures.sort_by(f64::total_cmp);
+    let [least, median, most] = [0, figures.len() / 2, figures.len() - 1].map(|at| figures[at]);
+    format!("{median:.1} ({least:.1} to {most:.1})")
+}
+
 /// A file in the folder of this program.
 fn sibling(name: &str) -> Result<PathBuf> {
     Ok(std::env::current_exe()?.with_file_name(name))
 }
 
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 5;
 const FLOWS: usize = 8000;
