@@ -1,5 +1,6 @@
 //! The log on standard error. Each request has a line, so a busy server writes many in one call.
 
+use std::fmt;
 use std::io::{self, BufWriter, Stderr, Write};
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 
@@ -7,6 +8,7 @@ use tracing::Metadata;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::MakeWriter;
+use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 
@@ -24,6 +26,7 @@ pub(super) fn start(format: LogFormat, default: LevelFilter) {
     let own = Targets::new().with_target("bot_defense", level.unwrap_or(default));
     let lines = tracing_subscriber::fmt::layer()
         .with_writer(Line { may_wait: false })
+        .with_timer(now as fn(&mut Writer<'_>) -> fmt::Result)
         .with_target(false)
         .log_internal_errors(false);
     let log = tracing_subscriber::registry().with(own);
@@ -33,6 +36,11 @@ pub(super) fn start(format: LogFormat, default: LevelFilter) {
             .with(lines.json().flatten_event(true).with_span_list(false))
             .try_init(),
     };
+}
+
+/// The default's form, for less work.
+fn now(line: &mut Writer<'_>) -> fmt::Result {
+    write!(line, "{:.6}", jiff::Timestamp::now())
 }
 
 /// Called whenever a thread runs out of work, so that no line waits on a quiet server.

@@ -16,6 +16,8 @@ use super::ApiError;
 use crate::service::Service;
 
 pub(super) const MAX_BODY_BYTES: usize = 64 * 1024;
+/// serde_json's own limit.
+const DEEPEST_JSON: usize = 127;
 
 /// A whole body.
 pub(crate) struct Limited(pub(crate) Bytes);
@@ -64,6 +66,17 @@ pub(crate) fn object(bytes: &[u8]) -> Result<Map<String, Value>, String> {
         Ok(_) => Err("the body must be a JSON object".to_owned()),
         Err(error) => Err(format!("the body is not JSON: {error}")),
     }
+}
+
+/// As [`object`] and then [`typed`], but a good body is read in one pass.
+pub(super) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
+    // One pass would take an array for a struct, and skip an unknown field of any depth.
+    let openings = bytes.iter().filter(|byte| matches!(byte, b'{' | b'['));
+    let plain = bytes.starts_with(b"{") && openings.count() <= DEEPEST_JSON;
+    let quick = plain.then(|| serde_json::from_str(str::from_utf8(bytes).ok()?).ok());
+    quick
+        .flatten()
+        .map_or_else(|| object(bytes).and_then(typed), Ok)
 }
 
 /// The error names the field at fault.

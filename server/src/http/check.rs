@@ -79,9 +79,7 @@ pub(super) async fn check(
     let bytes = body::read(body, &service).await?;
     let policy = service.policy.load_full();
     let site = extract::site_of_secret(&policy, extract::bearer(&parts.headers))?;
-    let question: Question = body::object(&bytes)
-        .and_then(body::typed)
-        .map_err(ApiError::invalid)?;
+    let question: Question = body::parse(&bytes).map_err(ApiError::invalid)?;
     let ip = address(&question.ip)
         .ok_or_else(|| ApiError::invalid("ip must be the visitor's IPv4 or IPv6 address"))?;
     let headers = question.headers.unwrap_or_default();

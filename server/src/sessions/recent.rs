@@ -4,7 +4,7 @@
 //! change takes effect only if the store still has the version that it was made from.
 
 use std::num::NonZeroUsize;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use lru::LruCache;
 use uuid::Uuid;
@@ -35,11 +35,11 @@ impl Recent {
 impl Service {
     /// Commits an opening or a step. False if another change came first.
     pub(super) async fn commit_step(&self, change: Change) -> Result<bool, StoreError> {
-        let session = &change.session;
-        let wanted = session.version == 0 || matches!(session.progress.stage, Stage::Verified(_));
-        let copy = wanted.then(|| session.clone());
-        let won = self.store.commit(change).await?;
-        if let Some(session) = copy.filter(|_| won)
+        let change = Arc::new(change);
+        let won = self.store.commit(Arc::clone(&change)).await?;
+        if won
+            && let Some(Change { session, .. }) = Arc::into_inner(change)
+            && (session.version == 0 || matches!(session.progress.stage, Stage::Verified(_)))
             && let Ok(id) = session.id.parse()
         {
             self.recent.sessions().put(id, session);

@@ -1,5 +1,7 @@
 //! Group commit: the changes that arrive during one commit share the next.
 
+use std::sync::Arc;
+
 use tokio::sync::{mpsc, oneshot};
 
 use super::changes::{apply, apply_all};
@@ -7,14 +9,14 @@ use super::{Change, Database, Store, StoreError, outage, values};
 
 pub(super) struct Job {
     /// `None` only finds out whether writing works.
-    change: Option<Change>,
+    change: Option<Arc<Change>>,
     reply: oneshot::Sender<Result<bool, StoreError>>,
 }
 
 impl Store {
     /// Answers after the commit. False if another change to the session came first.
-    pub(crate) async fn commit(&self, change: Change) -> Result<bool, StoreError> {
-        self.submit(Some(change)).await
+    pub(crate) async fn commit(&self, change: impl Into<Arc<Change>>) -> Result<bool, StoreError> {
+        self.submit(Some(change.into())).await
     }
 
     pub(crate) async fn check_writable(&self) -> Result<(), StoreError> {
@@ -22,7 +24,7 @@ impl Store {
         self.submit(None).await.map(drop)
     }
 
-    async fn submit(&self, change: Option<Change>) -> Result<bool, StoreError> {
+    async fn submit(&self, change: Option<Arc<Change>>) -> Result<bool, StoreError> {
         let (reply, answer) = oneshot::channel();
         let queued = self.queue.try_send(Job { change, reply });
         queued.map_err(|_| StoreError::overloaded())?;
@@ -35,17 +37,20 @@ pub(super) async fn run(db: Database, mut queue: mpsc::Receiver<Job>) {
     while queue.recv_many(&mut jobs, LARGEST_BATCH).await > 0 {
         let result = db.guard(write(&db, &jobs)).await;
         let mut applied = result.iter().flatten().copied();
-        for job in jobs.drain(..) {
-            let won = job.change.is_some() && applied.next() == Some(true);
-            let _ = job
-                .reply
-                .send(result.as_ref().map(|_| won).map_err(Clone::clone));
+        for Job { change, reply } in jobs.drain(..) {
+            let won = change.is_some() && applied.next() == Some(true);
+            // Before the reply, so that a caller who kept a handle has the only one.
+            drop(change);
+            let _ = reply.send(result.as_ref().map(|_| won).map_err(Clone::clone));
         }
     }
 }
 
 async fn write(db: &Database, jobs: &[Job]) -> sqlx::Result<Vec<bool>> {
-    let changes: Vec<_> = jobs.iter().filter_map(|job| job.change.as_ref()).collect();
+    let changes: Vec<_> = jobs
+        .iter()
+        .filter_map(|job| job.change.as_deref())
+        .collect();
     let mut transaction = db.begin().await?;
     let applied = if apply_all(&mut transaction.connection(), &changes).await? {
         vec![true; changes.len()]

@@ -328,6 +328,25 @@ async fn a_check_needs_the_secret_and_a_sound_body() {
     }
 }
 
+#[tokio::test]
+async fn a_check_is_an_object_however_it_was_saved() {
+    let server = Server::start(Policy::default()).await;
+    let send = async |body: String| {
+        let request = server.post("/bot-defense/check");
+        Reply::of(request.bearer_auth(secret_of("shop")).body(body)).await
+    };
+    let fields = format!(r#""ip":"{IP}","action":"comment""#);
+    for body in [
+        format!("{{{fields}}}"),
+        format!("\u{feff}\r\n{{{fields}}}\r\n"),
+        format!(r#"{{"ip":"nowhere",{fields}}}"#),
+    ] {
+        assert_eq!(send(body.clone()).await.status, 200, "{body}");
+    }
+    let in_order = format!(r#"["{IP}","comment"{}]"#, ",null".repeat(8));
+    assert_eq!(send(in_order).await.error(), (400, "invalid_request"));
+}
+
 on_both_stores!(checks_are_logged_with_what_failed_and_text_stays_text);
 
 async fn checks_are_logged_with_what_failed_and_text_stays_text(backend: Backend) {

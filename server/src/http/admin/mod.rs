@@ -112,7 +112,7 @@ impl<T: DeserializeOwned> FromRequest<Arc<Service>> for Sent<T> {
 
     async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self, ApiError> {
         let Limited(bytes) = Limited::from_request(request, service).await?;
-        let sent = body::object(&bytes).and_then(body::typed);
+        let sent = body::parse(&bytes);
         sent.map(Self).map_err(ApiError::invalid)
     }
 }
