@@ -55,7 +55,6 @@ async fn main() -> Result<()> {
     Ok(())
 }
 
-/// A shared machine's speed drifts, so each ratio is of two rounds that ran back to back.
 async fn on_sqlite(floor: &Subject, visits: &mut Visits) -> Result<()> {
     let ours = Ours::start("").await?;
     let idle = ours.subject.megabytes("VmRSS")?;
@@ -126,24 +125,22 @@ async fn at_half_load(ours: &Ours, full: &Tally, visits: &mut Visits) -> Result<
 }
 
 async fn growth(visits: &mut Visits) -> Result<()> {
-    let mut ours = Ours::start("").await?;
-    ours.flows(1000, visits).await?;
-    let mut costs = Vec::new();
-    for rows in [100_000, 1_000_000] {
-        ours = ours.fill(rows).await?;
-        let title = format!("SQLite, {rows} rows");
-        costs.push(
-            measure(&title, &ours.subject, async || {
-                ours.flows(FLOWS, visits).await
-            })
-            .await?
-            .cpu_micros(),
-        );
-    }
-    println!(
-        "  CPU a flow changes by {:+.0}%",
-        (costs[1] / costs[0] - 1.0) * 100.0
-    );
+    let mut filled = async |rows| {
+        let ours = Ours::start("").await?;
+        ours.flows(1000, visits).await?;
+        ours.fill(rows).await
+    };
+    let (small, large) = (filled(100_000).await?, filled(1_000_000).await?);
+    let mut changes = Vec::new();
+    measure("SQLite, a million rows", &large.subject, async || {
+        let before = small.flows(FLOWS, visits).await?.cpu_micros();
+        let tally = large.flows(FLOWS, visits).await?;
+        changes.push((tally.cpu_micros() / before - 1.0) * 100.0);
+        Ok(tally)
+    })
+    .await?;
+    let change = spread(&mut changes[1..]);
+    println!("  a flow takes {change} per cent more CPU than with 100,000");
     Ok(())
 }
 
@@ -187,7 +184,8 @@ async fn measure(
     Ok(median)
 }
 
-/// The median, and then the range.
+/// The median, and then the range. A shared machine's speed drifts, so each ratio that is given here
+/// is of two rounds that ran back to back.
 fn spread(figures: &mut [f64]) -> String {
     figures.sort_by(f64::total_cmp);
     let [least, median, most] = [0, figures.len() / 2, figures.len() - 1].map(|at| figures[at]);
