@@ -18,7 +18,7 @@ use crate::policy::Policy;
 use crate::providers::{ProviderNews, ReputationSource};
 use crate::ranges::Ranges;
 use crate::risk::CheckLog;
-use crate::sessions::{Recent, Replays, Turns};
+use crate::sessions::{Ids, Recent, Replays, Turns};
 use crate::store::Store;
 
 pub(crate) struct Service {
@@ -32,6 +32,7 @@ pub(crate) struct Service {
     pub(crate) keyring: ArcSwap<Keyring>,
     pub(crate) hasher: Hasher,
     pub(crate) replays: Replays,
+    pub(crate) session_ids: Ids,
     pub(crate) recent: Recent,
     pub(crate) turns: Turns,
     pub(crate) ranges: ArcSwap<Ranges>,

@@ -118,6 +118,7 @@ impl Builder {
             store,
             hasher,
             replays,
+            session_ids: Default::default(),
             recent: Default::default(),
             turns: Default::default(),
             ranges: ArcSwap::from_pointee(ranges),

@@ -2,6 +2,7 @@
 
 mod caller;
 mod evidence;
+mod ids;
 mod open;
 mod recent;
 mod refusal;
@@ -14,6 +15,7 @@ mod turns;
 mod verify;
 
 pub(crate) use caller::{Caller, Page};
+pub(crate) use ids::Ids;
 pub(crate) use recent::Recent;
 pub(crate) use refusal::Refusal;
 pub(crate) use replays::Replays;

@@ -54,9 +54,7 @@ impl Service {
         };
 
         let mut session = Session {
-            id: uuid::Builder::from_random_bytes(rand::random())
-                .into_uuid()
-                .to_string(),
+            id: self.session_ids.next(rand::random()).to_string(),
             site: request.site_key,
             action,
             hostname,
