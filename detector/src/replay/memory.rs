@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::fmt;
 
-use super::{Code, Sketch};
+use super::{Code, PARTS, Sketch};
 
 /// Recent sketches. It allocates as it fills, to about 500 bytes a sketch.
 #[derive(Clone)]
@@ -85,6 +85,7 @@ impl ReplayMemory {
             self.oldest = self.oldest.wrapping_add(1);
             self.sketches -= usize::from(entry.ends_sketch);
         }
+        self.make_room();
         for (index, &code) in sketch.codes.iter().enumerate() {
             self.entries.push_back(Entry {
                 code,
@@ -113,6 +114,15 @@ impl ReplayMemory {
         }
     }
 
+    /// A ring comes to touch all of its room, so it must not double past what it can need.
+    fn make_room(&mut self) {
+        let held = self.entries.len();
+        if self.entries.capacity() - held < PARTS {
+            let needed = self.capacity.saturating_mul(PARTS).saturating_sub(held);
+            self.entries.reserve_exact(held.max(PARTS).min(needed));
+        }
+    }
+
     fn index(&self, number: u32) -> usize {
         number.wrapping_sub(self.oldest) as usize
     }
@@ -137,3 +147,19 @@ const BAND_BITS: usize = 21;
 /// Unrelated codes differ in 128 bits, give or take 8.
 const MOST_DIFFERING_BITS: u32 = 32;
 const LONGEST_CHAIN: usize = 64;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_memory_has_no_spare_room() {
+        let mut memory = ReplayMemory::new(600);
+        for number in 0..2000 {
+            let codes = vec![[number; 4]; PARTS];
+            memory.insert(&Sketch { codes }, 1);
+        }
+        assert_eq!(memory.entries.len(), 600 * PARTS);
+        assert_eq!(memory.entries.capacity(), 600 * PARTS);
+    }
+}
