@@ -42,6 +42,7 @@ fn install_all(scratch: &Path) -> Result<()> {
         "node --test --test-reporter=spec tests/packaging/installed.js",
     );
     run(tests
+        .env("BOT_DEFENSE_BIN", &from_git)
         .env("FROM_GIT", from_git)
         .env("FROM_CRATES", from_crates))
 }
