@@ -5,23 +5,14 @@ use bot_defense_protocol::evidence::Evidence;
 use crate::features::strokes::Movement;
 use crate::features::{Observation, Observations, typing};
 use crate::model::Channel;
+use crate::scale::{DOUBTFUL, FAILING, PASSING};
 use crate::{Reason, rules};
 
-/// The log-odds of the default threshold.
-pub(crate) const PASSING: f32 = 0.8473;
-/// The lowest log-odds of a mere doubt: a challenge, well clear of a failure.
-pub(crate) const DOUBTFUL: f32 = -1.0;
-/// The log-odds of [`FAIL_BELOW`](crate::FAIL_BELOW).
-const FAILING: f32 = -2.1972;
 /// A thin channel this far below zero cancels all that the other says for a person.
 const VETO: f32 = -0.8;
 /// Less evidence than this never fails: about two strokes, or ten keys.
 const LEAST_WEIGHT_TO_FAIL: f32 = 2.0;
 const SUREST: f32 = 7.0;
-
-pub(crate) fn confidence(log_odds: f32) -> f64 {
-    1.0 / (1.0 + f64::from(-log_odds).exp())
-}
 
 /// The log-odds of a person, and the reasons.
 pub(crate) fn judge(

@@ -18,6 +18,7 @@ mod model;
 mod reason;
 pub mod replay;
 mod rules;
+mod scale;
 mod summary;
 pub mod traces;
 

@@ -2,8 +2,8 @@
 
 use bot_defense_protocol::evidence::Keys;
 
+use super::observation::{Observation, row};
 use super::series::{Series, l_moments, moments, quantile, share};
-use super::{Observation, row};
 
 pub(super) fn observe(keys: &Keys) -> Option<Observation> {
     let presses = presses(keys);

@@ -3,7 +3,7 @@
 use super::Forest;
 use crate::bytes::Reader;
 use crate::features::Observation;
-use crate::fusion::PASSING;
+use crate::scale::PASSING;
 
 /// Two views of a channel, and the scale that makes them log-odds.
 #[derive(Clone, Debug, Default)]

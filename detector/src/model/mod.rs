@@ -17,7 +17,7 @@ pub use refit::{Label, RefitError};
 use crate::bytes::Reader;
 use crate::features::Observations;
 use crate::features::strokes::Movement;
-use crate::{Assessment, Reason, Summary, fusion};
+use crate::{Assessment, Reason, Summary, fusion, scale};
 
 /// Judges evidence. Clones share one copy.
 #[derive(Clone)]
@@ -75,7 +75,7 @@ impl Model {
         let seen = Observations::with_movement(evidence, &movement);
         let (log_odds, reasons) = fusion::judge(&self.0.channels, evidence, &movement, &seen);
         let mut assessment = Assessment {
-            confidence: fusion::confidence(log_odds),
+            confidence: scale::confidence(log_odds),
             reasons,
             base: self.0.base,
             log_odds,
@@ -84,8 +84,8 @@ impl Model {
         // A summary is dear, and says nothing to a model that has learnt from no report.
         if !self.0.learnt.iter().all(Forest::is_empty) {
             let corrected = self.corrected(&assessment.summary());
-            assessment.confidence = fusion::confidence(corrected);
-            if corrected < log_odds.min(fusion::PASSING) {
+            assessment.confidence = scale::confidence(corrected);
+            if corrected < log_odds.min(scale::PASSING) {
                 assessment.reasons.push(Reason::ReportedPattern);
             }
         }
@@ -96,7 +96,7 @@ impl Model {
     /// if the visit was scored by an unrelated model: one that is neither this one nor linked to it
     /// by [`refit`](Self::refit).
     pub fn confidence(&self, summary: &Summary) -> Option<f64> {
-        (summary.base == self.0.base).then(|| fusion::confidence(self.corrected(summary)))
+        (summary.base == self.0.base).then(|| scale::confidence(self.corrected(summary)))
     }
 
     #[doc(hidden)]
@@ -134,7 +134,7 @@ impl Model {
         let judged = self.0.learnt.iter().zip(&summary.channels);
         let doubts = judged.filter_map(|(forest, row)| {
             let log_odds = forest.log_odds(row.as_ref()?);
-            (!forest.is_empty() && log_odds < 0.0).then_some(log_odds.max(fusion::DOUBTFUL))
+            (!forest.is_empty() && log_odds < 0.0).then_some(log_odds.max(scale::DOUBTFUL))
         });
         doubts.fold(summary.log_odds, f32::min)
     }

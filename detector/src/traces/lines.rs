@@ -5,7 +5,8 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
-use super::MAX_LINE_BYTES;
+/// A longer line is refused.
+pub const MAX_LINE_BYTES: usize = 8 << 20;
 
 /// UTF-8 with LF line ends and no byte-order mark, from plain or gzipped UTF-8 or UTF-16.
 pub(super) fn open<'a>(input: impl Read + 'a) -> io::Result<impl BufRead + 'a> {

@@ -9,13 +9,12 @@ use bot_defense_protocol::evidence::Evidence;
 use serde::Serialize;
 use serde_json::Value;
 
+pub use lines::MAX_LINE_BYTES;
+
 use crate::replay::{ReplayMemory, Sketcher};
 use crate::{Model, Outcome, Reason};
 use lines::Line;
 use trace::Trace;
-
-/// A longer line is refused.
-pub const MAX_LINE_BYTES: usize = 8 << 20;
 
 /// Sends traces through the SDK's throttle and codec, and then through a model.
 #[derive(Debug)]

@@ -1,6 +1,6 @@
 //! Pairs key presses with their releases, then removes their order.
 
-use super::push_bounded;
+use super::bounds::push_bounded;
 use crate::evidence::{Keys, MAX_KEY_PRESSES};
 
 /// A key silent for this long lost its release to another window: auto-repeat would have fired.

@@ -1,6 +1,7 @@
 //! Turns a page's events into [`Evidence`]: throttled, relative, and bounded however long the page
 //! stays open. The browser SDK and `bot-defense score` both feed this one recorder.
 
+mod bounds;
 mod clock;
 mod keyboard;
 mod pointer;
@@ -139,16 +140,4 @@ impl Recorder {
 
 fn whole(pixels: f64) -> i32 {
     (pixels + 0.5).floor() as i32
-}
-
-fn clamp_pixels(pixels: i32) -> i16 {
-    pixels.clamp(i16::MIN.into(), i16::MAX.into()) as i16
-}
-
-/// Appends `item`, dropping the oldest one once `limit` are held.
-fn push_bounded<T>(items: &mut Vec<T>, limit: usize, item: T) {
-    if items.len() >= limit {
-        items.remove(0);
-    }
-    items.push(item);
 }

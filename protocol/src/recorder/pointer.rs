@@ -1,6 +1,6 @@
 //! The pointer throttle.
 
-use super::{clamp_pixels, push_bounded};
+use super::bounds::{clamp_pixels, push_bounded};
 use crate::evidence::{MAX_POINTER_SAMPLES, PointerDevice, PointerKind, PointerSample};
 
 #[derive(Clone, Copy, Debug)]

@@ -1,6 +1,6 @@
 //! The scroll throttle: amounts within one interval are summed.
 
-use super::{clamp_pixels, push_bounded};
+use super::bounds::{clamp_pixels, push_bounded};
 use crate::evidence::{MAX_SCROLL_SAMPLES, ScrollSample};
 
 #[derive(Clone, Copy, Debug)]

@@ -6,7 +6,7 @@ use bot_defense_protocol::evidence::PointerKind;
 
 use super::curves::{DETAIL, Easing, bezier, catmull_rom};
 use super::point::{self, Point, fractions};
-use super::{Reach, TICK_MS, Tempo};
+use super::reach::{Reach, TICK_MS, Tempo};
 use crate::dice::Dice;
 
 /// People's reaches, each turned and scaled to lead from `(0, 0)` to `(1, 0)`.

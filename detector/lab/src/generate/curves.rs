@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::point::{self, Point, fractions};
-use super::{Reach, Tempo};
+use super::reach::{Reach, Tempo};
 use crate::dice::Dice;
 
 pub(super) fn curve(tempo: Tempo, dice: &mut Dice) -> Reach<'static> {

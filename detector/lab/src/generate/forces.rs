@@ -2,7 +2,7 @@
 
 use super::curves::minimum_jerk;
 use super::point::{self, Point, fractions};
-use super::{Reach, Tempo};
+use super::reach::{Reach, Tempo};
 use crate::dice::Dice;
 
 pub(super) fn draw(tempo: Tempo, dice: &mut Dice) -> Reach<'static> {

@@ -6,6 +6,7 @@ mod curves;
 mod forces;
 mod noise;
 mod point;
+mod reach;
 mod surges;
 mod typing;
 
@@ -19,6 +20,7 @@ use crate::augment::drop_still_moves;
 use crate::dice::Dice;
 use noise::Noise;
 use point::Point;
+use reach::{Reach, Tempo, Timer};
 
 /// An idea for moving a pointer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,9 +50,6 @@ impl Mover {
         Self::Borrowed,
     ];
 }
-
-/// Makes one reach from the origin to a target: a position for every [`TICK_MS`].
-type Reach<'a> = Box<dyn Fn(Point, &mut Dice) -> Vec<Point> + 'a>;
 
 /// A visit of a few reaches, most of which end in a click.
 pub fn pointer(mover: Mover, stock: &Stock, dice: &mut Dice) -> Vec<Event> {
@@ -100,72 +99,3 @@ fn event(at_ms: f64, kind: PointerKind, Point(x, y): Point) -> Event {
     let action = Action::Pointer(kind, x, y);
     Event { at_ms, action }
 }
-
-/// How long a reach takes.
-#[derive(Clone, Copy)]
-struct Tempo {
-    /// For 300 pixels.
-    usual_ms: f64,
-    /// 0 is a fixed time, about 0.3 is Fitts's law, and 1 is a fixed speed.
-    power: f64,
-    spread: f64,
-}
-
-impl Tempo {
-    fn draw(dice: &mut Dice) -> Self {
-        let power = *dice.pick(&[0.0, 0.25, 0.3, 0.35, 0.5, 0.9]);
-        Self {
-            usual_ms: if dice.chance(0.1) {
-                dice.scale(130.0, 280.0)
-            } else {
-                dice.scale(280.0, 1_200.0)
-            },
-            power,
-            spread: dice.scale(0.05, 0.35),
-        }
-    }
-
-    fn ticks(self, distance: f64, dice: &mut Dice) -> usize {
-        let ms = self.usual_ms * (distance / 300.0).powf(self.power);
-        ((ms * dice.normal(self.spread).exp()).clamp(80.0, 3_000.0) / TICK_MS) as usize
-    }
-}
-
-/// When a program sends its moves.
-struct Timer {
-    interval_ms: f64,
-    spread: f64,
-    /// Whether positions follow the real time, or each move is simply the next one on a list.
-    follows_time: bool,
-    hesitations_per_move: f64,
-}
-
-impl Timer {
-    fn draw(dice: &mut Dice) -> Self {
-        let interval_ms = dice.scale(5.0, 24.0);
-        Self {
-            interval_ms,
-            spread: dice.scale(0.03, 0.6),
-            follows_time: dice.chance(0.6),
-            hesitations_per_move: dice.sometimes(0.2, 0.001, 0.004) * interval_ms,
-        }
-    }
-
-    fn sample(&self, path: &[Point], mut now: f64, dice: &mut Dice) -> Vec<(f64, Point)> {
-        let (mut samples, mut tick) = (Vec::new(), 0.0);
-        while tick < (path.len() - 1) as f64 {
-            let wait = self.interval_ms * dice.gamma(self.spread);
-            let advance = if self.follows_time {
-                wait
-            } else {
-                self.interval_ms
-            };
-            tick += advance / TICK_MS;
-            now += wait + dice.sometimes(self.hesitations_per_move, 25.0, 200.0);
-            samples.push((now, point::at(path, tick)));
-        }
-        samples
-    }
-}
-
-const TICK_MS: f64 = 4.0;

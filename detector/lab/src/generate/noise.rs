@@ -2,8 +2,8 @@
 
 use std::f64::consts::{PI, TAU};
 
-use super::TICK_MS;
 use super::point::{self, Point};
+use super::reach::TICK_MS;
 use crate::dice::Dice;
 
 /// Sizes are in pixels, and zero turns a kind off.

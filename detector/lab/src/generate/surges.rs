@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 
 use super::curves::minimum_jerk;
 use super::point::Point;
-use super::{Reach, Tempo};
+use super::reach::{Reach, Tempo};
 use crate::dice::Dice;
 
 pub(super) fn draw(lognormal: bool, tempo: Tempo, dice: &mut Dice) -> Reach<'static> {

@@ -1,6 +1,6 @@
 //! Where a stroke goes.
 
-use super::{Motion, angle, displacement, norm};
+use super::kinematics::{Motion, angle, displacement, norm};
 use crate::features::series::{
     Series, differences, largest, mean, median, persistence, regression, share,
 };
