@@ -11,6 +11,7 @@
 //! ```
 
 mod assessment;
+pub mod automation;
 mod bytes;
 mod features;
 mod fusion;

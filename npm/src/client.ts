@@ -4,6 +4,7 @@ import { withScope } from './abort.js';
 import type { Engine } from './engine/contract.js';
 import { BotDefenseError } from './errors.js';
 import { loadEngine } from './parts/bundled.js';
+import { type InputWatcher, watchInput } from './signals/input.js';
 import type { Client, ClientEvents, ClientOptions, State } from './types.js';
 
 /** From one `start` to the next `stop`. */
@@ -12,6 +13,7 @@ interface Run {
   startedAt: number;
   /** Events from before the engine was there to hear them. */
   earlyEvents: Event[];
+  input: InputWatcher;
   loading?: Promise<Engine> | undefined;
   engine?: Engine;
   /** After a failed load, only `getToken` tries again. */
@@ -56,6 +58,7 @@ export function clientFor(options: () => ClientOptions): Client {
           options,
           startedAt: run.startedAt,
           earlyEvents: run.earlyEvents.splice(0),
+          input: run.input,
           onExchange: (exchange) => emit('exchange', exchange),
         });
         return run.engine;
@@ -76,6 +79,7 @@ export function clientFor(options: () => ClientOptions): Client {
       stopper: new AbortController(),
       startedAt: performance.now(),
       earlyEvents: [],
+      input: watchInput(),
       queue: Promise.resolve(),
     };
     const listen = (type: string, listener: (event: Event) => void) =>
@@ -86,6 +90,7 @@ export function clientFor(options: () => ClientOptions): Client {
       });
     for (const type of INTERACTIONS) {
       listen(type, function hear(event) {
+        run.input.hear(event);
         if (run.engine && type === 'pointermove') {
           // The engine has its own listener for evidence, and a second one for every move is dear.
           removeEventListener(type, hear, true);
@@ -96,6 +101,7 @@ export function clientFor(options: () => ClientOptions): Client {
         if (!run.loading && !run.loadFailed) load(run).catch(() => {});
       });
     }
+    for (const type of ['click', 'focusin', 'blur']) listen(type, run.input.hear);
     // A page in the back-forward cache holds nothing open, and comes back with no old session.
     listen('pagehide', reset);
     listen('pageshow', (event) => (event as PageTransitionEvent).persisted && reset());
@@ -124,6 +130,7 @@ export function clientFor(options: () => ClientOptions): Client {
     reset,
     getToken({ signal: callerSignal } = {}) {
       const run = start();
+      run.input.noteRequest(window.event);
       const earlier = run.queue;
       const parents = [run.stopper.signal, callerSignal];
       const earned = withScope(parents, undefined, async (signal) => {

@@ -13,6 +13,8 @@ export interface Evidence {
   scroll: Step[];
   /** Holds and gaps are each sorted: their order never leaves the page. */
   keys: { holdsMs: number[]; gapsMs: number[]; rollovers: number; duringPointer: number };
+  /** How input arrived, and what the browser is. Format 1 has none. */
+  signals?: Record<(typeof FLAGS)[number], boolean> & Record<(typeof PRESSES)[number], number>;
 }
 
 interface Step {
@@ -43,7 +45,14 @@ export function decodeEvidence(encoded: string): Evidence {
     });
   };
 
-  if (unsigned() !== 1) refuse('its version is not 1');
+  const signals = (bits = unsigned(), counts = list(unsigned)) =>
+    Object.fromEntries([
+      ...FLAGS.map((name, bit) => [name, ((bits >> bit) & 1) === 1]),
+      ...PRESSES.map((name, index) => [name, counts[index] ?? 0]),
+    ]);
+
+  const version = unsigned();
+  if (version !== 1 && version !== 2) refuse('its version is not 1 or 2');
   const durationMs = unsigned();
   const flags = unsigned();
   return {
@@ -65,6 +74,7 @@ export function decodeEvidence(encoded: string): Evidence {
       rollovers: unsigned(),
       duringPointer: unsigned(),
     },
+    ...(version === 2 && { signals: signals() }),
   };
 }
 
@@ -75,3 +85,22 @@ function refuse(why: string): never {
 const COUNTS = ['focus', 'visibility', 'paste', 'autofill', 'composition', 'untrusted'] as const;
 const KINDS = ['move', 'down', 'up'] as const;
 const DEVICES = ['mouse', 'touch', 'pen', 'other'] as const;
+const FLAGS = [
+  'refused',
+  'keylessText',
+  'shiftlessKey',
+  'finger',
+  'unpromptedSubmit',
+  'unfocusedFill',
+  'earlyActivation',
+  'evaluatedScript',
+  'debugger',
+  'driverGlobals',
+  'webdriverPatched',
+  'headlessScreen',
+  'emulatedScreen',
+  'platformDiffers',
+  'blink',
+  'handheld',
+] as const;
+const PRESSES = ['presses', 'centredPresses', 'forcelessPresses', 'pointTouches'] as const;

@@ -31,11 +31,14 @@ for (const [build, instantiate] of Object.entries(builds)) {
   const sdk = await import(`../generated/wasm/bindings.js?${build}`);
   sdk.bindExports(instantiate(sdk.imports));
 
-  function record({ startMs, endMs, events }, keyCodeOf = (pairing) => 65 + pairing) {
+  function record(
+    { startMs, endMs, events, flags, counts },
+    keyCodeOf = (pairing) => 65 + pairing,
+  ) {
     const window = Object.assign(new EventTarget(), { navigator: {}, matchMedia: () => null });
     const collector = new sdk.Collector(window, startMs);
     for (const event of events) collector.observe(toEvent(event, keyCodeOf));
-    return text(collector.encode(endMs));
+    return text(collector.encode(endMs, flags, counts));
   }
 
   function knownKey(t) {
@@ -50,6 +53,12 @@ for (const [build, instantiate] of Object.entries(builds)) {
   describe(`the ${build} build`, () => {
     test('encodes the known evidence', () => {
       for (const vector of vectors.evidence) assert.equal(record(vector), vector.encoded);
+    });
+
+    test('encodes the known signals', () => {
+      for (const vector of vectors.signals) {
+        assert.equal(record({ ...vectors.evidence[vector.evidence], ...vector }), vector.encoded);
+      }
     });
 
     test('encodes the same bytes whichever keys were pressed', () => {
@@ -103,4 +112,17 @@ test('decodeEvidence reads the known evidence, and refuses a part of it', () => 
     duringPointer: 0,
   });
   assert.throws(() => decodeEvidence(encoded.slice(0, 40)), /ends in the middle/);
+});
+
+test('decodeEvidence reads the known signals, beside the same evidence', () => {
+  const { signals, ...evidence } = decodeEvidence(vectors.signals[1].encoded);
+  assert.deepEqual(evidence, decodeEvidence(vectors.evidence[1].encoded));
+  assert.deepEqual(Object.fromEntries(Object.entries(signals).filter(([, value]) => value)), {
+    keylessText: true,
+    debugger: true,
+    blink: true,
+    presses: 3,
+    centredPresses: 2,
+    forcelessPresses: 1,
+  });
 });

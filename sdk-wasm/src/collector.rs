@@ -3,12 +3,12 @@
 use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
 
-use bot_defense_protocol::evidence::{Evidence, PointerKind};
+use bot_defense_protocol::evidence::{Evidence, PointerKind, Signals, Submission};
 use wasm_bindgen::prelude::{Closure, JsCast, wasm_bindgen};
 use web_sys::js_sys::Function;
 use web_sys::{AddEventListenerOptions, Event, Window};
 
-use crate::signals::{EVENT_TYPES, Signal, Signals};
+use crate::events::{EVENT_TYPES, EventKind, EventReader};
 
 /// With fewer pointer samples than this (about a second of movement), a step-up is likely.
 const AMPLE_POINTER_SAMPLES: usize = 40;
@@ -27,7 +27,7 @@ pub struct Collector {
 /// Entering Wasm for each pointer move costs several times what reading it does. So moves wait in
 /// an array, whose own `push` is their listener, and are read in batches.
 struct Record {
-    signals: RefCell<Signals>,
+    reader: RefCell<EventReader>,
     moves: Queue,
 }
 
@@ -42,7 +42,7 @@ impl Collector {
     #[wasm_bindgen(constructor)]
     pub fn new(window: Window, start_ms: f64) -> Self {
         let record = Rc::new(Record {
-            signals: RefCell::new(Signals::new(window.clone(), start_ms)),
+            reader: RefCell::new(EventReader::new(window.clone(), start_ms)),
             moves: Queue::new(),
         });
         // Capturing, so that a page's `stopPropagation` hides nothing; passive, so that scrolling
@@ -51,12 +51,14 @@ impl Collector {
         options.set_capture(true);
         options.set_passive(true);
         let mut listeners = Vec::new();
-        for (name, signal) in EVENT_TYPES {
-            let listener = if matches!(signal, Signal::Pointer(PointerKind::Move)) {
+        for (name, event_kind) in EVENT_TYPES {
+            let listener = if matches!(event_kind, EventKind::Pointer(PointerKind::Move)) {
                 Listener::Queuing(record.moves.push().bind_to(&record.moves))
             } else {
                 let record = Rc::clone(&record);
-                Listener::Reading(Closure::new(move |event| record.observe(signal, &event)))
+                Listener::Reading(Closure::new(move |event| {
+                    record.observe(event_kind, &event)
+                }))
             };
             // A listener that is refused only means less evidence.
             let _ = window.add_event_listener_with_callback_and_add_event_listener_options(
@@ -76,31 +78,36 @@ impl Collector {
     /// Records an event that happened while this module was loading.
     pub fn observe(&self, event: &Event) {
         let name = event.type_();
-        if let Some(&(_, signal)) = EVENT_TYPES.iter().find(|(known, _)| *known == name) {
-            self.record.observe(signal, event);
+        if let Some(&(_, event_kind)) = EVENT_TYPES.iter().find(|(known, _)| *known == name) {
+            self.record.observe(event_kind, event);
         }
     }
 
     /// Reads the pointer moves that are waiting. Call it about once a second while they come.
     #[wasm_bindgen(js_name = catchUp)]
     pub fn catch_up(&self) {
-        self.record.signals();
+        self.record.reader();
     }
 
     /// Forgets the samples before `at_ms`.
     #[wasm_bindgen(js_name = trimBefore)]
     pub fn trim_before(&self, at_ms: f64) {
-        self.record.signals().recorder.trim_before(at_ms);
+        self.record.reader().recorder.trim_before(at_ms);
     }
 
     /// Forgets everything, and records anew from `at_ms`.
     pub fn restart(&self, at_ms: f64) {
-        *self.record.signals() = Signals::new(self.window.clone(), at_ms);
+        *self.record.reader() = EventReader::new(self.window.clone(), at_ms);
     }
 
-    /// The evidence up to `now_ms`, encoded.
-    pub fn encode(&self, now_ms: f64) -> Vec<u8> {
-        self.evidence(now_ms).encode()
+    /// The evidence up to `now_ms`, encoded: in format 2 with `flags` and `counts`, and in format 1
+    /// if there are no counts.
+    pub fn encode(&self, now_ms: f64, flags: u32, counts: Option<Vec<u8>>) -> Vec<u8> {
+        let submission = Submission {
+            evidence: self.evidence(now_ms),
+            signals: counts.map(|counts| Signals::new(flags, &counts)),
+        };
+        submission.encode()
     }
 
     /// Whether the evidence so far would probably lead to a step-up. This is a guess that only
@@ -114,7 +121,7 @@ impl Collector {
     }
 
     fn evidence(&self, now_ms: f64) -> Evidence {
-        let mut evidence = self.record.signals().recorder.evidence(now_ms);
+        let mut evidence = self.record.reader().recorder.evidence(now_ms);
         let navigator: Automation = self.window.navigator().unchecked_into();
         evidence.environment.webdriver = navigator.webdriver();
         evidence.environment.touch_screen = matches!(
@@ -139,18 +146,18 @@ impl Drop for Collector {
 
 impl Record {
     /// With every waiting move read, so that events are recorded in their order.
-    fn signals(&self) -> RefMut<'_, Signals> {
-        let mut signals = self.signals.borrow_mut();
+    fn reader(&self) -> RefMut<'_, EventReader> {
+        let mut reader = self.reader.borrow_mut();
         while let Some(event) = self.moves.shift() {
-            signals.observe(Signal::Pointer(PointerKind::Move), &event);
+            reader.observe(EventKind::Pointer(PointerKind::Move), &event);
         }
-        signals
+        reader
     }
 
-    fn observe(&self, signal: Signal, event: &Event) {
+    fn observe(&self, event_kind: EventKind, event: &Event) {
         // A page's own getter could fire an event while another is being read.
-        if self.signals.try_borrow_mut().is_ok() {
-            self.signals().observe(signal, event);
+        if self.reader.try_borrow_mut().is_ok() {
+            self.reader().observe(event_kind, event);
         }
     }
 }

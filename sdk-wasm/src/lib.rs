@@ -3,8 +3,8 @@
 //! The network flow is TypeScript, in `npm/src`. `cargo xtask build-web` builds both.
 
 mod collector;
+mod events;
 mod key;
-mod signals;
 mod solver;
 
 pub use collector::Collector;

@@ -84,11 +84,17 @@ fn ordinary_scrolling_is_no_doubt() {
 
 #[test]
 fn the_model_card_lists_every_reason_once() {
-    let card = include_str!("../../../docs/detector.md");
+    let card = concat!(
+        include_str!("../../../docs/detector.md"),
+        include_str!("../../../docs/automation.md")
+    );
     let codes: BTreeSet<_> = Reason::ALL.iter().map(|reason| reason.code()).collect();
     assert_eq!(codes.len(), Reason::ALL.len());
     for reason in Reason::ALL {
         let row = format!("| `{}` | {} |", reason.code(), reason.describe());
-        assert!(card.contains(&row), "docs/detector.md lacks {row}");
+        assert!(
+            card.contains(&row),
+            "docs/detector.md and docs/automation.md lack {row}"
+        );
     }
 }

@@ -3,6 +3,7 @@
 
 mod any_bytes;
 mod assisted;
+mod automation;
 mod fusion;
 mod learning;
 mod model_file;

@@ -11,9 +11,10 @@ export class Collector {
      */
     catchUp(): void;
     /**
-     * The evidence up to `now_ms`, encoded.
+     * The evidence up to `now_ms`, encoded: in format 2 with `flags` and `counts`, and in format 1
+     * if there are no counts.
      */
-    encode(now_ms: number): Uint8Array;
+    encode(now_ms: number, flags: number, counts?: Uint8Array | number[] | null): Uint8Array;
     /**
      * Whether the evidence so far would probably lead to a step-up. This is a guess that only
      * decides whether to work ahead: the detector is never in the browser.

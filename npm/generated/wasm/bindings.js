@@ -19,19 +19,26 @@ export class Collector {
         wasm.e4(this.__wbg_ptr);
     }
     /**
-     * The evidence up to `now_ms`, encoded.
+     * The evidence up to `now_ms`, encoded: in format 2 with `flags` and `counts`, and in format 1
+     * if there are no counts.
      * @param {number} now_ms
+     * @param {number} flags
+     * @param {Uint8Array | number[] | null} [counts]
      * @returns {Uint8Array}
      */
-    encode(now_ms) {
+    encode(now_ms, flags, counts) {
         try {
             const retptr = wasm.e22(-16) >>> 0;
-            wasm.e5(retptr, this.__wbg_ptr, now_ms);
+            const val2 = +now_ms;
+            const val3 = +flags;
+            var ptr0 = isLikeNone(counts) ? 0 : passArray8ToWasm0(counts, wasm.e17);
+            var len0 = WASM_VECTOR_LEN;
+            wasm.e5(retptr, this.__wbg_ptr, val2, val3, ptr0, len0);
             var r0 = getDataViewMemory0().getInt32(retptr + 4 * 0, true);
             var r1 = getDataViewMemory0().getInt32(retptr + 4 * 1, true);
-            var v1 = getArrayU8FromWasm0(r0, r1).slice();
+            var v4 = getArrayU8FromWasm0(r0, r1).slice();
             wasm.e19(r0, r1 * 1, 1);
-            return v1;
+            return v4;
         } finally {
             wasm.e22(16);
         }
@@ -449,6 +456,13 @@ function makeClosure(arg0, arg1, f) {
     };
     CLOSURE_DTORS.register(real, state, state);
     return real;
+}
+
+function passArray8ToWasm0(arg, malloc) {
+    const ptr = malloc(arg.length * 1, 1) >>> 0;
+    getUint8ArrayMemory0().set(arg, ptr / 1);
+    WASM_VECTOR_LEN = arg.length;
+    return ptr;
 }
 
 function passArrayJsValueToWasm0(array, malloc) {

@@ -1,6 +1,7 @@
 // What the client and the engine know of each other. A cached widget.js loads the engine of a newer
 // server, so members may be added here, as optional ones, but never changed or removed.
 
+import type { InputSignals } from '../signals/flags.js';
 import type { ClientOptions, Exchange, Result, State } from '../types.js';
 
 export interface Host {
@@ -9,6 +10,8 @@ export interface Host {
   options(): ClientOptions;
   startedAt: number;
   earlyEvents: Event[];
+  /** Kept up to date. An older client has none, and its evidence is of format 1. */
+  input?: InputSignals;
   onExchange(exchange: Exchange): void;
 }
 

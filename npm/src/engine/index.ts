@@ -3,6 +3,8 @@
 import { unlessAborted, whenAborted } from '../abort.js';
 import { toBase64url } from '../bytes.js';
 import { BotDefenseError } from '../errors.js';
+import { browserFlags } from '../signals/browser.js';
+import { REFUSED } from '../signals/flags.js';
 import type { Result } from '../types.js';
 import { answer, type Call } from './challenge.js';
 import type { CreateEngine, Engine, Host } from './contract.js';
@@ -13,6 +15,9 @@ import { openSession, type Session } from './session.js';
 import { createSolver } from './solver.js';
 import type { AttemptOffer, Challenged, Passed, Refused, Step } from './wire.js';
 
+/** Shared by the page's clients, and gone with the page: nothing is stored. */
+let wasRefused = false;
+
 export async function load(): Promise<CreateEngine> {
   const sdk = await startSdk();
   return (host) => createEngine(host, sdk);
@@ -22,7 +27,6 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   const now = () => performance.now();
   const collector = new Collector(window, host.startedAt);
   const solver = createSolver(sdk);
-  const peekEvidence = () => toBase64url(collector.encode(now()));
   let session: Session | undefined;
   let opening: Promise<Session> | undefined;
   /** The visitor has entered something, and is not just reading. */
@@ -33,6 +37,12 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   let calls = 0;
   let nextLookAt = 0;
   let mayOpenAt = 0;
+
+  function peekEvidence(): string {
+    const { input } = host;
+    const flags = (input?.flags ?? 0) | browserFlags() | (wasRefused ? REFUSED : 0);
+    return toBase64url(collector.encode(now(), flags, input && Uint8Array.from(input.counts)));
+  }
 
   function closeSession() {
     session?.close();
@@ -111,6 +121,8 @@ function createEngine(host: Host, sdk: Sdk): Engine {
       report({ status: 'verifying' });
       const reply = await current.send(step, signal);
       const body = (reply.body ?? {}) as Partial<Passed & Challenged> & Refused;
+      wasRefused ||=
+        body.error === 'verification_failed' || `${body.challenge?.kind}` === 'confirm';
       if (body.token) {
         closeSession();
         isResting = true;

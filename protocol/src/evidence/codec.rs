@@ -1,16 +1,66 @@
-//! The byte form of [`Evidence`]: a version, then LEB128 integers.
+//! The byte form of [`Evidence`] and [`Submission`]: a version, then LEB128 integers.
 
 use std::fmt;
 
 use super::{
     Activity, Environment, Evidence, Keys, MAX_ENCODED_BYTES, MAX_KEY_PRESSES, MAX_POINTER_SAMPLES,
-    MAX_SCROLL_SAMPLES, PointerDevice, PointerKind, PointerSample, ScrollSample, VERSION,
+    MAX_SCROLL_SAMPLES, MAX_SIGNAL_COUNTS, PointerDevice, PointerKind, PointerSample,
+    SIGNALS_VERSION, ScrollSample, Signals, Submission, VERSION,
 };
 
-impl Evidence {
-    /// Encodes the evidence. Key lists must be ascending, as the recorder makes them.
+impl Submission {
+    /// Encodes in format 2 if there are signals, and in format 1 if not.
     pub fn encode(&self) -> Vec<u8> {
-        let mut out = Writer(vec![VERSION]);
+        let Some(signals) = self.signals else {
+            return self.evidence.encode();
+        };
+        let mut out = self.evidence.write(SIGNALS_VERSION);
+        out.unsigned(signals.flags);
+        out.unsigned(signals.counts.len() as u32);
+        for count in signals.counts {
+            out.unsigned(count.into());
+        }
+        out.0
+    }
+
+    /// Decodes untrusted bytes of either format, in time and memory bounded by their length.
+    pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
+        Self::decode_up_to(SIGNALS_VERSION, bytes)
+    }
+
+    fn decode_up_to(newest: u8, bytes: &[u8]) -> Result<Self, DecodeError> {
+        if bytes.len() > MAX_ENCODED_BYTES {
+            return Err(DecodeError::TooLong);
+        }
+        let mut input = Reader(bytes);
+        let version = input.byte()?;
+        if !(VERSION..=newest).contains(&version) {
+            return Err(DecodeError::UnknownVersion(version));
+        }
+        let evidence = Evidence::read(&mut input)?;
+        let signals = (version == SIGNALS_VERSION)
+            .then(|| input.signals())
+            .transpose()?;
+        if !input.0.is_empty() {
+            return Err(DecodeError::TrailingBytes);
+        }
+        Ok(Self { evidence, signals })
+    }
+}
+
+impl Evidence {
+    /// Encodes in format 1. Key lists must be ascending, as the recorder makes them.
+    pub fn encode(&self) -> Vec<u8> {
+        self.write(VERSION).0
+    }
+
+    /// Decodes untrusted bytes of format 1. [`Submission::decode`] reads both formats.
+    pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
+        Ok(Submission::decode_up_to(VERSION, bytes)?.evidence)
+    }
+
+    fn write(&self, version: u8) -> Writer {
+        let mut out = Writer(vec![version]);
         let environment = &self.environment;
         out.unsigned(self.duration_ms);
         out.unsigned(u32::from(environment.webdriver) | u32::from(environment.touch_screen) << 1);
@@ -32,19 +82,10 @@ impl Evidence {
         out.ascending(&self.keys.gaps_ms);
         out.unsigned(self.keys.rollovers.into());
         out.unsigned(self.keys.during_pointer.into());
-        out.0
+        out
     }
 
-    /// Decodes untrusted bytes, in time and memory bounded by their length.
-    pub fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        if bytes.len() > MAX_ENCODED_BYTES {
-            return Err(DecodeError::TooLong);
-        }
-        let mut input = Reader(bytes);
-        let version = input.byte()?;
-        if version != VERSION {
-            return Err(DecodeError::UnknownVersion(version));
-        }
+    fn read(input: &mut Reader) -> Result<Self, DecodeError> {
         let duration_ms = input.unsigned()?;
         let flags = input.unsigned()?;
         let environment = Environment {
@@ -59,7 +100,7 @@ impl Evidence {
         for count in &mut activity.counts {
             *count = input.short()?;
         }
-        let evidence = Self {
+        Ok(Self {
             duration_ms,
             environment,
             activity,
@@ -71,11 +112,7 @@ impl Evidence {
                 rollovers: input.short()?,
                 during_pointer: input.short()?,
             },
-        };
-        if !input.0.is_empty() {
-            return Err(DecodeError::TrailingBytes);
-        }
-        Ok(evidence)
+        })
     }
 }
 
@@ -99,7 +136,9 @@ impl fmt::Display for DecodeError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::TooLong => write!(f, "it is longer than {MAX_ENCODED_BYTES} bytes"),
-            Self::UnknownVersion(found) => write!(f, "its version is {found}, not {VERSION}"),
+            Self::UnknownVersion(found) => {
+                write!(f, "its version is {found}, which is not known here")
+            }
             Self::Truncated => f.write_str("it ends in the middle of a field"),
             Self::OutOfRange => f.write_str("a number or a list in it is past its limit"),
             Self::TrailingBytes => f.write_str("bytes follow its last field"),
@@ -191,6 +230,14 @@ impl Reader<'_> {
             value = value.checked_add(step).ok_or(DecodeError::OutOfRange)?;
             Ok(value)
         })
+    }
+
+    fn signals(&mut self) -> Result<Signals, DecodeError> {
+        let flags = self.unsigned()?;
+        let counts = self.list(MAX_SIGNAL_COUNTS, |input| {
+            u8::try_from(input.unsigned()?).map_err(|_| DecodeError::OutOfRange)
+        })?;
+        Ok(Signals::new(flags, &counts))
     }
 
     fn pointer_sample(&mut self) -> Result<PointerSample, DecodeError> {

@@ -1,10 +1,12 @@
 //! The signals that leave the page. They hold no position, key, text or field name.
 
 mod codec;
+mod signals;
 
 pub use codec::DecodeError;
+pub use signals::{Count, Flag, MAX_SIGNAL_COUNTS, SIGNALS_VERSION, Signals, Submission};
 
-/// The first byte of encoded evidence.
+/// The first byte of encoded evidence that has no [`Signals`].
 pub const VERSION: u8 = 1;
 /// The most pointer samples in one piece of evidence: about 23 s of unbroken movement.
 pub const MAX_POINTER_SAMPLES: usize = 768;

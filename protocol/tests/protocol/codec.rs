@@ -58,6 +58,11 @@ fn the_largest_evidence_fits_and_one_more_item_is_refused() {
         },
     };
     assert_eq!(Evidence::decode(&largest.encode()).as_ref(), Ok(&largest));
+    let with_signals = Submission {
+        evidence: largest.clone(),
+        signals: Some(Signals::new(u32::MAX, &[u8::MAX; MAX_SIGNAL_COUNTS])),
+    };
+    assert_eq!(Submission::decode(&with_signals.encode()), Ok(with_signals));
     assert_eq!(largest.span_ms(), 768 * u64::from(u32::MAX));
     let additions: [fn(&mut Evidence); 4] = [
         |evidence| evidence.pointer.push(evidence.pointer[0]),
@@ -176,7 +181,7 @@ fn the_span_counts_every_part_that_claims_time() {
     }
 }
 
-fn any_evidence(random: &mut StdRng) -> Evidence {
+pub(crate) fn any_evidence(random: &mut StdRng) -> Evidence {
     let pointer_sample = |random: &mut StdRng| PointerSample {
         dt_ms: number(random),
         dx: number(random) as i16,
@@ -233,7 +238,7 @@ fn noise(random: &mut StdRng) -> Vec<u8> {
     [vec![VERSION], rest].concat()
 }
 
-fn damaged(random: &mut StdRng, mut bytes: Vec<u8>) -> Vec<u8> {
+pub(crate) fn damaged(random: &mut StdRng, mut bytes: Vec<u8>) -> Vec<u8> {
     for _ in 0..random.random_range(1..4) {
         let at = random.random_range(0..bytes.len());
         match random.random_range(0..4) {

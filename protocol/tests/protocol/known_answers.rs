@@ -1,7 +1,7 @@
 //! `vectors.json`, which other clients are written against.
 
 use bot_defense_protocol::base64url;
-use bot_defense_protocol::evidence::{Evidence, PointerDevice, PointerKind};
+use bot_defense_protocol::evidence::{Evidence, PointerDevice, PointerKind, Signals, Submission};
 use bot_defense_protocol::recorder::Recorder;
 use bot_defense_protocol::signing::{Binding, PublicKey, SessionKey};
 use bot_defense_protocol::wire::{EvidenceStep, Step, Work, WorkStep};
@@ -17,6 +17,27 @@ fn events_give_the_known_evidence() {
         let evidence = recorder.evidence(number(&vector["endMs"]));
         assert_eq!(base64url::encode(&evidence.encode()), vector["encoded"]);
         assert_eq!(Evidence::decode(&bytes(&vector["encoded"])), Ok(evidence));
+    }
+}
+
+#[test]
+fn signals_give_the_known_evidence() {
+    let vectors = vectors();
+    for vector in list(&vectors["signals"]) {
+        let base = &vectors["evidence"][number(&vector["evidence"]) as usize];
+        let counts: Vec<_> = list(&vector["counts"])
+            .iter()
+            .map(|count| number(count) as u8)
+            .collect();
+        let submission = Submission {
+            evidence: Evidence::decode(&bytes(&base["encoded"])).unwrap(),
+            signals: Some(Signals::new(number(&vector["flags"]) as u32, &counts)),
+        };
+        assert_eq!(base64url::encode(&submission.encode()), vector["encoded"]);
+        assert_eq!(
+            Submission::decode(&bytes(&vector["encoded"])),
+            Ok(submission)
+        );
     }
 }
 

@@ -4,6 +4,7 @@
 mod codec;
 mod known_answers;
 mod recorder;
+mod signals;
 mod signatures;
 mod work;
 

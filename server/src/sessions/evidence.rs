@@ -2,7 +2,7 @@
 
 use bot_defense_detector::{Outcome, Reason};
 use bot_defense_protocol::base64url;
-use bot_defense_protocol::evidence::{Evidence, Occurrence};
+use bot_defense_protocol::evidence::{Evidence, Occurrence, Submission};
 use bot_defense_protocol::wire::{EvidenceStep, Method};
 
 use super::Refusal;
@@ -157,7 +157,7 @@ fn decode(step: &EvidenceStep) -> Result<Evidence, Refusal> {
     }
     let bytes = base64url::decode(&step.evidence);
     let bytes = bytes.ok_or_else(|| invalid("evidence must be unpadded base64url"))?;
-    Ok(Evidence::decode(&bytes)?)
+    Ok(Submission::decode(&bytes)?.evidence)
 }
 
 /// No pointer or scroll activity, and no sign of touch, a keyboard or a tool that fills forms.

@@ -19,6 +19,8 @@ export interface Evidence {
         rollovers: number;
         duringPointer: number;
     };
+    /** How input arrived, and what the browser is. Format 1 has none. */
+    signals?: Record<(typeof FLAGS)[number], boolean> & Record<(typeof PRESSES)[number], number>;
 }
 interface Step {
     dt: number;
@@ -30,4 +32,6 @@ export declare function decodeEvidence(encoded: string): Evidence;
 declare const COUNTS: readonly ['focus', 'visibility', 'paste', 'autofill', 'composition', 'untrusted'];
 declare const KINDS: readonly ['move', 'down', 'up'];
 declare const DEVICES: readonly ['mouse', 'touch', 'pen', 'other'];
+declare const FLAGS: readonly ['refused', 'keylessText', 'shiftlessKey', 'finger', 'unpromptedSubmit', 'unfocusedFill', 'earlyActivation', 'evaluatedScript', 'debugger', 'driverGlobals', 'webdriverPatched', 'headlessScreen', 'emulatedScreen', 'platformDiffers', 'blink', 'handheld'];
+declare const PRESSES: readonly ['presses', 'centredPresses', 'forcelessPresses', 'pointTouches'];
 export {};

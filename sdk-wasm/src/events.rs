@@ -6,28 +6,31 @@ use wasm_bindgen::prelude::{JsCast, wasm_bindgen};
 use web_sys::{Event, KeyboardEvent, PointerEvent, WheelEvent, Window};
 
 /// Every event that the SDK listens to.
-pub(crate) const EVENT_TYPES: [(&str, Signal); 14] = [
-    ("pointermove", Signal::Pointer(PointerKind::Move)),
-    ("pointerdown", Signal::Pointer(PointerKind::Down)),
-    ("pointerup", Signal::Pointer(PointerKind::Up)),
-    ("pointercancel", Signal::PointerCancel),
-    ("wheel", Signal::Wheel),
-    ("scroll", Signal::Scroll),
-    ("keydown", Signal::KeyDown),
-    ("keyup", Signal::KeyUp),
-    ("input", Signal::Input),
-    ("paste", Signal::Insertion(Occurrence::Paste)),
-    ("drop", Signal::Insertion(Occurrence::Paste)),
+pub(crate) const EVENT_TYPES: [(&str, EventKind); 14] = [
+    ("pointermove", EventKind::Pointer(PointerKind::Move)),
+    ("pointerdown", EventKind::Pointer(PointerKind::Down)),
+    ("pointerup", EventKind::Pointer(PointerKind::Up)),
+    ("pointercancel", EventKind::PointerCancel),
+    ("wheel", EventKind::Wheel),
+    ("scroll", EventKind::Scroll),
+    ("keydown", EventKind::KeyDown),
+    ("keyup", EventKind::KeyUp),
+    ("input", EventKind::Input),
+    ("paste", EventKind::Insertion(Occurrence::Paste)),
+    ("drop", EventKind::Insertion(Occurrence::Paste)),
     (
         "compositionupdate",
-        Signal::Insertion(Occurrence::Composition),
+        EventKind::Insertion(Occurrence::Composition),
     ),
-    ("focusin", Signal::Counted(Occurrence::Focus)),
-    ("visibilitychange", Signal::Counted(Occurrence::Visibility)),
+    ("focusin", EventKind::Counted(Occurrence::Focus)),
+    (
+        "visibilitychange",
+        EventKind::Counted(Occurrence::Visibility),
+    ),
 ];
 
 #[derive(Clone, Copy)]
-pub(crate) enum Signal {
+pub(crate) enum EventKind {
     Pointer(PointerKind),
     PointerCancel,
     Wheel,
@@ -40,7 +43,7 @@ pub(crate) enum Signal {
     Counted(Occurrence),
 }
 
-pub(crate) struct Signals {
+pub(crate) struct EventReader {
     pub(crate) recorder: Recorder,
     window: Window,
     pointer_at: (f64, f64),
@@ -50,7 +53,7 @@ pub(crate) struct Signals {
     last_cause_ms: f64,
 }
 
-impl Signals {
+impl EventReader {
     pub(crate) fn new(window: Window, start_ms: f64) -> Self {
         Self {
             recorder: Recorder::new(start_ms),
@@ -62,25 +65,25 @@ impl Signals {
         }
     }
 
-    pub(crate) fn observe(&mut self, signal: Signal, event: &Event) {
+    pub(crate) fn observe(&mut self, event_kind: EventKind, event: &Event) {
         // Password managers dispatch events of any shape, so these are counted and not read.
         if !event.is_trusted() {
             return self.recorder.note(Occurrence::Untrusted);
         }
         let at_ms = event.time_stamp();
-        match signal {
-            Signal::Pointer(kind) => self.pointer(at_ms, Some(kind), event.unchecked_ref()),
-            Signal::PointerCancel => self.pointer(at_ms, None, event.unchecked_ref()),
-            Signal::Wheel => self.wheel(at_ms, event.unchecked_ref()),
-            Signal::Scroll => self.scroll(at_ms),
-            Signal::KeyDown | Signal::KeyUp => self.key(at_ms, signal, event),
-            Signal::Input if at_ms - self.last_cause_ms < CAUSE_WINDOW_MS => {}
-            Signal::Input => self.recorder.note(Occurrence::Autofill),
-            Signal::Insertion(occurrence) => {
+        match event_kind {
+            EventKind::Pointer(kind) => self.pointer(at_ms, Some(kind), event.unchecked_ref()),
+            EventKind::PointerCancel => self.pointer(at_ms, None, event.unchecked_ref()),
+            EventKind::Wheel => self.wheel(at_ms, event.unchecked_ref()),
+            EventKind::Scroll => self.scroll(at_ms),
+            EventKind::KeyDown | EventKind::KeyUp => self.key(at_ms, event_kind, event),
+            EventKind::Input if at_ms - self.last_cause_ms < CAUSE_WINDOW_MS => {}
+            EventKind::Input => self.recorder.note(Occurrence::Autofill),
+            EventKind::Insertion(occurrence) => {
                 self.last_cause_ms = at_ms;
                 self.recorder.note(occurrence);
             }
-            Signal::Counted(occurrence) => self.recorder.note(occurrence),
+            EventKind::Counted(occurrence) => self.recorder.note(occurrence),
         }
     }
 
@@ -133,13 +136,13 @@ impl Signals {
         }
     }
 
-    fn key(&mut self, at_ms: f64, signal: Signal, event: &Event) {
+    fn key(&mut self, at_ms: f64, event_kind: EventKind, event: &Event) {
         // Chrome's autofill fires key events that are plain `Event`s.
         let Some(event) = event.dyn_ref::<KeyboardEvent>() else {
             return;
         };
         let pairing = event.key_code();
-        if matches!(signal, Signal::KeyUp) {
+        if matches!(event_kind, EventKind::KeyUp) {
             return self.recorder.key_up(at_ms, pairing);
         }
         self.last_cause_ms = at_ms;
