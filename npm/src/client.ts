@@ -75,11 +75,12 @@ export function clientFor(options: () => ClientOptions): Client {
 
   function start(): Run {
     if (current) return current;
+    const stopper = new AbortController();
     const run: Run = {
-      stopper: new AbortController(),
+      stopper,
       startedAt: performance.now(),
       earlyEvents: [],
-      input: watchInput(),
+      input: watchInput(stopper.signal),
       queue: Promise.resolve(),
     };
     const listen = (type: string, listener: (event: Event) => void) =>

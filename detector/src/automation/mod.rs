@@ -74,8 +74,10 @@ enum Kind {
     Injection,
     /// A script acted with nobody there: also a password manager.
     Script,
-    /// Something is attached to the page: also the developer tools.
+    /// Something works the page from outside: also an extension.
     Driver,
+    /// Something is attached to the page: also the developer tools.
+    Debugger,
     /// The browser is not what it says: also a hardened browser.
     Environment,
 }
@@ -157,7 +159,11 @@ fn browser_signals(
             Kind::Driver,
             Reason::EvaluatedScript,
         ),
-        (has(Flag::Debugger), Kind::Driver, Reason::DebuggerAttached),
+        (
+            has(Flag::Debugger),
+            Kind::Debugger,
+            Reason::DebuggerAttached,
+        ),
         (traces, Kind::Driver, Reason::DriverTraces),
         (headless, Kind::Environment, Reason::HeadlessBrowser),
         // Tor Browser and Firefox's own site fixes misreport on purpose.

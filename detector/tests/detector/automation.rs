@@ -33,11 +33,11 @@ fn it_takes_two_kinds_however_many_signals_there_are_of_one() {
             counted(PointTouches, Reason::EmulatedTouch),
             flagged(ShiftlessKey, Reason::ShiftlessKeys),
         ],
+        vec![flagged(Debugger, Reason::DebuggerAttached)],
         vec![flagged(UnpromptedSubmit, Reason::UnpromptedSubmit)],
         vec![
             flagged(EarlyActivation, Reason::EarlyActivation),
             flagged(EvaluatedScript, Reason::EvaluatedScript),
-            flagged(Debugger, Reason::DebuggerAttached),
             flagged(DriverGlobals, Reason::DriverTraces),
             flagged(WebdriverPatched, Reason::DriverTraces),
         ],

@@ -21,10 +21,11 @@ export interface InputWatcher extends InputSignals {
   noteRequest(cause: Event | undefined): void;
 }
 
-export function watchInput(): InputWatcher {
+export function watchInput(signal: AbortSignal): InputWatcher {
+  const startedAt = performance.now();
   const filledInFocus = new WeakSet<object>();
   /** A click just before the client started, as in a single-page app, leaves the page active. */
-  const explainedUntil = isActivated() ? performance.now() + ACTIVATION_MS : 0;
+  const explainedUntil = isActivated() ? startedAt + ACTIVATION_MS : 0;
   /** There has been a press, a key or text from the browser. */
   let hasInput = false;
   /** The focus has been outside, where the visitor can act unseen: in a frame or an extension. */
@@ -41,6 +42,17 @@ export function watchInput(): InputWatcher {
     if (isMet) watcher.flags |= flag;
   };
   const isUntouched = () => !hasInput && !hasLeft && performance.now() > explainedUntil;
+
+  function lookForActivation() {
+    isActivationOpen ||= isUntouched() && !hasScriptedInput && isActivatedHere();
+  }
+
+  /** A field that already has the focus is filled with no event before the text, and within moments. */
+  function poll() {
+    lookForActivation();
+    if (hasInput || signal.aborted || performance.now() > startedAt + POLL_LIMIT_MS) return;
+    setTimeout(poll, document.activeElement === document.body ? SLOW_POLL_MS : POLL_MS);
+  }
 
   /** Screen readers, autofill and extensions activate the page too, but not with a device's input. */
   function noteInput(isFromDevice: unknown) {
@@ -62,8 +74,7 @@ export function watchInput(): InputWatcher {
       hasScriptedInput = true;
       isActivationOpen = false;
     } else if (type === 'pointermove' || type === 'focusin') {
-      isActivationOpen ||=
-        isUntouched() && !hasScriptedInput && isActivated() && document.hasFocus();
+      lookForActivation();
     } else if (type === 'blur') {
       hasLeft ||= !target.nodeType;
     } else if (type === 'pointerdown') {
@@ -95,7 +106,7 @@ export function watchInput(): InputWatcher {
     // Only Chromium has `sourceCapabilities`. Safari gives real presses no pressure.
     const isForceless =
       down.pointerType === 'mouse' && !down.pressure && !!click.sourceCapabilities;
-    note(FINGER, isTouch && !isPoint);
+    note(FINGER, isTouch && !isPoint && !isCentred);
     const { counts } = watcher;
     if (counts[0] >= MAX_PRESSES) return;
     counts[0]++;
@@ -111,6 +122,7 @@ export function watchInput(): InputWatcher {
     // A window that opens under a resting pointer gets a move or two.
     if (moves > 2) return;
     note(UNPROMPTED_SUBMIT, true);
+    note(EARLY_ACTIVATION, isActivatedHere());
     for (const field of form ? form.querySelectorAll('input') : []) {
       note(
         UNFOCUSED_FILL,
@@ -122,11 +134,17 @@ export function watchInput(): InputWatcher {
     }
   }
 
+  setTimeout(poll);
   return watcher;
 }
 
 function isActivated(): boolean {
   return navigator.userActivation?.isActive;
+}
+
+/** Without the focus, the visitor may have acted in an extension's own window. */
+function isActivatedHere(): boolean {
+  return isActivated() && document.hasFocus();
 }
 
 /** In V8's stack, the outermost frame of a page's or an extension's script has a URL. */
@@ -156,6 +174,9 @@ function isShiftless(event: AnyEvent): boolean {
 
 /** How long Chromium keeps a page active after an input. */
 const ACTIVATION_MS = 5000;
+const POLL_MS = 5;
+const SLOW_POLL_MS = 40;
+const POLL_LIMIT_MS = 10_000;
 const INSTANT_MS = 20;
 const POINT_PIXELS = 2;
 const SMALL_TARGET_PIXELS = 24;

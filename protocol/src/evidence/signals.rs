@@ -66,7 +66,7 @@ pub enum Flag {
     KeylessText = 1,
     /// A key gave its shifted character with no modifier.
     ShiftlessKey = 2,
-    /// A touch had a finger's size, or its time and aim.
+    /// A touch was off its target's centre, and had an area or took some time.
     Finger = 3,
     /// A script submitted the form before any input.
     UnpromptedSubmit = 4,
