@@ -9,8 +9,8 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 
 use super::layer::{TOKEN_NAME, refusal};
-use super::sessions::query_value;
 use super::{ApiError, extract};
+use crate::names;
 use crate::risk::{CheckRequest, Verdict};
 use crate::service::Service;
 
@@ -22,7 +22,14 @@ pub(super) async fn forward_auth(
     let (policy, headers) = (service.policy.load_full(), &parts.headers);
     // `Authorization` is the visitor's own here.
     let site = extract::site_of_secret(&policy, extract::text(headers, "bot-defense-secret"))?;
-    let action = query_value(query.as_deref(), "action").unwrap_or_default();
+    let (action, require_token) = read_query(query.as_deref()).map_err(|cause| {
+        let message = format!("the proxy's forward-auth query {cause}; {QUERY_FORM}");
+        // nginx drops the answer's body, so its operator has only the log.
+        if service.hints.is_due(cause, service.clock.now()) {
+            tracing::error!("{message}");
+        }
+        ApiError::invalid(message)
+    })?;
 
     // Whoever holds the secret is the operator's proxy.
     let mut trusted = policy.settings.trusted_proxies.clone();
@@ -31,8 +38,7 @@ pub(super) async fn forward_auth(
 
     let mut request = CheckRequest::new(&site.config.key, action, ip, headers);
     request.token = extract::text(headers, TOKEN_NAME).map(str::to_owned);
-    request.require_token =
-        query_value(query.as_deref(), "requireToken").is_some_and(|value| value != "false");
+    request.require_token = require_token;
     let decision = service.check(&request).await?;
     let mut response = match refusal(&decision) {
         None => StatusCode::NO_CONTENT.into_response(),
@@ -56,3 +62,47 @@ pub(super) async fn forward_auth(
     }
     Ok(response)
 }
+
+/// The action, and whether a token is demanded. A part that was skipped could be that demand, so
+/// all must be understood. The causes quote nothing, as a proxy may have passed on a visitor's query.
+fn read_query(query: Option<&str>) -> Result<(String, bool), &'static str> {
+    let Some(query) = query else {
+        return Ok((String::new(), false));
+    };
+    if query.is_empty() {
+        return Err("is empty, as when a placeholder is not set");
+    }
+    let (mut action, mut require_token) = (None, None);
+    for (name, value) in form_urlencoded::parse(query.as_bytes()) {
+        // Caddy 2.6 writes `<nil>` for a placeholder that it does not know.
+        if [&name, &value]
+            .iter()
+            .any(|text| text.contains(['{', '$', '<']))
+        {
+            return Err("has a placeholder that was not filled in");
+        }
+        let repeated = match &*name {
+            "action" if names::is_action(&value) => action.replace(value).is_some(),
+            "action" => return Err("has an `action` that is not a valid name"),
+            "requireToken" => require_token.replace(read_demand(&value)?).is_some(),
+            _ => return Err("has a parameter other than `action` and `requireToken`"),
+        };
+        if repeated {
+            return Err("gives a parameter twice");
+        }
+    }
+    Ok((
+        action.unwrap_or_default().into(),
+        require_token == Some(true),
+    ))
+}
+
+fn read_demand(value: &str) -> Result<bool, &'static str> {
+    match value.to_ascii_lowercase().as_str() {
+        "" | "true" | "1" | "yes" | "on" => Ok(true),
+        _ if value == "false" => Ok(false),
+        _ => Err("has a `requireToken` that is not `true` or `false`"),
+    }
+}
+
+const QUERY_FORM: &str = "write it like `?action=login` or `?action=register&requireToken`";

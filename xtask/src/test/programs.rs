@@ -69,7 +69,7 @@ fn is_on_path(program: &str) -> bool {
 }
 
 /// Each Debian package, and the programs of which any one will do in its place.
-const PROGRAMS: [(&str, &[&str]); 8] = [
+const PROGRAMS: [(&str, &[&str]); 10] = [
     (
         "chromium",
         &["chromium", "chromium-browser", "google-chrome"],
@@ -80,5 +80,7 @@ const PROGRAMS: [(&str, &[&str]); 8] = [
     ("xdotool", &["xdotool"]),
     ("redis-server", &["redis-server"]),
     ("nginx-light", &["nginx"]),
+    ("caddy", &["caddy"]),
+    ("pgbouncer", &["pgbouncer"]),
     ("openssl", &["openssl"]),
 ];

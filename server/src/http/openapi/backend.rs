@@ -72,7 +72,7 @@ pub(in crate::http) fn forward_auth() -> Operation {
         .parameter(
             "query",
             "requireToken",
-            "Unless absent or `false`, a token is demanded.",
+            "Empty or `true` demands a token. Absent or `false` does not.",
         )
         .parameter("header", "Bot-Defense-Response", "The gate's token")
         .empty(

@@ -1,24 +1,16 @@
-//! Forward-auth behind real nginx, with `deploy/nginx/shop.conf` changed only in its ports.
+//! What is particular to nginx, which rebuilds each refusal.
 
-use std::fs;
-use std::net::{Ipv4Addr, TcpListener};
-
-use axum::Json;
-use axum::response::IntoResponse;
-use bot_defense_testkit::stand_ins::Host;
-use reqwest::{Client, RequestBuilder};
 use serde_json::json;
-use tempfile::TempDir;
-use tokio::process::{Child, Command};
 
-use super::rig::{ADDRESS, Console};
-use crate::support::{Api, Backend, Policy, Process, Reply, Storage, eventually, secret_of};
+use super::site::{Proxy, Site};
+use crate::production::rig::{ADDRESS, Console};
+use crate::support::{Policy, Reply, secret_of};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_route_behind_nginx_needs_a_token_and_gets_it_once() {
     let policy =
         Policy::default().shop("limits.register.count = 100\nlimits.register.per = \"1m\"");
-    let site = Site::start(policy, &secret_of("shop")).await;
+    let site = Site::start(Proxy::Nginx, policy, &secret_of("shop")).await;
     for path in [
         "/register",
         "/REGISTER/",
@@ -84,7 +76,7 @@ async fn a_rate_limit_becomes_429_and_a_block_stays_403() {
     let policy = Policy::default()
         .top("deny_ips = [\"127.0.0.4\"]")
         .shop("limits.login = { count = 2, per = \"1d\" }");
-    let site = Site::start(policy, &secret_of("shop")).await;
+    let site = Site::start(Proxy::Nginx, policy, &secret_of("shop")).await;
     let login =
         |host, forged: &str| Reply::of(site.post(host, "/login").header("x-forwarded-for", forged));
     assert_eq!(login(2, "198.51.100.1").await.status, 200);
@@ -111,7 +103,7 @@ async fn a_rate_limit_becomes_429_and_a_block_stays_403() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn with_a_wrong_secret_nothing_gets_through() {
-    let site = Site::start(Policy::default(), "not the secret").await;
+    let site = Site::start(Proxy::Nginx, Policy::default(), "not the secret").await;
     let login = site
         .post(1, "/login")
         .header("bot-defense-secret", secret_of("shop"));
@@ -126,83 +118,3 @@ async fn with_a_wrong_secret_nothing_gets_through() {
         json!("EdDSA")
     );
 }
-
-struct Site {
-    /// Of nginx.
-    api: Api,
-    _nginx: (Child, TempDir),
-    shop: Host,
-    server: Process,
-    storage: Storage,
-}
-
-impl Site {
-    async fn start(policy: Policy, secret: &str) -> Self {
-        let storage = Storage::new(Backend::Sqlite).await;
-        let server = Process::start(&storage, &policy).await;
-        let shop = Host::start(|call| Json(call.body.clone()).into_response()).await;
-        let folder = TempDir::new().unwrap();
-        let write = |name, text: &str| fs::write(folder.path().join(name), text).unwrap();
-        write("nginx.conf", MAIN);
-        write(
-            "bot-defense-secret.conf",
-            &format!("proxy_set_header Bot-Defense-Secret {secret:?};"),
-        );
-        let address = TcpListener::bind("127.0.0.1:0")
-            .unwrap()
-            .local_addr()
-            .unwrap();
-        let config = SHIPPED
-            .replace(
-                "127.0.0.1:3005;",
-                &format!("{};", server.url.trim_start_matches("http://")),
-            )
-            .replace(
-                "127.0.0.1:3000;",
-                &format!("{};", shop.url("").trim_start_matches("http://")),
-            )
-            .replace("listen 8080", &format!("listen {address}"));
-        write("shop.conf", &config);
-        let path = std::env::var("PATH").unwrap() + ":/usr/sbin";
-        let mut nginx = Command::new("nginx")
-            .env("PATH", path)
-            .args(["-e", "stderr", "-c", "nginx.conf", "-p"])
-            .arg(folder.path())
-            .kill_on_drop(true)
-            .spawn()
-            .expect("nginx: install it, as with `apt-get install nginx-light`");
-        // It writes this file once the port is its own.
-        eventually("nginx listens", async || {
-            assert_eq!(nginx.try_wait().unwrap(), None);
-            folder.path().join("nginx.pid").exists()
-        })
-        .await;
-        Self {
-            api: Api::new(format!("http://{address}")),
-            _nginx: (nginx, folder),
-            shop,
-            server,
-            storage,
-        }
-    }
-
-    /// From a browser at 127.0.0.`host`.
-    fn post(&self, host: u8, path: &str) -> RequestBuilder {
-        let client = Client::builder().tls_certs_only([]).no_proxy();
-        let client = client.local_address(Some(Ipv4Addr::new(127, 0, 0, host).into()));
-        (client
-            .build()
-            .unwrap()
-            .post(format!("{}{path}", self.api.url)))
-        .header("user-agent", self.api.visitor(ADDRESS).user_agent)
-        .header("accept-language", "en")
-    }
-}
-
-const SHIPPED: &str = include_str!("../../../../deploy/nginx/shop.conf");
-const MAIN: &str = "daemon off; master_process off; pid nginx.pid; events {}
-    http {
-        access_log off; client_body_temp_path body; proxy_temp_path proxy;
-        fastcgi_temp_path fastcgi; scgi_temp_path scgi; uwsgi_temp_path uwsgi;
-        include shop.conf;
-    }";

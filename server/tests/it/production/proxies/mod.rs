@@ -1,0 +1,130 @@
+//! Forward-auth, alone and behind real proxies.
+
+mod caddy;
+mod nginx;
+mod site;
+
+use site::{Proxy, Site};
+
+use super::rig::{self, ADDRESS};
+use crate::support::{Policy, Reply, Server, secret_of};
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_spelling_of_a_route_goes_unchecked() {
+    let mut unchecked = Vec::new();
+    for proxy in [Proxy::Nginx, Proxy::Caddy] {
+        // With no limit in the way, only the missing token can refuse these.
+        let policy = Policy::default().top("allow_ips = [\"127.0.0.1\"]");
+        let site = Site::start(proxy, policy, &secret_of("shop")).await;
+        for request in [
+            "POST /register",
+            "POST /Register/",
+            "POST //register",
+            "POST /./register",
+            "POST /%72egister",
+            "POST /%2fregister",
+            "POST /register.json",
+            "POST /register;a=b",
+            "POST /register?requireToken=false&action=other",
+            "POST /bot-defense/../register",
+            "POST /register/../about",
+            "POST /register/%2E%2e",
+            "POST /register/..%2Fabout",
+            "POST /about/..;/register",
+            "POST /login/..;/register",
+            "POST /;a/register",
+            "POST /about\\..\\register",
+            "PUT /register",
+            "PATCH /register",
+            "post /register",
+        ] {
+            let status = site.status_of(request).await;
+            if !matches!(status, 400 | 401 | 403) {
+                unchecked.push((proxy, request, status));
+            }
+        }
+        for request in ["POST /about", "GET /a..b/c;d?next=/../x\\y"] {
+            assert_eq!(site.status_of(request).await, 200, "{proxy:?} {request}");
+        }
+    }
+    assert!(unchecked.is_empty(), "{unchecked:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_visitor_cannot_write_the_verdict() {
+    // Servers in the manner of CGI read `_` as `-`.
+    let names = [
+        "bot-defense-method",
+        "bot-defense-score",
+        "bot_defense_score",
+        "bot-defense_score",
+        "bot_defense-method",
+    ];
+    for proxy in [Proxy::Nginx, Proxy::Caddy] {
+        let site = Site::start(proxy, Policy::default(), &secret_of("shop")).await;
+        for path in ["/login", "/about"] {
+            let request = (names.iter()).fold(site.post(1, path), |request, name| {
+                request.header(*name, "forged")
+            });
+            assert_eq!(Reply::of(request).await.status, 200);
+        }
+        let calls = site.shop.calls();
+        assert_eq!(calls[0].header("bot-defense-method"), Some("none"));
+        for (name, value) in calls.iter().flat_map(|call| &call.headers) {
+            assert_ne!(value, "forged", "{proxy:?} {name}");
+        }
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_placeholder_that_is_not_filled_in_closes_the_route_and_is_logged() {
+    for (proxy, slip, status) in [(Proxy::Nginx, "", 503), (Proxy::Caddy, "{args[0]}", 400)] {
+        let file = (proxy.shipped()).replace("action=register&requireToken", slip);
+        let site = Site::with_file(proxy, &file, Policy::default(), &secret_of("shop")).await;
+        let reply = Reply::of(site.post(1, "/register")).await;
+        assert_eq!(reply.status, status, "{proxy:?}");
+        assert!(site.shop.calls().is_empty());
+        rig::logs(&site.server, "placeholder").await;
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_query_is_read_whole_or_refused() {
+    let server = Server::start(Policy::default().top(rig::NO_LIMITS)).await;
+    let ask = |query: &str| {
+        let request = server
+            .get(&format!("/bot-defense/forward-auth{query}"))
+            .header("bot-defense-secret", secret_of("shop"));
+        Reply::of(request.header("x-forwarded-for", ADDRESS))
+    };
+    for (query, status) in [
+        ("", 204),
+        ("?action=", 204),
+        ("?action=shop%2Flogin&", 204),
+        ("?action=login&requireToken=false", 204),
+        ("?action=login&requireToken", 401),
+        ("?requireToken=True&action=login", 401),
+        ("?requireToken=1", 401),
+    ] {
+        assert_eq!(ask(query).await.status, status, "{query}");
+    }
+    for (query, cause) in [
+        ("?", "placeholder"),
+        ("?{args[0]}", "placeholder"),
+        ("?%3Cnil%3E", "placeholder"),
+        ("?action=$name", "placeholder"),
+        ("?action=login&requiretoken", "other than"),
+        ("?action=login&require_token=true", "other than"),
+        ("?action=login&amp;requireToken", "other than"),
+        ("?action=login&action=other", "twice"),
+        ("?requireToken=false&requireToken", "twice"),
+        ("?action=login&requireToken=0", "`true` or `false`"),
+        ("?action=login%26requireToken", "`action`"),
+        ("?action=login?requireToken", "`action`"),
+    ] {
+        let reply = ask(query).await;
+        assert_eq!(reply.error(), (400, "invalid_request"), "{query}");
+        let message = reply["message"].as_str().unwrap();
+        assert!(message.contains(cause), "{query}: {message}");
+    }
+}
