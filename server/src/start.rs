@@ -169,6 +169,9 @@ pub(crate) async fn open_store(
             connecting.await.map_err(|error| {
                 let cure = match url.expose().starts_with("sqlite:") {
                     true => "check that the folder in `database_url` exists and can be written",
+                    false if error.to_string().contains("statement pooling") => {
+                        "set PgBouncer's `pool_mode` to `transaction` or `session`"
+                    }
                     false => "check that it runs, and `database_url`",
                 };
                 let cause = plain_cause(&error);

@@ -13,7 +13,7 @@ use sqlx::sqlite::{
 use sqlx::{ConnectOptions, Connection as _};
 
 use super::outage::{Access, Outages, PATIENCE};
-use super::{Connection, Row, StoreError, Value};
+use super::{Connection, Row, StoreError, Value, pooler};
 
 #[derive(Clone)]
 pub(crate) struct Database {
@@ -38,10 +38,17 @@ impl Database {
             let options = SqliteConnectOptions::from_str(url)?;
             return Self::open_file(options.get_filename()).await;
         }
-        let options = PgConnectOptions::from_str(url)?.disable_statement_logging();
+        // PgBouncer refuses `extra_float_digits`, which numbers in binary do not need.
+        let mut options = PgConnectOptions::from_str(url)?
+            .extra_float_digits(None)
+            .disable_statement_logging();
         // A pool would retry, and then report a time-out in place of the cause.
-        let first = tokio::time::timeout(Duration::from_secs(10), options.connect()).await;
-        first.map_err(std::io::Error::from)??.close().await?;
+        let first =
+            tokio::time::timeout(Duration::from_secs(10), pooler::is_between(&options)).await;
+        if first.map_err(std::io::Error::from)?? {
+            tracing::info!("PostgreSQL is behind a pooler, so no statement is kept prepared");
+            options = options.statement_cache_capacity(0);
+        }
         let pool = PgPoolOptions::new()
             .max_connections(connections)
             .acquire_timeout(LOCK_WAIT);
@@ -108,9 +115,18 @@ impl Database {
             }
             Pools::Postgres { pool, .. } => {
                 let mut connection = pool.load_full().acquire().await?;
-                Connection::Postgres(&mut connection)
+                if connection.cached_statements_size() > 0 {
+                    return Connection::Postgres(&mut connection)
+                        .query(sql, values)
+                        .await;
+                }
+                // A statement that is not kept is prepared and run in two exchanges. Outside a
+                // transaction, a pooler could send them to different connections.
+                let mut transaction = connection.begin().await?;
+                let rows = Connection::Postgres(&mut transaction)
                     .query(sql, values)
-                    .await
+                    .await?;
+                transaction.commit().await.map(|()| rows)
             }
         }
     }

@@ -15,6 +15,7 @@ mod incidents;
 mod keys;
 mod migrate;
 mod outage;
+mod pooler;
 mod reports;
 mod sessions;
 mod sql;

@@ -18,10 +18,7 @@ impl Daemon {
     ) -> (Self, u16) {
         let mut log = String::new();
         for _ in 0..5 {
-            let port = TcpListener::bind("127.0.0.1:0")
-                .and_then(|listener| listener.local_addr())
-                .expect("a free loopback port")
-                .port();
+            let port = free_port();
             match Self::try_start(launch(port), folder, package).await {
                 Ok(daemon) => return (daemon, port),
                 Err(output) => log = output,
@@ -68,7 +65,7 @@ impl Daemon {
             if !running || Instant::now() > deadline {
                 return Err(log);
             }
-            if log.to_lowercase().contains("ready to accept connections") {
+            if READY.iter().any(|line| log.to_lowercase().contains(line)) {
                 return Ok(daemon);
             }
             tokio::time::sleep(POLL).await;
@@ -85,6 +82,13 @@ impl Drop for Daemon {
         let _ = self.0.kill();
         let _ = self.0.wait();
     }
+}
+
+pub(crate) fn free_port() -> u16 {
+    TcpListener::bind("127.0.0.1:0")
+        .and_then(|listener| listener.local_addr())
+        .expect("a free loopback port")
+        .port()
 }
 
 /// Runs a program to its end and gives what it printed. `package` is what installs it.
@@ -107,5 +111,7 @@ fn missing(command: &Command, package: &str, error: &std::io::Error) -> ! {
     panic!("cannot run {program} ({error}): install it, as with `apt-get install {package}`");
 }
 
+/// What PostgreSQL and Redis log once they listen, and what PgBouncer does.
+const READY: [&str; 2] = ["ready to accept connections", "process up"];
 const PATIENCE: Duration = Duration::from_secs(60);
 const POLL: Duration = Duration::from_millis(10);

@@ -2,11 +2,13 @@
 
 mod certificate;
 mod daemon;
+mod pgbouncer;
 pub mod postgres;
 mod redis;
 pub mod shared;
 pub mod stand_ins;
 
 pub use certificate::Certificate;
+pub use pgbouncer::PgBouncer;
 pub use postgres::Postgres;
 pub use redis::Redis;

@@ -15,7 +15,7 @@ use crate::daemon::{Daemon, run, run_aside};
 /// A PostgreSQL cluster on a free loopback port, killed on drop.
 pub struct Postgres {
     daemon: Option<Daemon>,
-    port: u16,
+    pub(crate) port: u16,
     cluster: Cluster,
 }
 
@@ -125,11 +125,7 @@ struct Cluster {
 impl Cluster {
     async fn create(tls: bool) -> Self {
         let folder = TempDir::new().expect("a temporary folder");
-        let is_root = folder.path().metadata().is_ok_and(|it| it.uid() == 0);
-        let owner = is_root.then(|| (id_of_nobody("-u"), id_of_nobody("-g")));
-        if let Some((user, group)) = owner {
-            chown(folder.path(), Some(user), Some(group)).expect("to hand over the folder");
-        }
+        let owner = hand_over(folder.path());
         let cluster = Self { folder, owner, tls };
         let mut initdb = cluster.command(&PROGRAMS.join("initdb"));
         initdb.args(["--no-sync", "--auth=trust", "--username=postgres"]);
@@ -178,6 +174,14 @@ fn psql(url: &str) -> Command {
     let mut command = Command::new(PROGRAMS.join("psql"));
     command.args(["--no-psqlrc", "--set=ON_ERROR_STOP=1", "--dbname", url]);
     command
+}
+
+/// Under root, gives `folder` to `nobody`, and returns that user and group to run as.
+pub(crate) fn hand_over(folder: &Path) -> Option<(u32, u32)> {
+    let is_root = folder.metadata().is_ok_and(|it| it.uid() == 0);
+    let (user, group) = is_root.then(|| (id_of_nobody("-u"), id_of_nobody("-g")))?;
+    chown(folder, Some(user), Some(group)).expect("to hand over the folder");
+    Some((user, group))
 }
 
 fn id_of_nobody(flag: &str) -> u32 {

@@ -10,6 +10,7 @@ mod layer;
 mod limits;
 mod logs;
 mod outages;
+mod pgbouncer;
 mod plans;
 mod proxies;
 mod replicas;
