@@ -3,14 +3,15 @@
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use redis::aio::MultiplexedConnection;
-use redis::{AsyncConnectionConfig, Client, ConnectionAddr, RedisResult};
+use redis::{Client, ConnectionAddr, RedisResult};
 use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{CountersError, remote};
+use super::CountersError;
+use super::nodes::{NO_ANSWER, Nodes, within};
+use super::remote::{self, Remote};
 
 pub(super) struct Link {
     client: Client,
@@ -24,7 +25,7 @@ enum State {
     /// Calls wait for the first connection, so that limits are shared from the first request.
     Starting,
     /// The number tells a late failure on an old connection from a failure of this one.
-    Up(MultiplexedConnection, u64),
+    Up(Remote, u64),
     Down,
 }
 
@@ -56,7 +57,7 @@ impl Link {
     }
 
     /// Gives `None` if Redis fails or is slow, and at once while it is known to be down.
-    pub(super) async fn call<T, F>(&self, ask: impl FnOnce(MultiplexedConnection) -> F) -> Option<T>
+    pub(super) async fn call<T, F>(&self, ask: impl FnOnce(Remote) -> F) -> Option<T>
     where
         F: Future<Output = RedisResult<T>>,
     {
@@ -90,8 +91,9 @@ impl Link {
 }
 
 async fn keep_up(client: Client, state: watch::Sender<State>, patience: Duration) {
+    let mut nodes = Nodes::new(client.get_connection_info().clone(), patience);
     for number in 0.. {
-        match connect(&client, patience).await {
+        match nodes.connect().await {
             Ok(redis) => {
                 let up = State::Up(redis.clone(), number);
                 if matches!(state.send_replace(up.clone()), State::Down) {
@@ -109,32 +111,14 @@ async fn keep_up(client: Client, state: watch::Sender<State>, patience: Duration
     }
 }
 
-async fn connect(client: &Client, patience: Duration) -> Result<MultiplexedConnection, String> {
-    let untimed = AsyncConnectionConfig::new()
-        .set_connection_timeout(None)
-        .set_response_timeout(None);
-    let connecting = client.get_multiplexed_async_connection_with_config(&untimed);
-    let redis = within(patience.max(CONNECT_TIMEOUT), connecting).await?;
-    within(patience, remote::probe(redis.clone())).await?;
-    Ok(redis)
-}
-
 /// Keeps the health of an idle replica true, and its connection open.
-async fn first_missed_beat(redis: MultiplexedConnection, patience: Duration) -> String {
+async fn first_missed_beat(redis: Remote, patience: Duration) -> String {
     loop {
         sleep(BEAT_EVERY).await;
         if let Err(cause) = within(patience, remote::probe(redis.clone())).await {
             return cause;
         }
     }
-}
-
-async fn within<T>(
-    limit: Duration,
-    call: impl Future<Output = RedisResult<T>>,
-) -> Result<T, String> {
-    let answer = timeout(limit, call).await.map_err(|_| NO_ANSWER)?;
-    answer.map_err(|error| error.to_string())
 }
 
 /// Marks the link as down and says so, unless it has changed since `seen`.
@@ -159,7 +143,5 @@ fn fail(state: &watch::Sender<State>, seen: &State, cause: &str) {
     }
 }
 
-const NO_ANSWER: &str = "no answer in time";
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const RETRY_EVERY: Duration = Duration::from_secs(1);
 const BEAT_EVERY: Duration = Duration::from_secs(5);

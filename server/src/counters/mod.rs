@@ -5,6 +5,7 @@
 
 mod link;
 mod memory;
+mod nodes;
 mod remote;
 #[cfg(test)]
 mod tests;

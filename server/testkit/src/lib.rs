@@ -5,6 +5,7 @@ mod daemon;
 mod pgbouncer;
 pub mod postgres;
 mod redis;
+mod redis_cluster;
 pub mod shared;
 pub mod stand_ins;
 
@@ -12,3 +13,4 @@ pub use certificate::Certificate;
 pub use pgbouncer::PgBouncer;
 pub use postgres::Postgres;
 pub use redis::Redis;
+pub use redis_cluster::RedisCluster;

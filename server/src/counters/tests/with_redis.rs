@@ -1,6 +1,6 @@
 use std::io::{Read, Seek};
 
-use bot_defense_testkit::Redis;
+use bot_defense_testkit::{Redis, RedisCluster};
 use futures_util::FutureExt;
 use futures_util::future::join_all;
 use tokio::net::TcpListener;
@@ -85,6 +85,54 @@ async fn racing_replicas_share_one_limit_and_one_cache() {
         replica(&redis).cached(key(1), NOW + 60 * MINUTE).await,
         None
     );
+}
+
+#[tokio::test]
+async fn replicas_share_a_cluster_through_any_of_its_nodes() {
+    let cluster = RedisCluster::start().await;
+    let replicas: Vec<_> = cluster.masters.iter().map(replica).collect();
+    let ops: Vec<_> = (1..=8).map(|number| hit(number, Some(5))).collect();
+    let race = (0..30).map(|turn| replicas[turn % 3].apply(&ops, NOW));
+    assert_eq!(let_through(&join_all(race).await.concat()), 8 * 5);
+
+    for number in 1..=8 {
+        replicas[0].cache(key(number), b"kept", MINUTE, NOW).await;
+        assert_eq!(replicas[1].cached(key(number), NOW).await.unwrap(), b"kept");
+    }
+    for counters in replicas {
+        assert_eq!(counters.health(), CountersHealth::Redis);
+    }
+}
+
+#[tokio::test]
+async fn counts_follow_a_failover_even_from_the_node_in_the_url() {
+    let mut cluster = RedisCluster::start().await;
+    let replicas: Vec<_> = cluster.masters.iter().map(replica).collect();
+    for counters in &replicas {
+        one(counters, hit(1, None), NOW).await;
+    }
+    let has_keys = |node: &Redis| command::<u32>(node, "DBSIZE") > 0;
+    let holder = cluster.masters.iter().position(has_keys).unwrap();
+    let standby = cluster.replica_of(&cluster.masters[holder]).await;
+
+    cluster.masters[holder].stop().await;
+    for counters in &replicas {
+        assert_eq!(one(counters, look(1), NOW).await.count, 1.0);
+    }
+    command::<()>(&standby, "CLUSTER FAILOVER TAKEOVER");
+    for counters in &replicas {
+        becomes(counters, CountersHealth::Redis).await;
+        assert_eq!(one(counters, look(1), NOW).await.count, 3.0);
+    }
+}
+
+#[tokio::test]
+async fn a_redis_that_refuses_the_cache_counts_as_down() {
+    let redis = Redis::start().await;
+    for refused in ["get", "psetex"] {
+        command::<()>(&redis, &format!("ACL SETUSER default +@all -{refused}"));
+        becomes(&replica(&redis), CountersHealth::RedisDown).await;
+    }
 }
 
 #[tokio::test]
