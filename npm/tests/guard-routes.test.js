@@ -173,14 +173,17 @@ for (const [framework, start] of Object.entries(FRAMEWORKS)) {
     assert.equal(outcome(await post(good)), '200 served');
   });
 
-  test(`${framework}: a site that only monitors lets everything through`, async (t) => {
-    const options = { action: 'login', requireToken: true };
-    const post = await route(t, 'check', options, optionsFor('watch'));
-    const origin = 'https://evilshop.example';
-    for (const value of ['', await token({ siteKey: 'watch', action: 'login', origin })]) {
-      const { found } = await post({ [FIELD]: value });
-      assert.deepEqual([found.wouldBe, found.verification], ['CAPTCHA', undefined]);
+  test(`${framework}: a site that only monitors refuses nothing but a demanded token`, async (t) => {
+    const demanding = { action: 'login', requireToken: true };
+    const strict = await route(t, 'check', demanding, optionsFor('watch'));
+    const lenient = await route(t, 'check', { action: 'login' }, optionsFor('watch'));
+    const foreign = () =>
+      token({ siteKey: 'watch', action: 'login', origin: 'https://evilshop.example' });
+    for (const value of ['', 'junk', await foreign()]) {
+      assert.equal(outcome(await strict({ [FIELD]: value })), '403 challenge_required');
     }
+    const { found } = await lenient({ [FIELD]: await foreign() });
+    assert.deepEqual([found.wouldBe, found.verification], ['CAPTCHA', undefined]);
   });
 
   test(`${framework}: a check sends a keyed hash and two headers, and no more`, async (t) => {

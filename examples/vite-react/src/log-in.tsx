@@ -2,6 +2,9 @@ import { BotDefenseGate, type BotDefenseGateHandle } from 'bot-defense/react';
 import { type SubmitEvent, useRef, useState } from 'react';
 import { post, SITE } from './backend.js';
 
+/** A token passes a limit or a block that others at the same address have caused. */
+const REFUSALS = ['challenge_required', 'rate_limited', 'blocked'];
+
 /** A login needs a token only when the backend asks for one, so the gate is outside the form. */
 export function LogIn() {
   const gate = useRef<BotDefenseGateHandle>(null);
@@ -10,7 +13,7 @@ export function LogIn() {
 
   async function logIn(fields: FormData) {
     const answer = await post('log-in', fields);
-    if (answer.error !== 'challenge_required') return answer.message;
+    if (!REFUSALS.includes(answer.error ?? '')) return answer.message;
     // The gate shows its own progress, and says why if it fails.
     const result = await gate.current?.getToken().catch(() => undefined);
     if (!result) return '';

@@ -44,7 +44,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   async function freshSession(): Promise<Session> {
     if (session && now() < session.expiresAt - session.marginMs) return session;
     closeSession();
-    opening ??= openSession(host)
+    opening ??= openSession(host, solver)
       .then((opened) => {
         session = opened;
         if (host.signal.aborted) closeSession();

@@ -3,7 +3,8 @@ import { BotDefenseError } from '../errors.js';
 import type { Host } from './contract.js';
 import { post, type Reply, refusal } from './http.js';
 import { Key } from './sdk.js';
-import type { AttemptOffer, Challenge, Opened, Step } from './wire.js';
+import type { Solver } from './solver.js';
+import type { AttemptOffer, Challenge, Opened, Refused, Step } from './wire.js';
 
 export interface Session {
   id: string;
@@ -21,7 +22,7 @@ export interface Session {
 }
 
 /** Makes a key and opens a session with it. */
-export async function openSession(host: Host): Promise<Session> {
+export async function openSession(host: Host, solver: Solver): Promise<Session> {
   const { server = '', siteKey, action, strategy } = host.options();
   const url = `${server.replace(/\/+$/, '')}/bot-defense/sessions`;
   const key = Key.generate();
@@ -30,7 +31,13 @@ export async function openSession(host: Host): Promise<Session> {
   try {
     const publicKey = toBase64url(key.publicBytes());
     const fields = { siteKey, publicKey, action: action || undefined, strategy };
-    const reply = await post(host, url, fields, host.signal);
+    let reply = await post(host, url, fields, host.signal);
+    const price = (reply.body as Refused | undefined)?.work;
+    // Others have used up this address's free openings.
+    if (reply.status === 429 && price) {
+      const work = await solver.solve(price, host.signal, { persist: true });
+      reply = await post(host, url, { ...fields, work }, host.signal);
+    }
     opened = reply.body as Opened;
     if (!opened?.sessionId) throw refusal(reply);
   } catch (error) {

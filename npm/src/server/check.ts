@@ -46,7 +46,9 @@ export async function check(
   }
   // The server let the request through on a token that does not count here.
   const reasons = [...decision.reasons, objection.code];
-  return { ...decision, reasons, [decision.wouldBe ? 'wouldBe' : 'action']: 'CAPTCHA' };
+  if (!decision.wouldBe) return { ...decision, reasons, action: 'CAPTCHA' };
+  // Monitor-only mode spares a request its risk, and not a token that the route demands.
+  return { ...decision, reasons, wouldBe: 'CAPTCHA', action: requireToken ? 'CAPTCHA' : 'ALLOW' };
 }
 
 /** Gives back a decision that allows, and throws any other. */

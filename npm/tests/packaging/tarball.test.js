@@ -117,7 +117,10 @@ test('Vite, React and Express', async (t) => {
 
     const flood = () => fetch('/api/log-in', { method: 'POST' }).then(({ status }) => status);
     for (let tries = 0; tries < 10 && (await page.evaluate(flood)) !== 429; tries++);
-    await logIn('right');
+    assert.equal(await logIn('right'), 'You are logged in.', 'a token passes a shared limit');
+
+    // A user's limit holds for tokens too.
+    for (let tries = 0; tries < 12 && !/^Too many/.test(await logIn('right')); tries++);
     await says(/^Too many tries\. Try again in \d+ seconds\.$/);
     assert.equal(await page.getByLabel('Password').inputValue(), 'right');
   });

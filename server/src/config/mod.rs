@@ -20,7 +20,7 @@ use crate::settings::{self, Network, Secret, Span};
 use crate::webhook::Endpoint;
 pub(crate) use origin::OriginPattern;
 pub(crate) use risk::{Adaptation, Rate, RiskConfig};
-pub(crate) use site::{SiteConfig, StepUp, TestMode, Variant};
+pub(crate) use site::{DEFAULT_OPENINGS, SiteConfig, StepUp, TestMode, Variant};
 
 /// A policy that has been read and found free of errors.
 #[derive(Clone, Debug)]

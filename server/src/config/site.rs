@@ -88,7 +88,7 @@ impl SiteConfig {
     }
 
     pub(crate) fn openings_limit(&self) -> (&'static str, Rate) {
-        (OPENINGS, self.rate_or(OPENINGS, Rate::new(60, 60)))
+        (OPENINGS, self.rate_or(OPENINGS, DEFAULT_OPENINGS))
     }
 
     pub(crate) fn offers(&self, step_up: StepUp) -> bool {
@@ -184,5 +184,6 @@ fn default_weight() -> u16 {
     1
 }
 
+pub(crate) const DEFAULT_OPENINGS: Rate = Rate::new(60, 60);
 const OPENINGS: &str = "openings";
 const OTHERS: &str = "default";

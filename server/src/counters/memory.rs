@@ -9,8 +9,14 @@ use super::window::Entry;
 use super::{Key, Op, Reading};
 
 pub(super) struct Memory {
-    entries: Mutex<LruCache<Key, Entry>>,
+    entries: Mutex<Entries>,
     values: Mutex<LruCache<Key, Cached>>,
+}
+
+struct Entries {
+    recent: LruCache<Key, Entry>,
+    /// Blocks and delays that new counters have pushed out. Only other holds push them out of here.
+    held: LruCache<Key, Entry>,
 }
 
 #[derive(Clone)]
@@ -23,21 +29,27 @@ impl Memory {
     pub(super) fn new(capacity: usize) -> Self {
         let capacity = NonZeroUsize::new(capacity).unwrap_or(NonZeroUsize::MIN);
         Self {
-            entries: Mutex::new(LruCache::sparse(capacity)),
+            entries: Mutex::new(Entries {
+                recent: LruCache::sparse(capacity),
+                held: LruCache::sparse(NonZeroUsize::MIN.saturating_add(capacity.get() / 4)),
+            }),
             values: Mutex::new(LruCache::sparse(capacity)),
         }
     }
 
     pub(super) fn apply(&self, ops: &[Op], now_ms: i64) -> Vec<Reading> {
-        let mut entries = lock(&self.entries);
+        let Entries { recent, held } = &mut *lock(&self.entries);
         let apply = |op: &Op| {
-            if let Some(entry) = entries.get_mut(&op.key) {
+            if let Some(entry) = recent.get_mut(&op.key) {
                 return entry.apply(*op, now_ms);
             }
-            let mut entry = Entry::default();
+            let mut entry = held.pop(&op.key).unwrap_or_default();
             let reading = entry.apply(*op, now_ms);
-            if entry != Entry::default() {
-                entries.put(op.key, entry);
+            if entry != Entry::default()
+                && let Some((key, oldest)) = recent.push(op.key, entry)
+                && oldest.hold_ms > now_ms
+            {
+                held.put(key, oldest);
             }
             reading
         };
@@ -54,7 +66,7 @@ impl Memory {
 
     #[cfg(test)]
     pub(super) fn len(&self) -> usize {
-        lock(&self.entries).len()
+        lock(&self.entries).recent.len()
     }
 }
 

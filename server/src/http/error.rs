@@ -4,6 +4,7 @@ use axum::Json;
 use axum::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use bot_defense_protocol::wire::Work;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -21,6 +22,9 @@ pub(crate) struct ApiError {
     pub(super) message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     retry_after: Option<u64>,
+    /// With a refused opening: solve it, and open again with the same key and the answer as `work`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    work: Option<Box<Work>>,
 }
 
 impl ApiError {
@@ -30,6 +34,7 @@ impl ApiError {
             error,
             message: message.to_string(),
             retry_after: (status == StatusCode::SERVICE_UNAVAILABLE).then_some(1),
+            work: None,
         }
     }
 
@@ -70,12 +75,16 @@ impl From<Refusal> for ApiError {
             Refusal::Unavailable(_) => (Status::SERVICE_UNAVAILABLE, "unavailable"),
             Refusal::Store(error) => return error.clone().into(),
         };
-        let wait_ms = match refusal {
-            Refusal::Blocked { for_ms } => for_ms,
-            Refusal::RateLimited { for_ms } | Refusal::WaitUnavailable { for_ms } => Some(for_ms),
-            _ => None,
+        let (wait_ms, work) = match refusal {
+            Refusal::Blocked { for_ms } => (for_ms, None),
+            Refusal::RateLimited { for_ms, work } => (Some(for_ms), work),
+            Refusal::WaitUnavailable { for_ms } => (Some(for_ms), None),
+            _ => (None, None),
         };
-        Self::new(status, error, refusal).retry_after(wait_ms.map(clock::whole_seconds))
+        Self {
+            work: work.map(|puzzles| Box::new(puzzles.into())),
+            ..Self::new(status, error, refusal).retry_after(wait_ms.map(clock::whole_seconds))
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::Json;
+use axum::body::Bytes;
 use axum::extract::{RawQuery, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
@@ -22,8 +23,11 @@ pub(super) async fn open(
     caller: Caller,
     Limited(bytes): Limited,
 ) -> Result<Response, ApiError> {
-    let request = body::typed(fields(&bytes)?).map_err(ApiError::invalid)?;
-    Ok(Json(service.open(&caller, request).await?).into_response())
+    let mut fields = fields(&bytes)?;
+    let work = fields.remove("work").unwrap_or_default();
+    let work = work.as_str().unwrap_or_default();
+    let request = body::typed(fields).map_err(ApiError::invalid)?;
+    Ok(Json(service.open(&caller, request, work).await?).into_response())
 }
 
 macro_rules! step_routes {
@@ -34,7 +38,7 @@ macro_rules! step_routes {
             caller: Caller,
             Limited(bytes): Limited,
         ) -> Result<Response, ApiError> {
-            take_step(service, id, caller, signed(&bytes, $answer)).await
+            take_step(service, id, caller, bytes, $answer).await
         }
     )*};
 }
@@ -70,15 +74,21 @@ pub(super) fn query_value(query: Option<&str>, name: &str) -> Option<String> {
         .map(|(_, value)| value.into_owned())
 }
 
-async fn take_step(
+async fn take_step<S: DeserializeOwned>(
     service: Arc<Service>,
     id: uuid::Uuid,
     caller: Caller,
-    signed: Result<Signed<Answer>, Refusal>,
+    bytes: Bytes,
+    answer: fn(S) -> Answer,
 ) -> Result<Response, ApiError> {
-    let tasks = service.tasks.clone();
+    let place = service.turns.take(id, bytes.len()).await?;
+    let (signed, tasks) = (signed(&bytes, answer), service.tasks.clone());
+    drop(bytes);
     // In a task of its own, a step is counted even if its sender hangs up to avoid that.
-    let step = async move { service.verify(id, &caller, signed).await };
+    let step = async move {
+        let _place = place;
+        service.verify(id, &caller, signed).await
+    };
     let reply = tasks.spawn(step.in_current_span()).await;
     Ok(
         match reply.map_err(|_| Refusal::Unavailable("the server is stopping"))?? {

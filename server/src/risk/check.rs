@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use super::limits::SHARED_ADDRESS_FACTOR;
+use super::counts::{Ops, Readings};
+use super::limits::{SHARED_ADDRESS_FACTOR, delay_ms, is_used_up, take};
 use super::signals::Risk;
-use super::visit::{Standing, Subject};
+use super::visit::{HOUR_MS, Provenance, Standing, Subject};
 use super::{CheckError, CheckRequest, Conduct, Decision, Verdict, Visit};
 use crate::policy::Site;
 use crate::service::Service;
@@ -21,59 +22,88 @@ impl Service {
         if !names::is_action(&request.action) {
             return Err(CheckError::InvalidAction);
         }
-        let offered = request
-            .token
-            .as_deref()
-            .filter(|token| !token.trim().is_empty());
+        let monitor_only = site.config.monitor_only;
+        let offered = (request.token.as_deref()).filter(|token| !token.trim().is_empty());
         let token = match offered {
             None => None,
             Some(token) => match self.good_token(site, &request.action, token).await {
-                Err(_) if site.config.monitor_only => None,
+                Err(_) if monitor_only && !request.require_token => None,
                 examined => examined?,
             },
         };
-        let user = request
-            .user_id
-            .as_deref()
-            .map(str::trim)
-            .filter(|user| !user.is_empty());
+        let user = (request.user_id.as_deref().map(str::trim)).filter(|user| !user.is_empty());
         let visit = Visit::new(self, &policy, site, &request.action, request.ip, now)
             .by(user, &request.agent);
-
-        let (mut risk, mut verdict, wait_ms) = visit.decide(request, token.is_some()).await;
-        let mut verification = None;
-        if let Some((good, change)) = token {
-            // A refused request keeps its token, for when it comes again.
-            if verdict == Verdict::Allow || site.config.monitor_only {
-                let spent = request.leave_token_unspent || self.store.commit(change).await?;
-                verification = spent.then_some(good);
-                if !spent {
-                    risk.reasons.push("invalid_token");
-                    verdict = Verdict::Captcha;
-                }
-            }
-        } else if offered.is_some() || request.require_token {
-            risk.reasons.push(if offered.is_some() {
-                "invalid_token"
-            } else {
-                "missing_token"
-            });
-            if request.require_token && verdict == Verdict::Allow {
-                verdict = Verdict::Captcha;
-            }
+        let mut check = Check {
+            provenance: match visit.standing {
+                Standing::Ordinary => visit.provenance().await,
+                _ => Provenance::default(),
+            },
+            visit: &visit,
+            request,
+            has_token: token.is_some(),
+            paid: token.is_some(),
+        };
+        if let Some((good, _)) = token.as_ref().filter(|_| request.leave_token_unspent) {
+            // Nothing spends such a token here, so only its first use gets the higher limits.
+            let (token, life) = (Subject::Other(&good.session_id), site.config.token_ttl);
+            let uses = visit.counter("token uses", "", token, life.millis());
+            check.paid = visit.count([Some(uses.adding(1))]).await[0].count <= 1.0;
         }
 
+        let reads = check.reads();
+        let seen = visit.count_all(reads).await;
+        let (mut ruling, mut writes) = check.decide(reads, &seen);
+        let mut verification = None;
+        // A refused request keeps its token, for when it comes again.
+        if let Some((good, change)) =
+            token.filter(|_| ruling.verdict == Verdict::Allow || monitor_only)
+        {
+            match request.leave_token_unspent || self.store.commit(change).await? {
+                true => verification = Some(good),
+                // Of many copies of a token, only the one that spends it is counted.
+                false => {
+                    (check.has_token, ruling.verdict, writes) =
+                        (false, Verdict::Captcha, Ops::default())
+                }
+            }
+        }
+        if writes.into_array().iter().any(Option::is_some) {
+            let written = visit.count_all(writes).await;
+            ruling = check.decide(reads, &seen.before(writes, written)).0;
+        }
+
+        let Ruling {
+            mut risk,
+            verdict,
+            wait_ms,
+        } = ruling;
+        let lacks_token = request.require_token && !check.has_token;
+        if !check.has_token && (offered.is_some() || lacks_token) {
+            risk.reasons
+                .push(offered.map_or("missing_token", |_| "invalid_token"));
+        }
+        let verdict = match verdict {
+            Verdict::Allow if lacks_token => Verdict::Captcha,
+            verdict => verdict,
+        };
+        // Monitor-only mode spares a request its risk, and not a token that the route demands.
+        let action = match (monitor_only, lacks_token) {
+            (false, _) => verdict,
+            (true, true) => Verdict::Captcha,
+            (true, false) => Verdict::Allow,
+        };
+        let verification = verification.filter(|_| action == Verdict::Allow);
         let session_id = verification.as_ref().map(|good| good.session_id.as_str());
         visit.log(session_id, verdict, risk.score, &risk.reasons);
         self.metrics.count_check(&site.config.key, verdict.as_str());
-        let enforced = !site.config.monitor_only;
         let retry_after = wait_ms.map(|ms| Duration::from_secs(clock::whole_seconds(ms)));
         Ok(Decision {
-            action: if enforced { verdict } else { Verdict::Allow },
+            action,
             score: risk.score,
             reasons: risk.reasons,
-            retry_after: retry_after.filter(|_| enforced),
-            would_be: (!enforced).then_some(verdict),
+            retry_after: retry_after.filter(|_| !monitor_only),
+            would_be: monitor_only.then_some(verdict),
             verification,
         })
     }
@@ -99,90 +129,136 @@ impl Service {
     }
 }
 
-impl Visit<'_> {
-    async fn decide(
-        &self,
-        request: &CheckRequest,
-        has_token: bool,
-    ) -> (Risk, Verdict, Option<i64>) {
-        let mut risk = Risk::default();
-        let (verdict, wait_ms) = match self.standing {
-            Standing::Allowed => (Verdict::Allow, None),
-            Standing::Denied => {
-                risk.reasons.push("denied_address");
-                (Verdict::Block, None)
-            }
-            Standing::Ordinary => self.weigh(request, has_token, &mut risk).await,
-        };
-        (risk, verdict, wait_ms)
+struct Check<'a> {
+    visit: &'a Visit<'a>,
+    request: &'a CheckRequest,
+    provenance: Provenance,
+    /// A good token answers a challenge.
+    has_token: bool,
+    /// A token that is new to us also passes what strangers can cause: the block of a shared
+    /// address, and the limits that requests without a token use up.
+    paid: bool,
+}
+
+struct Ruling {
+    risk: Risk,
+    verdict: Verdict,
+    wait_ms: Option<i64>,
+}
+
+impl Check<'_> {
+    fn reads(&self) -> Ops {
+        let visit = self.visit;
+        if visit.standing != Standing::Ordinary {
+            return Ops::default();
+        }
+        let (bucket, rate) = visit.site.config.limit(visit.action);
+        let uses =
+            |subject: Subject<'_>| visit.counter("requests", bucket, subject, rate.per.millis());
+        let session = (self.request.session_id.as_deref()).map_or(Subject::Address, Subject::Other);
+        Ops {
+            address: Some(uses(Subject::Address)),
+            offences: (!self.paid && !self.provenance.protected)
+                .then(|| visit.counter("offences", bucket, Subject::Address, HOUR_MS)),
+            user: (visit.user).map(|user| uses(Subject::User(&user.to_lowercase()))),
+            ..visit.risk_reads(self.conduct(), self.provenance, Some("check"), session)
+        }
     }
 
-    async fn weigh(
-        &self,
-        request: &CheckRequest,
-        has_token: bool,
-        risk: &mut Risk,
-    ) -> (Verdict, Option<i64>) {
-        let conduct = Conduct {
-            form_ms: request
-                .form_duration
+    fn decide(&self, reads: Ops, seen: &Readings) -> (Ruling, Ops) {
+        let (visit, config) = (self.visit, &self.visit.site.config);
+        let ruling = |mut risk: Risk, reason: Option<_>, verdict, wait_ms| {
+            risk.reasons.extend(reason);
+            Ruling {
+                risk,
+                verdict,
+                wait_ms,
+            }
+        };
+        if visit.standing != Standing::Ordinary {
+            let denial = (visit.standing == Standing::Denied).then_some("denied_address");
+            let verdict = denial.map_or(Verdict::Allow, |_| Verdict::Block);
+            return (
+                ruling(Risk::default(), denial, verdict, None),
+                Ops::default(),
+            );
+        }
+
+        let risk = visit.risk(self.conduct(), self.provenance, seen);
+        let mut writes = visit.risk_writes(&risk, reads, false);
+        let blocked = seen.flag.held_until_ms > 0 && !self.paid;
+        if risk.block || blocked {
+            let for_ms = match risk.block {
+                true => config.risk.block_for.millis(),
+                false => seen.flag.held_until_ms - visit.now,
+            };
+            let reason = blocked.then_some("blocked_address");
+            return (ruling(risk, reason, Verdict::Block, Some(for_ms)), writes);
+        }
+
+        let usual = config.limit(visit.action).1;
+        let (address_rate, user_rate) = match (self.paid, risk.score >= config.risk.tighten_at) {
+            (true, _) => (usual.times(SHARED_ADDRESS_FACTOR), usual.times(2)),
+            (false, true) => (usual.halved(), usual),
+            (false, false) => (usual, usual),
+        };
+        let address = reads.address.map(|uses| take(uses, address_rate));
+        let over = is_used_up(seen.address, address_rate);
+        if over || seen.offences.held_until_ms > 0 {
+            let mut wait_ms =
+                (seen.address.retry_after_ms).max(seen.offences.held_until_ms - visit.now);
+            // A request within the rate waits out a delay, and never lengthens it.
+            if let Some(offences) = reads.offences.filter(|_| over) {
+                let delay_ms = delay_ms(usual, seen.offences.count);
+                writes.offences = Some(offences.adding(1).holding(visit.now + delay_ms));
+                writes.flag = reads.flag.map(|flag| flag.adding(1));
+                wait_ms = wait_ms.max(delay_ms);
+            }
+            let (verdict, wait_ms) = match self.provenance.protected && !self.paid {
+                true => (Verdict::Captcha, None),
+                false => (Verdict::RateLimit, Some(wait_ms)),
+            };
+            return (
+                ruling(risk, Some("rate_limit"), verdict, wait_ms),
+                Ops { address, ..writes },
+            );
+        }
+
+        let admitted = Ops {
+            address,
+            ..visit.risk_writes(&risk, reads, true)
+        };
+        if !self.has_token && (risk.challenge || self.request.require_token) {
+            return (ruling(risk, None, Verdict::Captcha, None), admitted);
+        }
+        let user = reads.user.map(|uses| take(uses, user_rate));
+        let reason = is_used_up(seen.user, user_rate).then_some("user_rate_limit");
+        match (reason, self.paid) {
+            (None, _) => (
+                ruling(risk, None, Verdict::Allow, None),
+                Ops { user, ..admitted },
+            ),
+            // Anyone can name a user, so past the limit the user is asked for a token.
+            (_, false) => (ruling(risk, reason, Verdict::Captcha, None), admitted),
+            // The token stays unspent, so it must not count against the address each time.
+            (_, true) => {
+                let wait_ms = Some(seen.user.retry_after_ms);
+                (
+                    ruling(risk, reason, Verdict::RateLimit, wait_ms),
+                    Ops { user, ..writes },
+                )
+            }
+        }
+    }
+
+    fn conduct(&self) -> Conduct<'_> {
+        let request = self.request;
+        Conduct {
+            form_ms: (request.form_duration)
                 .map(|time| time.as_millis().try_into().unwrap_or(u64::MAX)),
             idle: request.had_activity == Some(false),
-            payload_hash: request
-                .payload_hash
-                .as_deref()
-                .filter(|hash| !hash.is_empty()),
+            payload_hash: (request.payload_hash.as_deref()).filter(|hash| !hash.is_empty()),
             ..Conduct::default()
-        };
-        let provenance = self.provenance().await;
-        *risk = self.score(conduct, provenance, Some("check")).await;
-        if risk.blocked_for_ms.is_some() {
-            risk.reasons.push("blocked_address");
-        }
-        if let Some(for_ms) = self
-            .block_if_due(risk, provenance)
-            .await
-            .or(risk.blocked_for_ms)
-        {
-            return (Verdict::Block, Some(for_ms));
-        }
-
-        let config = &self.site.config;
-        let session = request
-            .session_id
-            .as_deref()
-            .map_or(Subject::Address, Subject::Other);
-        let challenge = self.asks_for_challenge(risk, session).await && !has_token;
-        let (bucket, usual) = config.limit(self.action);
-        let rate = match (has_token, risk.score >= config.risk.tighten_at) {
-            (true, _) => usual.times(SHARED_ADDRESS_FACTOR),
-            (false, true) => usual.halved(),
-            (false, false) => usual,
-        };
-        let penalise = !has_token && !provenance.protected;
-        if let Err(violation) = self.limit_address(bucket, rate, penalise).await {
-            risk.reasons.push("rate_limit");
-            return match provenance.protected && !has_token {
-                true => (Verdict::Captcha, None),
-                false => (Verdict::RateLimit, Some(violation.wait_ms)),
-            };
-        }
-        if challenge {
-            return (Verdict::Captcha, None);
-        }
-
-        // The room left for tokens keeps a stranger from locking a user out for free.
-        let rate = if has_token { usual.times(2) } else { usual };
-        let user = self.user.map(str::to_lowercase);
-        let take = user
-            .as_deref()
-            .map(|user| self.take("requests", bucket, Subject::User(user), rate));
-        match self.count([take]).await {
-            [user] if user.refused => {
-                risk.reasons.push("user_rate_limit");
-                (Verdict::RateLimit, Some(user.retry_after_ms))
-            }
-            _ => (Verdict::Allow, None),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod agent;
 mod check;
+mod counts;
 mod decision;
 mod gate;
 mod limits;

@@ -97,30 +97,23 @@ impl Ending {
 impl Visit<'_> {
     /// The price now, for a session that is already `counted` against the limits or soon will be.
     pub(crate) async fn quote(&self, counted: bool) -> Price {
-        match self.standing == Standing::Ordinary && !self.site.config.monitor_only {
-            true => self.price(counted, 0).await,
-            false => Price::ORDINARY,
+        if self.standing != Standing::Ordinary || self.site.config.monitor_only {
+            return Price::ORDINARY;
         }
+        let ([address, user], [network, site]) = (self.uses(), self.pressure_ops(0, false));
+        let [address, user, network, site] = self.count([address, user, network, site]).await;
+        let uses = address.count.max(user.count) as u32 + u32::from(!counted);
+        self.price(uses, [network.count, site.count], 0)
     }
 
-    pub(super) async fn price(&self, counted: bool, score: u8) -> Price {
+    pub(super) fn price(&self, uses: u32, [network, site]: [f64; 2], score: u8) -> Price {
         let config = &self.site.config;
-        let (bucket, rate) = config.limit(self.action);
-        let uses = |subject| self.counter("gate", bucket, subject, rate.per.millis());
-        let [address, user, network, site] = self
-            .count([
-                Some(uses(Subject::Address)),
-                self.user.map(|user| uses(Subject::User(user))),
-                Some(self.pressure(Subject::Network, config.adaptation.network)),
-                Some(self.pressure(Subject::Site, config.adaptation.site)),
-            ])
-            .await;
+        let usual = config.limit(self.action).1;
         let rate = if score >= config.risk.tighten_at {
-            rate.halved()
+            usual.halved()
         } else {
-            rate
+            usual
         };
-        let uses = address.count.max(user.count) as u32 + u32::from(!counted);
         let risk = if score >= config.risk.challenge_at {
             2
         } else {
@@ -128,35 +121,49 @@ impl Visit<'_> {
         };
         Price {
             own: uses.div_ceil(rate.count).max(1).saturating_mul(risk),
-            network: surge(network.count, config.adaptation.network),
-            site: surge(site.count, config.adaptation.site),
+            network: surge(network, config.adaptation.network),
+            site: surge(site, config.adaptation.site),
         }
     }
 
-    /// Adds a stored step to the pressure. One that was not `paid` for weighs on its network alone.
-    pub(crate) async fn record(&self, ending: Ending, paid: bool) {
-        let adaptation = self.site.config.adaptation;
-        let (ordinary, failed) = (
-            self.standing == Standing::Ordinary,
-            ending == Ending::Failure,
-        );
-        let weight = if failed { 2 } else { 1 };
-        let [user_failures, network_failures] = self.failures().map(|op| op.filter(|_| failed));
-        let [_, site, ..] = self
-            .count([
-                ordinary.then(|| {
-                    self.pressure(Subject::Network, adaptation.network)
-                        .adding(weight)
-                }),
-                (ordinary && paid)
-                    .then(|| self.pressure(Subject::Site, adaptation.site).adding(weight)),
-                user_failures.map(|op| op.adding(1)),
-                network_failures.map(|op| op.adding(1)),
-            ])
+    /// The address's and the user's sessions that have been submitted.
+    pub(super) fn uses(&self) -> [Option<Op>; 2] {
+        let (bucket, rate) = self.site.config.limit(self.action);
+        let subjects = [Some(Subject::Address), self.user.map(Subject::User)];
+        subjects.map(|subject| Some(self.counter("gate", bucket, subject?, rate.per.millis())))
+    }
+
+    /// The network's and the site's pressure. A step that was not `paid` for adds to the first alone.
+    pub(super) fn pressure_ops(&self, weight: u32, paid: bool) -> [Option<Op>; 2] {
+        let normal = self.site.config.adaptation;
+        [
+            self.pressure(Subject::Network, normal.network)
+                .adding(weight),
+            self.pressure(Subject::Site, normal.site)
+                .adding(if paid { weight } else { 0 }),
+        ]
+        .map(Some)
+    }
+
+    /// Adds a stored step to the pressure, less what it added when it was `priced`.
+    pub(crate) async fn record(&self, ending: Ending, paid: bool, priced: bool) {
+        let failed = ending == Ending::Failure;
+        let weight = 1 + u32::from(failed) - u32::from(priced);
+        let due = self.standing == Standing::Ordinary && weight > 0;
+        let [network, site] = self.pressure_ops(weight, paid).map(|op| op.filter(|_| due));
+        let failure = |op: Option<Op>| op.filter(|_| failed).map(|op| op.adding(1));
+        let [user_failures, network_failures] = self.failures().map(failure);
+        self.count([network, site, user_failures, network_failures])
             .await;
-        if surge(site.count, adaptation.site) > 1 && self.service.hints.is_due("wave", self.now) {
+    }
+
+    pub(super) fn warn_of_wave(&self, pressure: f64) {
+        let config = &self.site.config;
+        if surge(pressure, config.adaptation.site) > 1
+            && self.service.hints.is_due("wave", self.now)
+        {
             tracing::warn!(
-                site = self.site.config.key,
+                site = config.key,
                 "traffic is past `adaptation.site`, so work is rising; raise that if this is normal"
             );
         }

@@ -1,6 +1,7 @@
 //! Adds up a request's risk score.
 
 use super::Visit;
+use super::counts::{Ops, Readings};
 use super::visit::{HOUR_MS, Provenance, Subject};
 use crate::counters::Op;
 
@@ -17,114 +18,135 @@ pub(crate) struct Conduct<'a> {
 pub(super) struct Risk {
     pub(super) score: u8,
     pub(super) reasons: Vec<&'static str>,
-    /// What is left of an earlier block of the address.
-    pub(super) blocked_for_ms: Option<i64>,
+    /// The request itself shows a tool or a flagged device, whatever others have sent.
+    pub(super) from_tool: bool,
+    /// The score, or a third suspicious action, asks for a challenge.
+    pub(super) challenge: bool,
+    /// The score blocks the request. Points that a stranger can cause block only a tool.
+    pub(super) block: bool,
 }
 
 impl Visit<'_> {
-    /// `pace` names the run of requests that this one is timed against. The gate and `check` have
-    /// one each, since one flow passes through both.
-    pub(super) async fn score(
+    /// `pace` names the run of requests that this one is timed against. Sessions and checks have
+    /// one each, since one visitor passes through both.
+    pub(super) fn risk_reads(
         &self,
         conduct: Conduct<'_>,
         provenance: Provenance,
         pace: Option<&str>,
-    ) -> Risk {
+        session: Subject<'_>,
+    ) -> Ops {
         let bucket = self.site.config.limit(self.action).0;
-        let payload =
-            |hash| self.counter("payload", bucket, Subject::Other(hash), PAYLOAD_WINDOW_MS);
-        let [pace, payload, flag] = self
-            .count([
-                pace.map(|run| {
-                    self.counter("pace", run, Subject::Address, RAPID_MS)
-                        .adding(1)
-                }),
-                conduct.payload_hash.map(|hash| payload(hash).adding(1)),
-                (!provenance.protected).then(|| self.flag()),
-            ])
-            .await;
+        let pace = pace.map(|run| self.counter("pace", run, Subject::Address, RAPID_MS));
+        let payload = |hash| self.counter("payload", bucket, Subject::Other(hash), REPEAT_MS);
+        Ops {
+            pace: pace.map(|pace| pace.adding(1)),
+            payload: conduct.payload_hash.map(payload),
+            flag: (!provenance.protected).then(|| self.flag()),
+            suspicion: Some(self.counter("suspicious", "", session, REPEAT_MS)),
+            ..Ops::default()
+        }
+    }
 
-        let points = self.site.config.risk.points;
-        let rapid = pace
-            .previous_at_ms
-            .is_some_and(|at| self.now - at < RAPID_MS);
+    pub(super) fn risk(
+        &self,
+        conduct: Conduct<'_>,
+        provenance: Provenance,
+        seen: &Readings,
+    ) -> Risk {
+        let config = &self.site.config.risk;
+        let points = config.points;
+        let rapid = (seen.pace.previous_at_ms).is_some_and(|at| self.now - at < RAPID_MS);
         let fast = conduct.form_ms.is_some_and(|ms| ms < FAST_SUBMIT_MS);
         let signals = [
-            ("rapid_requests", rapid, points.rapid_requests),
+            (
+                "rapid_requests",
+                rapid,
+                points.rapid_requests,
+                Cause::Anyone,
+            ),
             (
                 "repeated_payload",
-                payload.count >= 3.0,
+                seen.payload.count >= 2.0,
                 points.repeated_payload,
+                Cause::Anyone,
             ),
             (
                 "suspicious_headers",
                 self.agent.suspicious,
                 points.suspicious_headers,
+                Cause::Tool,
             ),
-            ("no_activity", conduct.idle, points.no_activity),
-            ("fast_submit", fast, points.fast_submit),
-            ("flagged_address", flag.count > 0.0, points.flagged_address),
+            (
+                "no_activity",
+                conduct.idle,
+                points.no_activity,
+                Cause::Visitor,
+            ),
+            ("fast_submit", fast, points.fast_submit, Cause::Visitor),
+            (
+                "flagged_address",
+                seen.flag.count > 0.0,
+                points.flagged_address,
+                Cause::Anyone,
+            ),
             (
                 "datacenter_address",
                 provenance.datacenter,
                 points.datacenter_address,
+                Cause::Visitor,
             ),
             (
                 "bad_reputation",
                 provenance.bad_reputation,
                 points.bad_reputation,
+                Cause::Visitor,
             ),
             (
                 "flagged_device",
                 conduct.flagged_device,
                 points.flagged_device,
+                Cause::Tool,
             ),
         ];
-        let mut risk = Risk {
-            blocked_for_ms: (flag.held_until_ms > 0).then(|| flag.held_until_ms - self.now),
-            ..Risk::default()
-        };
-        for (reason, _, points) in signals
-            .into_iter()
-            .filter(|&(_, seen, points)| seen && points > 0)
-        {
-            risk.score = risk.score.saturating_add(points).min(100);
-            risk.reasons.push(reason);
+        let (mut risk, mut own_score) = (Risk::default(), 0_u8);
+        for (reason, present, points, cause) in signals {
+            if present && points > 0 {
+                risk.score = risk.score.saturating_add(points).min(100);
+                risk.reasons.push(reason);
+                risk.from_tool |= cause == Cause::Tool;
+                if cause != Cause::Anyone {
+                    own_score = own_score.saturating_add(points).min(100);
+                }
+            }
         }
+        risk.block = config.block_at
+            <= if risk.from_tool {
+                risk.score
+            } else {
+                own_score
+            };
+        let repeated = risk.score >= config.log_at && seen.suspicion.count >= 2.0;
+        if repeated && !risk.block {
+            risk.reasons.push("repeated_suspicion");
+        }
+        risk.challenge = repeated || risk.score >= config.challenge_at;
         risk
     }
 
-    /// Whether the score, or a third suspicious action of `session`, asks for a challenge.
-    pub(super) async fn asks_for_challenge(&self, risk: &mut Risk, session: Subject<'_>) -> bool {
+    /// What `risk` adds to its counters. A sender names the payload's and the session's, so only a
+    /// request that is `admitted` by its address's limit may create them.
+    pub(super) fn risk_writes(&self, risk: &Risk, reads: Ops, admitted: bool) -> Ops {
         let config = &self.site.config.risk;
-        if risk.score < config.log_at {
-            return false;
+        let add = |op: Option<Op>, due: bool| op.filter(|_| due).map(|op| op.adding(1));
+        let flag = add(reads.flag, risk.score >= config.challenge_at);
+        let block = |flag: Op| flag.holding(self.now + config.block_for.millis());
+        Ops {
+            payload: add(reads.payload, admitted),
+            suspicion: add(reads.suspicion, admitted && risk.score >= config.log_at),
+            flag: if risk.block { flag.map(block) } else { flag },
+            ..Ops::default()
         }
-        let high = risk.score >= config.challenge_at;
-        let actions = self
-            .counter("suspicious", "", session, SUSPICION_WINDOW_MS)
-            .adding(1);
-        let [actions, _] = self
-            .count([Some(actions), high.then(|| self.flag().adding(1))])
-            .await;
-        if actions.count >= 3.0 {
-            risk.reasons.push("repeated_suspicion");
-        }
-        high || actions.count >= 3.0
-    }
-
-    /// How long the request is blocked for, if its score is that high. The block stays on the
-    /// address, unless that is a protected one, which many people share.
-    pub(super) async fn block_if_due(&self, risk: &Risk, provenance: Provenance) -> Option<i64> {
-        let config = &self.site.config.risk;
-        if risk.score < config.block_at {
-            return None;
-        }
-        let for_ms = config.block_for.millis();
-        let hold =
-            (!provenance.protected).then(|| self.flag().adding(1).holding(self.now + for_ms));
-        self.count([hold]).await;
-        Some(for_ms)
     }
 
     /// Counts what an address has lately done wrong. Its hold is the address's block.
@@ -133,7 +155,16 @@ impl Visit<'_> {
     }
 }
 
+/// Who can bring a signal about.
+#[derive(Clone, Copy, PartialEq)]
+enum Cause {
+    Anyone,
+    Visitor,
+    /// The visitor, and not with an ordinary browser.
+    Tool,
+}
+
 const RAPID_MS: i64 = 500;
 const FAST_SUBMIT_MS: u64 = 2000;
-const PAYLOAD_WINDOW_MS: i64 = 600_000;
-const SUSPICION_WINDOW_MS: i64 = 600_000;
+/// How long a payload or a suspicious action counts as repeated.
+const REPEAT_MS: i64 = 600_000;

@@ -3,8 +3,10 @@
 use std::net::IpAddr;
 
 use super::Agent;
+use super::counts::{Ops, Readings};
 use crate::address;
 use crate::admin::Rule;
+use crate::config::Rate;
 use crate::counters::{Key, Op, Reading};
 use crate::policy::{Policy, Site};
 use crate::providers::{self, Outside, Reputation, ReputationSource, Verdict};
@@ -147,6 +149,22 @@ impl<'a> Visit<'a> {
             .await
             .into_iter();
         ops.map(|op| op.and_then(|_| readings.next()).unwrap_or_default())
+    }
+
+    pub(super) async fn count_all(&self, ops: Ops) -> Readings {
+        Readings::from_array(self.count(ops.into_array()).await)
+    }
+
+    /// Takes one from the `rate` of a counter, or is refused.
+    pub(super) async fn take(
+        &self,
+        name: &str,
+        bucket: &str,
+        subject: Subject<'_>,
+        rate: Rate,
+    ) -> Reading {
+        let counter = self.counter(name, bucket, subject, rate.per.millis());
+        self.count([Some(super::limits::take(counter, rate))]).await[0]
     }
 
     pub(super) async fn provenance(&self) -> Provenance {

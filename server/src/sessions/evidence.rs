@@ -52,8 +52,9 @@ impl Turn<'_> {
         let progress = &self.session.progress;
         let appraisal = self
             .visit
-            .appraise(&self.session.id, conduct, progress.counted)
+            .appraise(&self.session.id, conduct, progress.counted, self.paid)
             .await?;
+        self.priced = true;
         let bill = appraisal
             .price
             .bill(&site.config, tuning, progress.attempt, progress.trusted);

@@ -19,6 +19,7 @@ impl Service {
         &self,
         caller: &Caller,
         request: OpenSession,
+        work: &str,
     ) -> Result<SessionOpened, Refusal> {
         let (policy, now) = (self.policy.load_full(), self.clock.now());
         let site = policy.site(&request.site_key).ok_or(Refusal::UnknownSite)?;
@@ -41,7 +42,7 @@ impl Service {
 
         let visit = Visit::new(self, &policy, site, &action, caller.address, now)
             .by(user_id.as_deref(), &caller.agent);
-        visit.admit().await?;
+        visit.admit(&base64url::encode(&public_key), work).await?;
         let price = visit.quote(false).await;
         let variant = site
             .variant(visit.lot())

@@ -1,6 +1,7 @@
 //! Why a request changed nothing. None of these spends an attempt.
 
 use bot_defense_protocol::evidence::DecodeError;
+use bot_defense_protocol::work::Puzzles;
 
 use crate::store::StoreError;
 
@@ -42,7 +43,11 @@ pub(crate) enum Refusal {
     #[error("the session has expired: open a new one")]
     SessionExpired,
     #[error("too many requests")]
-    RateLimited { for_ms: i64 },
+    RateLimited {
+        for_ms: i64,
+        /// Work that opens a session all the same.
+        work: Option<Puzzles>,
+    },
     #[error("no wait is on offer now: do the work")]
     WaitUnavailable { for_ms: i64 },
     #[error("{0}")]

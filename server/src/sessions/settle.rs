@@ -88,7 +88,7 @@ impl Turn<'_> {
             Ok(true) => {
                 let (metrics, site) = (&visit.service.metrics, &visit.site.config.key);
                 metrics.count_step(site, self.step, ending.outcome(), detail);
-                visit.record(ending, self.paid).await;
+                visit.record(ending, self.paid, self.priced).await;
                 Ok(reply)
             }
             Ok(false) => Err(Refusal::SessionUsed),

@@ -1,46 +1,83 @@
-//! Lets one request at a time work on a session. The store picks the winner across replicas; this
-//! keeps copies of a request from each calling a provider, or taking each other for replays.
+//! Lets one request at a time work on a session, and bounds the memory of those that wait or work.
+//!
+//! The store picks the winner across replicas. The lock keeps copies of a request from each calling
+//! a provider, or taking each other for replays.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use tokio::sync::OwnedMutexGuard;
 use uuid::Uuid;
 
+use super::Refusal;
+
+#[derive(Clone, Default)]
+pub(crate) struct Turns(Arc<Mutex<Queues>>);
+
 #[derive(Default)]
-pub(crate) struct Turns(Mutex<HashMap<Uuid, Arc<tokio::sync::Mutex<()>>>>);
+struct Queues {
+    sessions: HashMap<Uuid, Queue>,
+    bytes: usize,
+}
+
+#[derive(Default)]
+struct Queue {
+    lock: Arc<tokio::sync::Mutex<()>>,
+    bytes: usize,
+}
+
+/// A request's place in its session's queue.
+pub(crate) struct Place {
+    turns: Turns,
+    session: Uuid,
+    bytes: usize,
+    held: Option<OwnedMutexGuard<()>>,
+}
 
 impl Turns {
-    pub(super) async fn take<T>(&self, session: Uuid, work: impl Future<Output = T>) -> T {
-        let place = Place {
-            queue: Arc::clone(self.queues().entry(session).or_default()),
-            turns: self,
-            session,
+    /// Waits for the session, or refuses at once if too much is waiting.
+    pub(crate) async fn take(&self, session: Uuid, body_bytes: usize) -> Result<Place, Refusal> {
+        let bytes = body_bytes + STEP_BYTES;
+        let lock = {
+            let mut queues = self.queues();
+            let own = queues.sessions.get(&session).map_or(0, |queue| queue.bytes);
+            if queues.bytes + bytes > MOST_BYTES || own + bytes > MOST_BYTES_A_SESSION {
+                return Err(Refusal::Unavailable("too many steps are waiting"));
+            }
+            queues.bytes += bytes;
+            let queue = queues.sessions.entry(session).or_default();
+            queue.bytes += bytes;
+            Arc::clone(&queue.lock)
         };
-        let _turn = place.queue.lock().await;
-        work.await
+        // Made before the wait, so that a sender who hangs up gives the place back.
+        let mut place = Place {
+            turns: self.clone(),
+            session,
+            bytes,
+            held: None,
+        };
+        place.held = Some(lock.lock_owned().await);
+        Ok(place)
     }
 
-    fn queues(&self) -> MutexGuard<'_, HashMap<Uuid, Arc<tokio::sync::Mutex<()>>>> {
+    fn queues(&self) -> MutexGuard<'_, Queues> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-struct Place<'a> {
-    turns: &'a Turns,
-    session: Uuid,
-    queue: Arc<tokio::sync::Mutex<()>>,
-}
-
-impl Drop for Place<'_> {
+impl Drop for Place {
     fn drop(&mut self) {
         let mut queues = self.turns.queues();
-        // Letting go under the lock makes sure that the last to leave sees the map's copy alone.
-        drop(std::mem::take(&mut self.queue));
-        if queues
-            .get(&self.session)
-            .is_some_and(|queue| Arc::strong_count(queue) == 1)
-        {
-            queues.remove(&self.session);
+        queues.bytes -= self.bytes;
+        let queue = queues.sessions.entry(self.session).or_default();
+        queue.bytes -= self.bytes;
+        if queue.bytes == 0 {
+            queues.sessions.remove(&self.session);
         }
     }
 }
+
+/// About what a step holds besides its body.
+const STEP_BYTES: usize = 4096;
+const MOST_BYTES: usize = 16 << 20;
+const MOST_BYTES_A_SESSION: usize = 2 << 20;

@@ -32,6 +32,8 @@ pub(super) struct Turn<'a> {
     pub(super) step: &'static str,
     /// Work was done for this attempt. Steps that cost nothing must not raise everyone's price.
     pub(super) paid: bool,
+    /// The step was added to the pressure when it was priced.
+    pub(super) priced: bool,
     pub(super) sketch: Option<SketchRecord>,
     pub(super) lesson: Lesson,
     pub(super) device_seen: bool,
@@ -39,18 +41,8 @@ pub(super) struct Turn<'a> {
 
 impl Service {
     /// A body that could not be read is reported only for a session that exists.
+    /// The caller holds the session's turn.
     pub(crate) async fn verify(
-        &self,
-        id: Uuid,
-        caller: &Caller,
-        signed: Result<Signed<Answer>, Refusal>,
-    ) -> Result<Reply, Refusal> {
-        self.turns
-            .take(id, self.verify_alone(id, caller, signed))
-            .await
-    }
-
-    async fn verify_alone(
         &self,
         id: Uuid,
         caller: &Caller,
@@ -96,6 +88,7 @@ impl Service {
             session,
             step,
             paid: false,
+            priced: false,
             sketch: None,
             lesson: Lesson::default(),
             device_seen: false,

@@ -108,12 +108,14 @@ async fn enforcement_rises_with_the_score() {
 
     server.advance(100);
     let token = login_token(&server).await;
-    let clean = server.check(IP, json!({ "token": token })).await;
+    let clean = server.check(IP, json!({})).await;
     assert_eq!(
         (verdict(&clean), &clean["retryAfter"]),
         (("BLOCK", 15), &json!(199))
     );
     server.advance(199);
+    assert_eq!(verdict(&server.check(IP, json!({})).await), ("ALLOW", 15));
+    server.advance(1);
     let after = server.check(IP, json!({ "token": token })).await;
     assert_eq!(
         (verdict(&after), &after["verification"]["method"]),

@@ -14,6 +14,7 @@ mod fallbacks;
 mod flow;
 mod gates;
 mod generated_requests;
+mod lockouts;
 mod oversize;
 mod pages;
 mod prices;

@@ -127,6 +127,30 @@ async fn a_wave_raises_work_and_threshold_for_its_network_and_then_the_site() {
     assert_eq!(server.storage.texts(threshold).await, ["0.7"]);
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn submits_that_arrive_together_pay_as_those_in_turn() {
+    let mut totals = Vec::new();
+    for together in [1, 40] {
+        let normal = "adaptation.site = { count = 12, per = \"5m\" }";
+        let server = Server::start(Policy::default().shop(normal)).await;
+        let mut submits = Vec::new();
+        for network in 0..40 {
+            let flow = server.visitor(&format!("10.0.{network}.1")).open().await;
+            let body = flow.sign("verify", flow.fields(&Evidence::default()));
+            submits.push((flow, body));
+        }
+        let mut total = 0;
+        for batch in submits.chunks(together) {
+            let sends = batch.iter().map(|(flow, body)| flow.send("verify", body));
+            for reply in futures_util::future::join_all(sends).await {
+                total += factor(&reply["challenge"]["work"]);
+            }
+        }
+        totals.push(total);
+    }
+    assert!(totals[0] > 40 * 4 && totals[0] == totals[1], "{totals:?}");
+}
+
 #[tokio::test]
 async fn failures_that_cost_nothing_raise_only_their_own_networks_price() {
     let normal = "adaptation.network = { count = 3, per = \"5m\" }\nadaptation.site = { count = 3, per = \"5m\" }";

@@ -12,9 +12,13 @@ use crate::http::ApiError;
 use crate::sessions::{SessionStatus, UserStatus};
 
 pub(in crate::http) fn open() -> Operation {
-    Operation::new(TAG, "Open a session")
+    let mut operation = Operation::new(TAG, "Open a session");
+    let work = json!({ "type": "string", "description": "The answer to a 429's `work`" });
+    let paid = json!({ "type": "object", "properties": { "work": work } });
+    let body = json!({ "allOf": [operation.schema::<OpenSession>(), paid] });
+    operation
         .needs(&[Nothing, UserToken])
-        .body::<OpenSession>()
+        .required_body(body)
         .json::<SessionOpened>(200, "The session, and its first attempt's work")
         .errors(&[401, 403, 429, 503])
 }

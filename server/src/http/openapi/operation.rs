@@ -72,6 +72,10 @@ impl Operation {
 
     pub(in crate::http) fn body<T: ToSchema>(mut self) -> Self {
         let schema = self.schema::<T>();
+        self.required_body(schema)
+    }
+
+    pub(in crate::http) fn required_body(mut self, schema: Value) -> Self {
         self.fields["requestBody"]["required"] = true.into();
         self.body_as(JSON, schema)
     }

@@ -82,16 +82,14 @@ async fn limits_and_blocks_are_answered_before_the_route() {
             200
         );
     }
-    for refused in [
-        login(ADDRESS, "grace").await,
-        login("198.51.100.9", "ada").await,
-    ] {
-        assert_eq!(refused.error(), (429, "rate_limited"));
-        assert_eq!(
-            refused.header("retry-after"),
-            Some(&*refused["retryAfter"].to_string())
-        );
-    }
+    let refused = login(ADDRESS, "grace").await;
+    assert_eq!(refused.error(), (429, "rate_limited"));
+    assert_eq!(
+        refused.header("retry-after"),
+        Some(&*refused["retryAfter"].to_string())
+    );
+    let named_by_others = login("198.51.100.9", "ada").await;
+    assert_eq!(named_by_others.error(), (403, "challenge_required"));
     server
         .reload(Policy::default().shop("monitor_only = true"))
         .await;

@@ -90,6 +90,65 @@ async fn writes_past_the_queue_are_told_to_retry_and_leave_nothing() {
     eventually("there is room", async || visitor.try_open().await.is_ok()).await;
 }
 
+#[cfg(target_os = "linux")]
+#[tokio::test(flavor = "multi_thread")]
+async fn steps_whose_senders_hang_up_do_not_pile_up() {
+    let (_storage, server) = start("").await;
+    let body = format!(
+        r#"{{"nonce":"","signature":"","work":"","evidence":"{}"}}"#,
+        "A".repeat(55_000)
+    );
+    let length = format!("content-length: {}", body.len());
+    for one_session in [true, false] {
+        let sender = async |first: u128| {
+            for number in first..first + 100 {
+                let id = uuid::Uuid::from_u128(if one_session { 0 } else { number });
+                let request = post(&format!("sessions/{id}/verify"), &length) + &body;
+                let mut stream = send(&server, &request).await;
+                // Long enough for the server to begin on it.
+                let patience = std::time::Duration::from_millis(20);
+                let _ = tokio::time::timeout(patience, stream.read(&mut [0])).await;
+            }
+        };
+        futures_util::future::join_all((0..40).map(|index| sender(index * 100))).await;
+    }
+    let status = std::fs::read_to_string(format!("/proc/{}/status", server.pid())).unwrap();
+    let peak = status
+        .split("VmHWM:")
+        .nth(1)
+        .unwrap()
+        .split_whitespace()
+        .next();
+    let peak_kb: u32 = peak.unwrap().parse().unwrap();
+    assert!(peak_kb < 100_000, "{peak_kb} kB");
+    eventually("there is room", async || {
+        server.visitor(ADDRESS).try_open().await.is_ok()
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn steps_that_queue_for_one_session_are_told_to_retry() {
+    let (storage, server) = start("").await;
+    let (flow, mut body) = rig::one_step_from_a_token(&server).await;
+    body["padding"] = " ".repeat(55_000).into();
+    let mut console = Console::to(&storage).await;
+    console.run("BEGIN IMMEDIATE").await;
+    let mut copies: FuturesUnordered<_> =
+        (0..60).map(|_| flow.send("verify-work", &body)).collect();
+    let refused = copies.next().await.unwrap();
+    console.run("ROLLBACK").await;
+    assert_eq!(refused.error(), (503, "unavailable"));
+    assert!(
+        refused["message"]
+            .as_str()
+            .unwrap()
+            .contains("too many steps")
+    );
+    let rest: Vec<_> = copies.collect().await;
+    assert_eq!(rest.iter().filter(|reply| reply.status == 200).count(), 1);
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn a_stop_finishes_the_request_in_flight_and_saves_everything() {
     let (storage, mut server) = start("stop_grace = \"1m\"").await;

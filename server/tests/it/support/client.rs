@@ -168,12 +168,25 @@ impl Visitor {
     }
 
     pub async fn try_open(&self) -> Result<Flow, Reply> {
+        self.open_paying(false).await
+    }
+
+    /// Past the address's limit, it does the work that opens a session all the same.
+    pub async fn open(&self) -> Flow {
+        self.open_paying(true).await.unwrap()
+    }
+
+    async fn open_paying(&self, pays: bool) -> Result<Flow, Reply> {
         let key = SessionKey::from_seed(&rand::random());
         let public_key = base64url::encode(&key.public_bytes());
-        let body = json!({
+        let mut body = json!({
             "siteKey": self.site, "publicKey": public_key, "action": self.action, "strategy": self.strategy,
         });
-        let opened = self.send("/bot-defense/sessions", &body).await;
+        let mut opened = self.send("/bot-defense/sessions", &body).await;
+        if pays && opened.status == 429 && opened["work"].is_object() {
+            body["work"] = Flow::solve(&opened["work"]).into();
+            opened = self.send("/bot-defense/sessions", &body).await;
+        }
         if opened.status != 200 {
             return Err(opened);
         }
@@ -186,10 +199,6 @@ impl Visitor {
             work: opened["work"].clone(),
             opened,
         })
-    }
-
-    pub async fn open(&self) -> Flow {
-        self.try_open().await.unwrap()
     }
 
     /// A token by the step-up, with no evidence at all.
