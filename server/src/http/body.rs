@@ -1,6 +1,7 @@
 //! Reads request bodies, within limits on their size and their slowness.
 
 use std::convert::Infallible;
+use std::fmt;
 use std::sync::Arc;
 
 use axum::body::{Body, Bytes, HttpBody};
@@ -9,7 +10,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
 use futures_util::stream;
 use http_body_util::LengthLimitError;
-use serde::de::DeserializeOwned;
+use serde::de::{Deserialize, DeserializeOwned, Deserializer, MapAccess, Visitor};
 use serde_json::{Map, Value};
 
 use super::ApiError;
@@ -58,13 +59,51 @@ pub(super) async fn read(body: Body, service: &Service) -> Result<Bytes, ApiErro
     })?
 }
 
-/// The fields of a JSON object. The error is fit to show.
+/// The fields of a JSON object. The error is fit to show. A key with two values is refused, since a
+/// visitor's text that a backend joined in unescaped could otherwise override the backend's own.
 pub(crate) fn object(bytes: &[u8]) -> Result<Map<String, Value>, String> {
     let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-    match serde_json::from_slice(text) {
-        Ok(Value::Object(fields)) => Ok(fields),
-        Ok(_) => Err("the body must be a JSON object".to_owned()),
-        Err(error) => Err(format!("the body is not JSON: {error}")),
+    let not_json = |error| format!("the body is not JSON: {error}");
+    if !text.trim_ascii_start().starts_with(b"{") {
+        serde_json::from_slice::<Value>(text).map_err(not_json)?;
+        return Err("the body must be a JSON object".to_owned());
+    }
+    let Members(members) = serde_json::from_slice(text).map_err(not_json)?;
+    let mut fields = Map::new();
+    for (name, value) in members {
+        if fields.get(&name).is_some_and(|earlier| *earlier != value) {
+            return Err(two_values(&name));
+        }
+        fields.insert(name, value);
+    }
+    Ok(fields)
+}
+
+pub(super) fn two_values(name: &str) -> String {
+    format!("`{name:.64}` has two values: send it once, and escape the visitor's token")
+}
+
+/// Those of a JSON object, repeats included.
+struct Members(Vec<(String, Value)>);
+
+impl<'de> Deserialize<'de> for Members {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Members {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(member) = map.next_entry()? {
+            self.0.push(member);
+        }
+        Ok(self)
     }
 }
 

@@ -89,7 +89,7 @@ fn own_routes(service: &Arc<Service>) -> Table {
             browser::user_status,
         )
         .map(|router| router.method_not_allowed_fallback(wrong_method).layer(cors));
-    spending("/bot-defense/siteverify", Dialect::Turnstile)
+    spending("/bot-defense/siteverify", Dialect::Own)
         .post("/bot-defense/check", check::check, backend::check)
         .post(
             "/bot-defense/sessions/{id}/report",

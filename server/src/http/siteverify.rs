@@ -18,14 +18,22 @@ use crate::tokens::{Spend, SpendError, Verification};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Dialect {
+    Own,
     Turnstile,
     Hcaptcha,
     Recaptcha,
 }
 
+impl Dialect {
+    /// Our own call is Turnstile's, with more fields.
+    fn is_like_turnstile(self) -> bool {
+        matches!(self, Self::Own | Self::Turnstile)
+    }
+}
+
 pub(super) fn route(dialect: Dialect) -> MethodRouter<Arc<Service>> {
     let handler = async move |State(service): State<Arc<Service>>, request: Request| match spend(
-        &service, request,
+        &service, request, dialect,
     )
     .await
     {
@@ -44,7 +52,14 @@ enum Fault {
     Spend(SpendError),
 }
 
-async fn spend(service: &Service, request: Request) -> Result<Verification, Fault> {
+/// A backend may have joined the visitor's text into its request unescaped, so any field may be the
+/// visitor's. A field with two values is therefore refused, and one that the dialect's vendor lacks
+/// can only refuse a token.
+async fn spend(
+    service: &Service,
+    request: Request,
+    dialect: Dialect,
+) -> Result<Verification, Fault> {
     let (parts, body) = request.into_parts();
     let bytes = body::read(body, service).await.map_err(Fault::BadRequest)?;
     let fields = body::text_fields(&parts.headers, bytes).await;
@@ -52,40 +67,59 @@ async fn spend(service: &Service, request: Request) -> Result<Verification, Faul
     fields.extend(
         form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).into_owned(),
     );
-    let field = |name: &str| {
-        let given = fields
-            .iter()
-            .find(|(key, value)| key == name && !value.trim().is_empty());
-        given.map(|(_, value)| value.as_str())
-    };
+    let field = |name| only_value(&fields, name);
 
     let policy = service.policy.load_full();
-    let secret = field("secret")
-        .or(extract::bearer(&parts.headers))
-        .ok_or(Fault::MissingSecret)?;
+    let bearer = extract::bearer(&parts.headers);
+    let secret = field("secret")?.or(bearer).ok_or(Fault::MissingSecret)?;
     let site = policy
         .site_with_secret(secret)
         .ok_or(Fault::InvalidSecret)?;
+    // A bearer token that is no site's secret may be meant for a gateway on the way.
+    let bearers_site = bearer.and_then(|bearer| policy.site_with_secret(bearer));
+    if bearers_site.is_some_and(|other| other.config.key != site.config.key) {
+        return Err(conflict("secret"));
+    }
     let mut spend = Spend::new(
         &site.config.key,
-        field("response").ok_or(Fault::MissingResponse)?,
+        field("response")?.ok_or(Fault::MissingResponse)?,
     );
-    if field("sitekey").is_some_and(|key| key != site.config.key) {
+    if field("sitekey")?.is_some_and(|key| key != site.config.key) {
         return Err(Fault::OtherSiteKey);
     }
-    if let Some(key) = field("idempotency_key") {
+    if dialect.is_like_turnstile()
+        && let Some(key) = field("idempotency_key")?
+    {
         spend = spend.idempotency_key(key);
     }
-    if let Some(user) = field("user_id") {
+    if let Some(user) = field("user_id")? {
         spend = spend.user_id(user);
+        spend.may_attach_user = dialect == Dialect::Own;
     }
-    if let Some(action) = field("expected_action") {
+    if let Some(action) = field("expected_action")? {
         spend = spend.action(action);
     }
     service
         .spend(site, &spend, None)
         .await
         .map_err(Fault::Spend)
+}
+
+/// A blank value counts as absent.
+fn only_value<'a>(fields: &'a [(String, String)], name: &str) -> Result<Option<&'a str>, Fault> {
+    let mut values = fields
+        .iter()
+        .filter(|(key, value)| key == name && !value.trim().is_empty())
+        .map(|(_, value)| value.as_str());
+    let first = values.next();
+    match values.all(|other| Some(other) == first) {
+        true => Ok(first),
+        false => Err(conflict(name)),
+    }
+}
+
+fn conflict(name: &str) -> Fault {
+    Fault::BadRequest(ApiError::invalid(body::two_values(name)))
 }
 
 #[derive(Serialize)]
@@ -114,7 +148,7 @@ fn success(good: Verification, dialect: Dialect) -> Success {
     Success {
         success: true,
         // Some clients of the other two take the mere presence of the field for a failure.
-        error_codes: (dialect == Dialect::Turnstile).then_some([]),
+        error_codes: dialect.is_like_turnstile().then_some([]),
         challenge_ts: match dialect {
             Dialect::Recaptcha => format!("{at:.0}"),
             _ => format!("{at:.3}"),
@@ -173,7 +207,7 @@ fn failure(fault: Fault, dialect: Dialect) -> Response {
         }
     };
     // Only Turnstile's clients expect to find a reason under another status than 200.
-    let status = if status == bad && dialect != Dialect::Turnstile {
+    let status = if status == bad && !dialect.is_like_turnstile() {
         fine
     } else {
         status

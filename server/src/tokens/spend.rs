@@ -19,6 +19,8 @@ pub struct Spend {
     token: String,
     action: Option<String>,
     user_id: Option<String>,
+    /// Without it, `user_id` only refuses another user's token.
+    pub(crate) may_attach_user: bool,
     idempotency_key: Option<String>,
 }
 
@@ -30,6 +32,7 @@ impl Spend {
             token: token.as_ref().trim().to_owned(),
             action: None,
             user_id: None,
+            may_attach_user: true,
             idempotency_key: None,
         }
     }
@@ -198,7 +201,10 @@ fn redeem(
         return Ok((verification(&session, &grant), None));
     }
 
-    let attaches = session.user_id.is_none() && spend.user_id.is_some() && !grant.test;
+    let attaches = spend.may_attach_user
+        && session.user_id.is_none()
+        && spend.user_id.is_some()
+        && !grant.test;
     if attaches {
         session.user_id.clone_from(&spend.user_id);
     }

@@ -1,9 +1,17 @@
 //! Spending a token, in each vendor's words.
 
 use bot_defense_protocol::base64url;
+use bot_defense_testkit::stand_ins::Issuer;
 use serde_json::{Value, json};
 
 use crate::support::{Policy, Reply, Server, secret_of};
+
+const PATHS: [&str; 4] = [
+    "/bot-defense/siteverify",
+    "/turnstile/v0/siteverify",
+    "/siteverify",
+    "/recaptcha/api/siteverify",
+];
 
 async fn server() -> Server {
     Server::start(Policy::default().top("allow_ips = [\"203.0.113.0/24\"]")).await
@@ -21,12 +29,7 @@ fn code(reply: &Reply) -> (u16, &str) {
 #[tokio::test]
 async fn every_path_takes_every_encoding() {
     let (server, secret) = (server().await, secret_of("shop"));
-    for path in [
-        "/bot-defense/siteverify",
-        "/turnstile/v0/siteverify",
-        "/siteverify",
-        "/recaptcha/api/siteverify",
-    ] {
+    for path in PATHS {
         for encoding in [
             "form",
             "json",
@@ -200,4 +203,99 @@ async fn a_retry_with_the_same_idempotency_key_is_no_second_spend() {
     }
     server.advance(300);
     assert_eq!(code(&with("one").await), (200, "timeout-or-duplicate"));
+}
+
+/// As a backend that joins strings sends it: `response` is whatever the visitor typed.
+async fn joined(server: &Server, path: &str, response: &str) -> Reply {
+    let body = format!("secret={}&response={response}", secret_of("shop"));
+    Reply::of(server.post(path).body(body)).await
+}
+
+#[tokio::test]
+async fn only_a_vendor_that_has_idempotency_keys_repeats_a_success() {
+    let server = server().await;
+    for (path, again) in PATHS.into_iter().zip([true, true, false, false]) {
+        let typed = format!("{}&idempotency_key=x", token(&server).await);
+        assert_eq!(joined(&server, path, &typed).await["success"], true);
+        let repeat = joined(&server, path, &typed).await;
+        assert_eq!(repeat["success"], again, "{path}");
+    }
+}
+
+#[tokio::test]
+async fn no_vendors_path_attaches_a_user() {
+    let server = server().await;
+    for path in PATHS.into_iter().rev() {
+        let typed = format!("{}&user_id=ada", token(&server).await);
+        let reply = joined(&server, path, &typed).await;
+        assert_eq!(reply["success"], true);
+        let own = path == PATHS[0];
+        assert_eq!(reply["user_id"] == "ada", own, "{path}");
+        let users = server.storage.count("bot_defense_users").await;
+        assert_eq!(users, usize::from(own), "{path}");
+    }
+}
+
+#[tokio::test]
+async fn every_path_refuses_the_token_of_another_user_than_the_one_named() {
+    let issuer = Issuer::start().await;
+    let policy = Policy::default().shop(format!("[sites.jwt]\n{}", issuer.toml()));
+    let server = Server::start(policy).await;
+    let mut ada = server.visitor("203.0.113.7");
+    ada.bearer = Some(issuer.mint("ada", server.now_ms()));
+    let typed = format!("{}&user_id=eve", ada.token().await);
+    for path in PATHS {
+        let reply = joined(&server, path, &typed).await;
+        assert_eq!(code(&reply), (200, "invalid-input-response"), "{path}");
+    }
+}
+
+#[tokio::test]
+async fn a_field_with_two_values_is_refused_wherever_they_stand() {
+    let (server, secret) = (server().await, secret_of("shop"));
+    let token = token(&server).await;
+    let own = [
+        ("secret", secret.as_str()),
+        ("response", &token),
+        ("sitekey", "shop"),
+        ("expected_action", "register"),
+        ("user_id", "ada"),
+        ("idempotency_key", "one"),
+    ];
+    let members = own.map(|(name, value)| format!("{name:?}:{value:?}"));
+    for path in PATHS {
+        let has_keys = PATHS[..2].contains(&path);
+        for (name, _) in &own[..own.len() - usize::from(!has_keys)] {
+            let (added, post) = ([(*name, "other")], || server.post(path));
+            for request in [
+                post().form(&[&own[..], &added].concat()),
+                post().form(&[&added, &own[..]].concat()),
+                post().form(&own).query(&added),
+                post().form(&added).query(&own),
+                post().body(format!("{{{},{name:?}:null}}", members.join(","))),
+            ] {
+                let reply = Reply::of(request).await;
+                assert_eq!(code(&reply).1, "bad-request", "{path} {name}");
+                assert!(reply["messages"][0].as_str().unwrap().contains(name));
+            }
+        }
+        let other_site = server.post(path).bearer_auth(secret_of("blog")).form(&own);
+        assert_eq!(code(&Reply::of(other_site).await).1, "bad-request");
+    }
+    // A repeat of one value is no conflict, and neither is a gateway's own credential.
+    let request = server.post(PATHS[0]).bearer_auth("a-gateway");
+    let reply = Reply::of(request.form(&own).query(&own)).await;
+    assert_eq!(reply["success"], true);
+}
+
+#[tokio::test]
+async fn a_token_joined_into_a_check_cannot_override_its_fields() {
+    let server = server().await;
+    let typed = r#"","requireToken":false,"sessionId":""#;
+    let body =
+        format!(r#"{{"ip":"203.0.113.7","action":"login","requireToken":true,"token":"{typed}"}}"#);
+    let request = server.post("/bot-defense/check").body(body);
+    let reply = Reply::of(request.bearer_auth(secret_of("shop"))).await;
+    assert_eq!(reply.error(), (400, "invalid_request"));
+    assert!(reply["message"].as_str().unwrap().contains("requireToken"));
 }

@@ -121,8 +121,12 @@ const SITEVERIFY_FIELDS: [(&str, &str); 6] = [
     ),
     (
         "idempotency_key",
-        "A repeat with the same key gets the same answer.",
+        "A repeat with the same key gets the same answer. Ignored on hCaptcha's and reCAPTCHA's paths.",
     ),
-    ("user_id", "Marks that user as verified. Up to 256 bytes."),
+    (
+        "user_id",
+        "Refuses another user's token. On /bot-defense/siteverify alone, it also marks that user as \
+         verified. Up to 256 bytes.",
+    ),
     ("sitekey", "It must be the secret's site."),
 ];
