@@ -18,7 +18,9 @@ pub(crate) struct JwtConfig {
     pub(super) jwks_url: Option<Url>,
     pub(super) algorithms: Vec<Algorithm>,
     pub(super) issuer: String,
-    pub(super) audience: String,
+    pub(super) audience: Audience,
+    #[serde(default = "default_audience_claim")]
+    pub(super) audience_claim: String,
     #[serde(default = "default_user_claim")]
     pub(super) user_claim: String,
     #[serde(default = "default_leeway")]
@@ -28,6 +30,30 @@ pub(crate) struct JwtConfig {
     pub(crate) required: bool,
 }
 
+/// The values of which a JWT must carry one.
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(untagged, expecting = "expected text, or a list of texts")]
+pub(super) enum Audience {
+    One(String),
+    Several(Vec<String>),
+}
+
+impl Audience {
+    pub(super) fn values(&self) -> &[String] {
+        match self {
+            Self::One(value) => std::slice::from_ref(value),
+            Self::Several(values) => values,
+        }
+    }
+
+    fn problem(&self) -> Option<String> {
+        match self.values() {
+            [] => Some("must list at least one".to_owned()),
+            values => values.iter().find_map(|value| empty_problem(value)),
+        }
+    }
+}
+
 impl JwtConfig {
     /// What is wrong with the table, by key.
     pub(crate) fn problems(&self) -> Vec<(&'static str, String)> {
@@ -35,7 +61,8 @@ impl JwtConfig {
         let mut problems = checks::problems([
             ("jwks_url", self.jwks_url.as_ref().and_then(url_problem)),
             ("issuer", empty_problem(&self.issuer)),
-            ("audience", empty_problem(&self.audience)),
+            ("audience", self.audience.problem()),
+            ("audience_claim", empty_problem(&self.audience_claim)),
             ("user_claim", empty_problem(&self.user_claim)),
             ("leeway", unless(short, "must be at most 5m")),
         ]);
@@ -80,6 +107,10 @@ impl JwtConfig {
         };
         Some(("algorithms", problem?))
     }
+}
+
+fn default_audience_claim() -> String {
+    "aud".to_owned()
 }
 
 fn default_user_claim() -> String {

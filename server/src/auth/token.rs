@@ -63,8 +63,9 @@ impl<'a> Token<'a> {
         if claims.get("iss").and_then(Value::as_str) != Some(&config.issuer) {
             return Err("its issuer is wrong");
         }
-        let is_ours = |audience: &Value| audience.as_str() == Some(&config.audience);
-        let addressed = claims.get("aud").is_some_and(|audience| match audience {
+        let is_ours = |audience: &Value| config.audience.values().iter().any(|own| audience == own);
+        let audience = claims.get(&config.audience_claim);
+        let addressed = audience.is_some_and(|audience| match audience {
             Value::Array(several) => several.iter().any(is_ours),
             one => is_ours(one),
         });

@@ -67,6 +67,59 @@ async fn the_user_claim_and_the_leeway_can_be_set() {
 }
 
 #[tokio::test]
+async fn the_audience_can_be_in_another_claim_and_be_one_of_several() {
+    let issuer = Issuer::start().await;
+    let clerk = "audience_claim = 'azp'\n\
+                 audience = ['https://shop.example', 'https://www.shop.example']";
+    let cognito = "audience_claim = 'client_id'\naudience = 'web'";
+    for (changes, mut claims, is_ours) in [
+        (clerk, json!({ "azp": "https://shop.example" }), true),
+        (clerk, json!({ "azp": "https://www.shop.example" }), true),
+        (clerk, json!({ "azp": "https://a.shop.example" }), false),
+        (clerk, json!({ "aud": "https://shop.example" }), false),
+        (clerk, json!({}), false),
+        (
+            cognito,
+            json!({ "token_use": "access", "client_id": "web" }),
+            true,
+        ),
+        (
+            cognito,
+            json!({ "token_use": "access", "client_id": "app", "aud": "web" }),
+            false,
+        ),
+        (cognito, json!({ "token_use": "id", "aud": "web" }), false),
+        (
+            "audience = 'web'",
+            json!({ "token_use": "id", "aud": "web" }),
+            true,
+        ),
+        (
+            "audience = 'web'",
+            json!({ "client_id": "web", "azp": "web" }),
+            false,
+        ),
+    ] {
+        claims["iss"] = Issuer::ISSUER.into();
+        claims["sub"] = "ada".into();
+        claims["exp"] = (NOW + 60).into();
+        let auth = authenticator(&issuer.toml(), changes);
+        let expected = match is_ours {
+            true => ada(),
+            false => invalid("its audience is wrong"),
+        };
+        let found = auth.user(&issuer.sign(&claims), NOW_MS).await;
+        assert_eq!(found, expected, "{claims}");
+    }
+    for audience in ["''", "[]", "['web', ' ']"] {
+        let changes = format!("audience = {audience}\naudience_claim = ''");
+        let problems = table::<JwtConfig>(&issuer.toml(), &changes).problems();
+        let named: Vec<_> = problems.into_iter().map(|(key, _)| key).collect();
+        assert_eq!(named, ["audience", "audience_claim"]);
+    }
+}
+
+#[tokio::test]
 async fn a_token_with_a_bad_header_is_refused_before_any_fetch() {
     let issuer = Issuer::start().await;
     let auth = authenticator(&issuer.toml(), "");
