@@ -198,7 +198,10 @@ impl<'a> Visit<'a> {
     async fn reputation(&self, source: &dyn ReputationSource) -> Option<Reputation> {
         let (service, config) = (self.service, self.policy.settings.reputation.as_ref());
         let key = service.hasher.short(&[b"reputation", &self.visitor]);
-        if let Some(cached) = service.counters.cached(key, self.now).await {
+        // An entry in another release's format is a miss. An empty one is a look-up that failed.
+        if let Some(cached) = service.counters.cached(key, self.now).await
+            && (cached.is_empty() || Reputation::from_bytes(&cached).is_some())
+        {
             return Reputation::from_bytes(&cached);
         }
         let rating = source.look_up(self.address).await;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use axum::response::IntoResponse;
 use bot_defense_protocol::evidence::Evidence;
-use bot_defense_testkit::shared;
 use bot_defense_testkit::stand_ins::{Health, Host, IpQualityScore};
+use bot_defense_testkit::{Redis, shared};
 use serde_json::json;
 
 use crate::support::{Backend, Policy, Server, Storage, eventually, run};
@@ -151,7 +151,7 @@ async fn reputation_is_cached_spares_vpns_and_is_unknown_after_an_error() {
     .await;
     for (ip, flags) in [
         ("203.0.113.1", &["proxy"][..]),
-        ("203.0.113.2", &["proxy", "vpn"]),
+        ("203.0.113.2", &["active_vpn"]),
         ("203.0.113.3", &[]),
     ] {
         service.rate(ip.parse().unwrap(), 95, flags);
@@ -179,6 +179,36 @@ async fn reputation_is_cached_spares_vpns_and_is_unknown_after_an_error() {
     service.set_health(Health::Failing(500));
     assert_eq!(score("203.0.113.3", 1).await, (0, 4));
     assert_eq!(score("203.0.113.3", 60).await, (0, 5));
+}
+
+#[tokio::test]
+async fn a_suspected_vpn_is_not_protected_even_by_a_rating_that_an_earlier_release_cached() {
+    let (service, redis) = (IpQualityScore::start().await, Redis::start().await);
+    service.rate("203.0.113.1".parse().unwrap(), 95, &["vpn"]);
+    let (url, table) = (redis.url(), service.toml());
+    let policy = Policy::default().top(format!(
+        "redis_url = {url:?}\n[reputation]\n{table}timeout = '30s'"
+    ));
+    let is_rated_bad = async |server: &Server| {
+        let reply = server.check("203.0.113.1", json!({})).await;
+        reply.has_reason("bad_reputation")
+    };
+    let first = Server::start(policy.clone()).await;
+    assert!(is_rated_bad(&first).await);
+
+    // After its expiry, an entry of format 1 has the score and the flags `proxy` and `vpn`.
+    let mut db = redis::Client::open(url).unwrap();
+    let mut keys = Vec::<Vec<u8>>::new();
+    eventually("the rating is in Redis", async || {
+        first.advance(3600);
+        is_rated_bad(&first).await;
+        keys = redis::Cmd::keys("*cache*").query(&mut db).unwrap();
+        !keys.is_empty()
+    })
+    .await;
+    let old = [&i64::MAX.to_be_bytes()[..], &[1, 95, 3]].concat();
+    redis::Cmd::set(&keys[0], old).exec(&mut db).unwrap();
+    assert!(is_rated_bad(&first.replica(policy).await).await);
 }
 
 #[tokio::test]

@@ -55,8 +55,9 @@ impl Source {
         Ok(Reputation {
             fraud_score: score.round() as u8,
             proxy: flag("proxy"),
-            vpn: flag("vpn") || flag("active_vpn"),
-            tor: flag("tor") || flag("active_tor"),
+            // Its `vpn` also covers datacenters, and its `tor` former exits.
+            vpn: flag("active_vpn"),
+            tor: flag("active_tor"),
         })
     }
 }

@@ -31,14 +31,15 @@ pub struct Reputation {
     pub fraud_score: u8,
     /// It is a proxy of any kind, VPNs and Tor included.
     pub proxy: bool,
-    /// It belongs to a VPN.
+    /// A VPN service uses it now. This protects the address, so a mere datacenter must not have it.
     pub vpn: bool,
-    /// It is a Tor exit.
+    /// It is a Tor exit now, which protects it too.
     pub tor: bool,
 }
 
 impl Reputation {
-    const FORMAT: u8 = 1;
+    /// In format 1, `vpn` and `tor` were also set on mere suspicion.
+    const FORMAT: u8 = 2;
 
     /// The form that caches hold: a version, the score and the flags.
     pub(crate) fn to_bytes(self) -> Vec<u8> {

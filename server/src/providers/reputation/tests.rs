@@ -17,13 +17,15 @@ fn address(text: &str) -> IpAddr {
 #[tokio::test]
 async fn a_rating_is_read_and_the_key_stays_out_of_the_url() {
     let service = IpQualityScore::start().await;
-    service.rate(address(VISITOR), 88, &["vpn"]);
-    service.rate(address("2001:db8::1"), 100, &["tor"]);
+    service.rate(address(VISITOR), 88, &["active_vpn"]);
+    service.rate(address("2001:db8::1"), 100, &["active_tor"]);
+    service.rate(address("203.0.113.10"), 75, &["vpn", "tor"]);
     let source = source(&service, "strictness = 1");
     for (text, fraud_score, proxy, vpn, tor) in [
         (VISITOR, 88, true, true, false),
         ("::ffff:203.0.113.9", 88, true, true, false),
         ("2001:db8::1", 100, true, false, true),
+        ("203.0.113.10", 75, true, false, false),
         ("100.128.0.1", 0, false, false, false),
     ] {
         let expected = Reputation {
@@ -37,6 +39,29 @@ async fn a_rating_is_read_and_the_key_stays_out_of_the_url() {
     let call = &service.calls()[0];
     assert_eq!(call.query["strictness"], "1");
     assert!(!format!("{} {:?}", call.path, call.query).contains(IpQualityScore::KEY));
+}
+
+#[tokio::test]
+async fn a_plan_without_the_active_flags_still_rates_and_protects_nobody() {
+    let (service, visitor) = (IpQualityScore::start().await, address(VISITOR));
+    service.rate(visitor, 88, &["active_vpn", "active_tor"]);
+    service.use_lesser_plan();
+    let absent = json!({ "success": true, "fraud_score": 88, "proxy": true, "vpn": true });
+    let mut withheld = absent.clone();
+    withheld["active_vpn"] = "Premium required.".into();
+    let expected = Reputation {
+        fraud_score: 88,
+        proxy: true,
+        ..Reputation::default()
+    };
+    for health in [
+        Health::Up,
+        Health::json(200, absent),
+        Health::json(200, withheld),
+    ] {
+        service.set_health(health);
+        assert_eq!(source(&service, "").look_up(visitor).await, Some(expected));
+    }
 }
 
 #[tokio::test]
@@ -99,15 +124,15 @@ async fn the_log_tells_a_bad_key_from_an_empty_account_and_a_slow_service() {
 #[test]
 fn the_cached_form_round_trips_and_other_bytes_are_refused() {
     for flags in 0..8 {
-        let bytes = [1, 85, flags];
+        let bytes = [2, 85, flags];
         assert_eq!(Reputation::from_bytes(&bytes).unwrap().to_bytes(), bytes);
     }
     let tor = Reputation {
         tor: true,
         ..Reputation::default()
     };
-    assert_eq!(tor.to_bytes(), [1, 0, 4]);
-    let others: [&[u8]; 5] = [&[], &[2, 0, 0], &[1, 101, 0], &[1, 0, 8], &[1, 0, 0, 0]];
+    assert_eq!(tor.to_bytes(), [2, 0, 4]);
+    let others: [&[u8]; 5] = [&[], &[1, 0, 0], &[2, 101, 0], &[2, 0, 8], &[2, 0, 0, 0]];
     assert_eq!(others.map(Reputation::from_bytes), [None; 5]);
 }
 

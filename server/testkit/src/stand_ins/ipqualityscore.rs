@@ -25,6 +25,7 @@ deref_to_host!(IpQualityScore);
 struct Account {
     ratings: HashMap<IpAddr, (u8, Vec<&'static str>)>,
     out_of_credits: bool,
+    lesser_plan: bool,
 }
 
 impl IpQualityScore {
@@ -41,10 +42,17 @@ impl IpQualityScore {
         format!("provider = \"ipqualityscore\"\nkey = {key:?}\nurl = {url:?}\n")
     }
 
-    /// Gives `address` a score, and names the reply's true flags, such as `vpn` or `tor`.
+    /// Gives `address` a score, and names the reply's true flags. `active_vpn` and `active_tor` are
+    /// for what is in use now. They imply `vpn`, which a datacenter has too, and `tor`, which a
+    /// former exit has too.
     pub fn rate(&self, address: IpAddr, fraud_score: u8, flags: &[&'static str]) {
         let ratings = &mut self.account.lock().unwrap().ratings;
         ratings.insert(address, (fraud_score, flags.to_vec()));
+    }
+
+    /// Withholds the premium fields, `active_vpn` and `active_tor` among them.
+    pub fn use_lesser_plan(&self) {
+        self.account.lock().unwrap().lesser_plan = true;
     }
 
     /// Empties the account, or fills it again.
@@ -82,14 +90,26 @@ fn look_up(account: &Account, call: &Call, rest_of_path: &str) -> Result<Value, 
     let (score, flags) = account.ratings.get(&address).cloned().unwrap_or_default();
     let mut reply = json!({
         "success": true, "message": "Success", "fraud_score": score,
-        "proxy": flags.contains(&"vpn") || flags.contains(&"tor"),
-        "vpn": false, "tor": false, "active_vpn": false, "active_tor": false,
+        "proxy": false, "vpn": false, "tor": false, "active_vpn": false, "active_tor": false,
         "recent_abuse": false, "bot_status": false, "is_crawler": false, "mobile": false,
         "ISP": "N/A", "ASN": 64496, "host": address.to_string(), "country_code": "N/A",
-        "connection_type": "Premium required.", "abuse_velocity": "Premium required.",
+        "connection_type": "Residential", "abuse_velocity": "none",
     });
     for flag in flags {
         reply[flag] = true.into();
+    }
+    for (active, suspected) in [("active_vpn", "vpn"), ("active_tor", "tor")] {
+        if reply[active] == true || reply[suspected] == true {
+            reply[suspected] = true.into();
+            reply["proxy"] = true.into();
+        }
+        if account.lesser_plan {
+            reply[active] = false.into();
+        }
+    }
+    if account.lesser_plan {
+        reply["connection_type"] = "Premium required.".into();
+        reply["abuse_velocity"] = "Premium required.".into();
     }
     Ok(reply)
 }
