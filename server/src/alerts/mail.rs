@@ -2,9 +2,10 @@
 
 use lettre::message::Mailbox;
 use lettre::message::header::ContentType;
+use lettre::transport::smtp::extension::ClientId;
 use lettre::{AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
 use serde::Deserialize;
-use url::Url;
+use url::{Host, Url};
 
 use crate::settings::checks::{self, unless};
 use crate::settings::{Secret, Span};
@@ -44,6 +45,7 @@ impl SmtpConfig {
         timeout: Span,
     ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
         let from: Mailbox = self.from.trim().parse()?;
+        let transport = self.transport(from.email.domain())?;
         let mut message = Message::builder()
             .message_id(Some(format!("<{id}@{}>", from.email.domain())))
             .from(from)
@@ -52,9 +54,19 @@ impl SmtpConfig {
         for to in &self.to {
             message = message.to(to.trim().parse()?);
         }
-        let transport: Transport = Transport::from_url(self.url.expose())?.build();
         tokio::time::timeout(timeout.duration(), transport.send(message.body(body)?)).await??;
         Ok(())
+    }
+
+    /// It greets with the name in the URL's path, or else with `domain`. The library's own default
+    /// is `[127.0.0.1]`, which some relays refuse.
+    fn transport(&self, domain: &str) -> Result<Transport, lettre::transport::smtp::Error> {
+        let mut builder = Transport::from_url(self.url.expose())?;
+        if Url::parse(self.url.expose()).is_ok_and(|url| url.path().len() <= 1) {
+            let ascii = Host::parse(domain).map_or(domain.to_owned(), |host| host.to_string());
+            builder = builder.hello_name(ClientId::Domain(ascii));
+        }
+        Ok(builder.build())
     }
 
     /// In words that do not repeat it, since it may hold a password.
@@ -67,5 +79,35 @@ impl SmtpConfig {
             (protected || plain) && Transport::from_url(url.as_str()).is_ok()
         });
         unless(fits, form)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use bot_defense_testkit::stand_ins::MailServer;
+
+    use super::*;
+    use crate::outbound::testing::table;
+
+    #[tokio::test]
+    async fn the_greeting_names_the_senders_domain_unless_the_url_has_a_name() {
+        let server = MailServer::start().await;
+        for (path, from, hello) in [
+            ("", "Gate <gate@shop.example>", "shop.example"),
+            ("/", "gate@bücher.example", "xn--bcher-kva.example"),
+            (
+                "/gate.shop.example",
+                "gate@shop.example",
+                "gate.shop.example",
+            ),
+        ] {
+            let url = server.url();
+            let toml = format!("url = '{url}{path}'\nfrom = '{from}'\nto = ['a@shop.example']");
+            let config: SmtpConfig = table(&toml, "");
+            assert_eq!(config.problems(), []);
+            let sending = config.send("id", "Alert".into(), "Text".into(), Span::from_secs(60));
+            sending.await.unwrap();
+            assert_eq!(server.received().pop().unwrap().hello, hello);
+        }
     }
 }

@@ -24,6 +24,8 @@ pub struct MailServer {
 
 #[derive(Clone, Debug, Default)]
 pub struct Mail {
+    /// The name that the sender gave in EHLO or HELO.
+    pub hello: String,
     /// The envelope's recipients, each in angle brackets.
     pub to: Vec<String>,
     /// The headers and the body.
@@ -106,7 +108,12 @@ async fn serve(mut stream: TcpStream, tls: Tls, inbox: Inbox) -> io::Result<()> 
     match tls {
         Tls::Never => {
             stream.write_all(GREETING).await?;
-            converse(stream, "250 mail.test", &inbox).await
+            converse(
+                stream,
+                "250-mail.test\r\n250-8BITMIME\r\n250 SMTPUTF8",
+                &inbox,
+            )
+            .await
         }
         Tls::AtOnce(acceptor) => {
             let mut stream = acceptor.accept(stream).await?;
@@ -130,10 +137,14 @@ async fn converse(
     let (reader, mut writer) = tokio::io::split(stream);
     let (mut lines, mut mail) = (BufReader::new(reader).lines(), None::<Mail>);
     let (secure, mut login) = (offer == WITHIN_TLS, None);
+    let mut hello = String::new();
     while let Some(line) = lines.next_line().await? {
         let verb = line.get(..4).unwrap_or_default().to_ascii_uppercase();
         let reply = match (verb.as_str(), &mut mail) {
             ("EHLO" | "HELO" | "RSET", _) => {
+                if verb != "RSET" {
+                    line[4..].trim().clone_into(&mut hello);
+                }
                 mail = None;
                 offer
             }
@@ -148,6 +159,7 @@ async fn converse(
             }
             ("MAIL", None) => {
                 mail = Some(Mail {
+                    hello: hello.clone(),
                     secure,
                     login: login.clone(),
                     ..Mail::default()
