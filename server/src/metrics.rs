@@ -65,6 +65,7 @@ impl Metrics {
         let result = match verdict {
             Verdict::Confirmed => "confirmed",
             Verdict::Rejected => "rejected",
+            Verdict::KeysRefused => "keys_refused",
             Verdict::Down => "down",
         };
         let words = [("provider", provider.as_str()), ("result", result)];

@@ -68,7 +68,9 @@ impl Service {
         let (record, now) = (record.or_default(), self.clock.now());
         match verdict {
             Verdict::Confirmed => (record.confirmed_at, record.failures) = (now, 0),
-            Verdict::Down => (record.failed_at, record.failures) = (now, record.failures + 1),
+            Verdict::Down | Verdict::KeysRefused => {
+                (record.failed_at, record.failures) = (now, record.failures + 1);
+            }
             // A malformed answer is rejected with no call, so it must not hide an outage.
             Verdict::Rejected => {}
         }

@@ -24,6 +24,9 @@ pub(crate) enum Verdict {
     Confirmed,
     /// It does not.
     Rejected,
+    /// It blames our keys for this answer alone. Either they are wrong or the answer is crafted, so
+    /// the visitor is rejected and the provider counts as failing.
+    KeysRefused,
     /// It could not say, for a reason that is not the visitor's doing.
     Down,
 }
@@ -35,6 +38,8 @@ enum Finding {
     Rejected,
     /// No usable reply, and why.
     Fault(String),
+    /// A fault that is laid on our keys.
+    KeysRefused(String),
 }
 
 /// `Down` opens another method, so a visitor must not be able to bring it about, and a crafted
@@ -46,17 +51,24 @@ async fn verdict<F: Future<Output = Finding>>(
     probe: F,
 ) -> Verdict {
     let mut finding = ask().await;
+    if let Finding::Fault(_) | Finding::KeysRefused(_) = finding
+        && let Finding::Fault(cause) | Finding::KeysRefused(cause) = probe.await
+    {
+        tracing::warn!(provider, cause, "a provider is down");
+        return Verdict::Down;
+    }
     if let Finding::Fault(_) = finding {
-        if let Finding::Fault(cause) = probe.await {
-            tracing::warn!(provider, cause, "a provider is down");
-            return Verdict::Down;
-        }
         // A passing fault should not cost a person an attempt.
         finding = ask().await;
     }
     match finding {
         Finding::Confirmed => Verdict::Confirmed,
         Finding::Rejected => Verdict::Rejected,
+        // The probe does not clear the keys: a provider may refuse its junk without reading them.
+        Finding::KeysRefused(cause) => {
+            tracing::warn!(provider, cause, "a provider refuses our keys");
+            Verdict::KeysRefused
+        }
         Finding::Fault(cause) => {
             tracing::warn!(provider, cause, "a provider is up but fails on one answer");
             Verdict::Rejected

@@ -135,7 +135,9 @@ impl Rules {
             (Task::Work { .. }, _) => Next::Fail(Failure::InsufficientWork),
             (Task::Wait { .. }, _) => Next::Fail(Failure::WaitNotOver),
             // Anyone can fail a CAPTCHA on purpose, so that must not open a cheaper way.
-            (Task::Captcha, Verdict::Rejected) => Next::Fail(Failure::Captcha),
+            (_, Verdict::KeysRefused) | (Task::Captcha, Verdict::Rejected) => {
+                Next::Fail(Failure::Captcha)
+            }
             (Task::Liveness, Verdict::Rejected) => climb.unwrap_or(Next::Fail(Failure::Liveness)),
             (_, Verdict::Down) => {
                 let heavy = course.difficulty.saturating_mul(OUTAGE_FACTOR);

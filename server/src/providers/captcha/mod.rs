@@ -120,7 +120,7 @@ impl CaptchaConfig {
         match BAD_KEY_CODES.into_iter().find(has) {
             // A test secret is never bad, but it gets these codes for every token except the dummy.
             Some(code) if !self.has_test_secret() => {
-                Finding::Fault(format!("it answered {code}: check site_key and secret"))
+                Finding::KeysRefused(format!("it answered {code}: check site_key and secret"))
             }
             _ => Finding::Rejected,
         }

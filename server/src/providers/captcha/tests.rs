@@ -5,7 +5,7 @@ use axum::response::IntoResponse;
 use bot_defense_testkit::stand_ins::{HCaptcha, Health, Host, Turnstile};
 use serde_json::json;
 
-use super::Verdict::{Confirmed, Down, Rejected};
+use super::Verdict::{Confirmed, Down, KeysRefused, Rejected};
 use super::*;
 use crate::outbound::testing::{IMPATIENT, Log, PATIENT, client, keys, table};
 
@@ -128,7 +128,7 @@ async fn a_malformed_token_is_rejected_without_a_call() {
 async fn a_token_that_draws_an_error_about_our_keys_is_not_an_outage() {
     let hcaptcha = HCaptcha::start().await;
     let config = config(&hcaptcha.toml(), "");
-    assert_eq!(verify(&config, HCaptcha::FOREIGN_TOKEN).await, Rejected);
+    assert_eq!(verify(&config, HCaptcha::FOREIGN_TOKEN).await, KeysRefused);
     assert_eq!(hcaptcha.calls()[1].form()["response"], UNAVAILABLE);
 }
 
@@ -209,17 +209,21 @@ async fn outages_are_down_and_logged_without_secrets_until_they_end() {
 }
 
 #[tokio::test]
-async fn our_own_bad_keys_are_down() {
+async fn our_own_bad_keys_are_noticed_whether_or_not_the_probe_shows_them() {
     let log = Log::start();
     let (turnstile, hcaptcha) = (Turnstile::start().await, HCaptcha::start().await);
-    for (toml, changes) in [
-        (turnstile.toml(), "secret = 'mistyped'"),
-        (hcaptcha.toml(), "secret = 'mistyped'"),
-        (hcaptcha.toml(), "site_key = 'mistyped'"),
+    let token = hcaptcha.solve(PAGE);
+    for (toml, changes, verdict) in [
+        (turnstile.toml(), "secret = 'mistyped'", Down),
+        (hcaptcha.toml(), "secret = 'mistyped'", KeysRefused),
+        (hcaptcha.toml(), "site_key = 'mistyped'", KeysRefused),
     ] {
-        assert_eq!(verify(&config(&toml, changes), "token").await, Down);
+        assert_eq!(verify(&config(&toml, changes), &token).await, verdict);
     }
-    log.assert_says("check site_key and secret", 3, &["mistyped"]);
+    let refusal = json!({ "success": false, "error-codes": ["invalid-input-secret"] });
+    hcaptcha.set_health(Health::json(200, refusal));
+    assert_eq!(verify(&config(&hcaptcha.toml(), ""), &token).await, Down);
+    log.assert_says("check site_key and secret", 4, &["mistyped"]);
 }
 
 #[test]

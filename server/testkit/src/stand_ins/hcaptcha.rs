@@ -69,6 +69,11 @@ fn verify(tokens: &mut Tokens, call: &Call) -> Result<Value, &'static str> {
     if field("remoteip").is_some_and(|address| address.parse::<IpAddr>().is_err()) {
         return Err("invalid-remoteip");
     }
+    // The vendor does not say that it looks at the keys for a token that it cannot read.
+    let is_readable = token.starts_with("P1_") || token == HCaptcha::TEST_TOKEN;
+    if !is_readable {
+        return Err("invalid-input-response");
+    }
     let own_site_key = match secret {
         HCaptcha::SECRET => HCaptcha::SITE_KEY,
         HCaptcha::TEST_SECRET => HCaptcha::TEST_SITE_KEY,

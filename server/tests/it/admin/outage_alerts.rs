@@ -2,7 +2,7 @@
 
 use bot_defense_protocol::evidence::Evidence;
 use bot_defense_testkit::stand_ins::{
-    Health, IpQualityScore, Liveness, MailServer, WebhookReceiver,
+    HCaptcha, Health, IpQualityScore, Liveness, MailServer, WebhookReceiver,
 };
 use bot_defense_testkit::{Certificate, Redis};
 use serde_json::json;
@@ -53,6 +53,40 @@ async fn a_liveness_outage_is_told_for_its_site() {
     assert_eq!(answer(3).await["method"], "liveness");
     run_until(&[&server], &receiver, 2).await;
     assert_eq!(heard(&receiver), ["liveness opened", "liveness ended"]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_wrong_secret_that_the_probe_cannot_show_is_told_and_opens_no_other_way() {
+    let (receiver, service) = (WebhookReceiver::start().await, HCaptcha::start().await);
+    let policy = |secret| {
+        let table = service.toml().replace(HCaptcha::SECRET, secret);
+        let shop =
+            format!("step_ups = ['captcha', 'work']\n[sites.captcha]\ntimeout = '30s'\n{table}");
+        alerting(&receiver, BRIEF).shop(shop)
+    };
+    let server = Server::start(policy("mistyped")).await;
+    let answer = async |host: u8, token: &str| {
+        let (mut flow, _) = submit(&server, &format!("203.0.{host}.1"), &Evidence::default()).await;
+        flow.step("verify-captcha", json!({ "captchaToken": token }))
+            .await
+    };
+    let is_failed =
+        |reply: Reply| reply["attemptsRemaining"].is_u64() && reply["challenge"].is_null();
+    for host in 0..3 {
+        assert!(is_failed(
+            answer(host, &service.solve("shop.example")).await
+        ));
+    }
+    run_until(&[&server], &receiver, 1).await;
+
+    server.reload(policy(HCaptcha::SECRET)).await;
+    for (host, token) in (3..).zip(["junk", "unavailable", HCaptcha::FOREIGN_TOKEN]) {
+        assert!(is_failed(answer(host, token).await), "{token}");
+    }
+    let good = service.solve("shop.example");
+    assert_eq!(answer(6, &good).await["method"], "captcha");
+    run_until(&[&server], &receiver, 2).await;
+    assert_eq!(heard(&receiver), ["captcha opened", "captcha ended"]);
 }
 
 #[tokio::test(flavor = "multi_thread")]
