@@ -21,11 +21,7 @@ pub(crate) fn parse_list(bytes: &[u8]) -> Result<Vec<IpNet>, RangesError> {
     match text.trim_start().chars().next() {
         Some('<') => return Err(RangesError::Html),
         Some('{' | '[') => from_json(&text, &mut ranges).map_err(RangesError::Json)?,
-        _ => {
-            for (line, text) in (1..).zip(text.lines()) {
-                ranges.extend(from_line(text).map_err(|cause| RangesError::Line { line, cause })?);
-            }
-        }
+        _ => from_lines(&text, &mut ranges)?,
     }
     let mut seen = std::collections::HashSet::new();
     ranges.retain(|&net| seen.insert(net));
@@ -34,6 +30,39 @@ pub(crate) fn parse_list(bytes: &[u8]) -> Result<Vec<IpNet>, RangesError> {
 
 pub(super) fn read_bounded(reader: impl Read) -> Result<Vec<u8>, RangesError> {
     read_at_most(reader, MAX_LIST_BYTES)?.ok_or(RangesError::TooLarge)
+}
+
+/// A few rows of words may stand above the first range. With no range below, they are an error.
+fn from_lines(text: &str, ranges: &mut Vec<IpNet>) -> Result<(), RangesError> {
+    let mut titles = Vec::new();
+    for (line, text) in (1..).zip(text.lines()) {
+        match from_line(text).map_err(|cause| RangesError::Line { line, cause }) {
+            Err(error) if ranges.is_empty() && is_title(text) => titles.push(error),
+            range => ranges.extend(range?),
+        }
+        if titles.len() > MAX_TITLE_ROWS {
+            break;
+        }
+    }
+    match titles.into_iter().next() {
+        Some(error) if ranges.is_empty() => Err(error),
+        _ => Ok(()),
+    }
+}
+
+/// Not markup, and not an entry that was mistyped or misplaced, which must not be dropped unseen.
+fn is_title(line: &str) -> bool {
+    let is_separator = |letter: char| !letter.is_alphanumeric() && !".:".contains(letter);
+    let words: Vec<_> = line
+        .split(is_separator)
+        .filter(|word| !word.is_empty())
+        .collect();
+    let has_address = words.iter().any(|word| word.parse::<Network>().is_ok());
+    let starts_like_one = words.first().is_some_and(|first| {
+        let marks = first.trim_end_matches('.').matches(['.', ':']).count();
+        marks >= 2 || (words.len() == 1 && first.trim_end_matches('.').contains('.'))
+    });
+    !(has_address || starts_like_one || line.trim_start().starts_with('<'))
 }
 
 fn from_line(line: &str) -> Result<Option<IpNet>, String> {
@@ -100,6 +129,7 @@ fn range(text: &str) -> Result<IpNet, String> {
         .map_err(|error| error.to_string())
 }
 
+const MAX_TITLE_ROWS: usize = 10;
 /// Where AWS (two), Google Cloud (two), Azure and Oracle put their ranges.
 const JSON_KEYS: [&str; 6] = [
     "ip_prefix",

@@ -111,8 +111,31 @@ fn reads_every_shape() {
 }
 
 #[test]
+fn title_rows_above_a_list_are_skipped() {
+    for title in [
+        "network,country",
+        "Blocked networks\nExported 24.12.2026 10:30:00 by J. Doe\n\n\"IP / CIDR\";Note",
+        "sep=;\n2026 report;;\n;;\n;Draft;",
+    ] {
+        let list = format!("{title}\n192.0.2.0/24\n2001:db8::/32");
+        assert_eq!(parsed(list).unwrap(), "192.0.2.0/24 2001:db8::/32");
+    }
+}
+
+#[test]
 fn names_what_it_cannot_read() {
     for (list, words) in [
+        ("Too many requests\nTry again later", "line 1: expected"),
+        ("Error\n<p>Your address:\n192.0.2.1", "line 2: expected"),
+        (
+            &format!("{}192.0.2.1", "Text\n".repeat(11)),
+            "line 1: expected",
+        ),
+        ("Ours\n192.0.2.1\nTheirs\n192.0.2.2", "line 3: expected"),
+        ("name,range\noffice,,192.0.2.0/24\n192.0.2.1", "line 2"),
+        ("192.0.2.256,GB\n192.0.2.1", "line 1: expected"),
+        ("2001:db8:/32,GB\n192.0.2.1", "line 1: expected"),
+        ("scraper.example\n192.0.2.1", "line 1: expected"),
         ("192.0.2.1\n\n192.0.2", "line 3: expected an address"),
         ("192.0.2.0/33", "line 1: the number after the slash"),
         ("192.0.2.1 192.0.2.2", "line 1"),
