@@ -63,6 +63,71 @@ fn every_way_of_saving_reads_like_the_clean_file() {
 }
 
 #[test]
+fn an_array_or_indented_objects_read_like_one_trace_a_line() {
+    let awkward = json!({"id": "]}\\\",[{\\", "events": []});
+    let traces = [typed(), awkward, typed()];
+    let lines = traces.each_ref().map(Value::to_string);
+    let clean = score(lines.join("\n").as_bytes());
+    assert_eq!((clean.0.len(), clean.1.len()), (3, 0));
+    for text in [
+        json!(traces).to_string(),
+        format!("\u{feff}\n {:#}\n", json!(traces)).replace('\n', "\r\n"),
+        format!("[{}]\n\u{feff}[{},\n{}]", lines[0], lines[1], lines[2]),
+        traces.each_ref().map(|it| format!("{it:#}\n")).concat(),
+    ] {
+        assert_eq!(score(text.as_bytes()), clean, "{text}");
+        assert_eq!(score(Trickle(&gzip(text.as_bytes()))), clean);
+    }
+}
+
+#[test]
+fn a_bad_item_is_named_by_its_place_and_the_rest_are_scored() {
+    for (item, error) in [
+        ("7", "3: each trace must be one JSON object"),
+        ("[1, 2]", "3: each trace must be one JSON object"),
+        ("  {\"id\":1}", "3: missing field `events`, at column 10"),
+        (
+            "{\n\"id\":1,\n\"events\":x}",
+            "5: expected value, at column 10",
+        ),
+    ] {
+        let text = [b"[", EMPTY, b",\n", item.as_bytes(), b",", EMPTY, b"]"].concat();
+        let (scores, errors) = score(&text[..]);
+        assert_eq!((scores.len(), errors.len()), (2, 1), "{item}");
+        assert!(errors[0].contains(&format!(":{error}")), "{errors:?}");
+    }
+    let (scores, errors) = score(&[b"[", EMPTY, b","].concat()[..]);
+    assert_eq!(scores.len(), 1);
+    assert_eq!(errors, ["traces.jsonl:2: the file ends inside its array"]);
+}
+
+#[test]
+fn the_limit_is_on_each_item_and_not_on_the_array() {
+    let padded = |length: usize| {
+        let padding = io::repeat(b' ').take((length + 1 - EMPTY.len()) as u64);
+        score(
+            b"[{"
+                .chain(padding)
+                .chain(&EMPTY[1..])
+                .chain(&b","[..])
+                .chain(EMPTY)
+                .chain(&b"]"[..]),
+        )
+    };
+    assert_eq!(padded(MAX_LINE_BYTES).0.len(), 2);
+    let (scores, errors) = padded(MAX_LINE_BYTES + 1);
+    assert_eq!(scores.len(), 1);
+    assert_eq!(errors, ["traces.jsonl:1: the trace is longer than 8 MiB"]);
+}
+
+#[test]
+fn a_file_with_no_trace_is_an_error() {
+    for file in [&b""[..], b" \n\n", b"\xEF\xBB\xBF", b"[ ]\n", &gzip(b"")] {
+        assert_eq!(score(file).1, ["traces.jsonl:1: the file holds no traces"]);
+    }
+}
+
+#[test]
 fn labels_and_the_order_of_events_change_nothing() {
     let mut trace = typed();
     trace["label"] = json!("bot");

@@ -19,7 +19,7 @@ pub(super) struct Options {
     /// A model file, in place of the shipped model
     #[arg(long, value_name = "FILE")]
     model: Option<PathBuf>,
-    /// Traces, one JSON object a line: plain, .gz, or - for standard input
+    /// Traces, one JSON object a line or a JSON array: plain, .gz, or - for standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 }

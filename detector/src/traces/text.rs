@@ -1,12 +1,9 @@
-//! Reads text as people save it, a bounded line at a time.
+//! Reads text as people save it.
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
-
-/// A longer line is refused.
-pub const MAX_LINE_BYTES: usize = 8 << 20;
 
 /// UTF-8 with LF line ends and no byte-order mark, from plain or gzipped UTF-8 or UTF-16.
 pub(super) fn open<'a>(input: impl Read + 'a) -> io::Result<impl BufRead + 'a> {
@@ -51,25 +48,6 @@ impl<R: Read> Read for LineFeeds<R> {
             }
         }
     }
-}
-
-pub(super) enum Line {
-    Read,
-    TooLong,
-    End,
-}
-
-/// Replaces `line` with the next one. The rest of one that is too long is left unread.
-pub(super) fn next(input: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<Line> {
-    line.clear();
-    let length = input
-        .take(MAX_LINE_BYTES as u64 + 1)
-        .read_until(b'\n', line)?;
-    Ok(match length {
-        0 => Line::End,
-        _ if length > MAX_LINE_BYTES && !line.ends_with(b"\n") => Line::TooLong,
-        _ => Line::Read,
-    })
 }
 
 fn peek(mut input: impl Read) -> io::Result<(Vec<u8>, impl Read)> {
