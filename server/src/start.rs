@@ -90,7 +90,11 @@ impl Builder {
     pub async fn start(self) -> Result<BotDefense, StartError> {
         let (settings, now) = (self.settings, self.clock.now());
         let (server, ranges_dir) = (settings.server, ranges_dir(&settings));
-        let (store, keys) = open_store(&settings, self.pool, now).await?;
+        let db = match self.pool {
+            Some(pool) => pool,
+            None => connect(&settings).await?,
+        };
+        let (store, keys) = open_store(&settings, db, now).await?;
         let counters = match &settings.redis_url {
             Some(url) => Counters::with_redis(url.expose(), server.counter_capacity)
                 .map_err(StartError::of)?,
@@ -149,51 +153,51 @@ pub(crate) fn database_file(settings: &Settings) -> PathBuf {
     data_dir(settings).join("bot-defense.db")
 }
 
+/// Makes the SQLite file if there is none.
+pub(crate) async fn connect(settings: &Settings) -> Result<Database, StartError> {
+    let Some(url) = &settings.database_url else {
+        let folder = data_dir(settings);
+        private_file::create_folder(folder).map_err(|error| in_folder(folder, &error))?;
+        let opening = Database::open_file(&database_file(settings)).await;
+        return opening.map_err(|error| in_folder(folder, plain_cause(&error)));
+    };
+    let connecting = Database::connect(url.expose(), settings.server.database_connections);
+    connecting.await.map_err(|error| {
+        let cure = match url.expose().starts_with("sqlite:") {
+            true => "check that the folder in `database_url` exists and can be written",
+            false if error.to_string().contains("statement pooling") => {
+                "set PgBouncer's `pool_mode` to `transaction` or `session`"
+            }
+            false => "check that it runs, and `database_url`",
+        };
+        let cause = plain_cause(&error);
+        StartError(format!("cannot connect to the database: {cause}; {cure}"))
+    })
+}
+
 /// The migrated store, and its keys.
 pub(crate) async fn open_store(
     settings: &Settings,
-    pool: Option<Database>,
+    db: Database,
     now: i64,
 ) -> Result<(Store, KeyStore), StartError> {
     let folder = data_dir(settings);
-    let in_folder = |cause: &dyn std::fmt::Display| {
-        StartError(format!(
-            "cannot use the data folder {}: {cause}; check --data-dir",
-            folder.display()
-        ))
-    };
-    let db = match (pool, &settings.database_url) {
-        (Some(pool), _) => pool,
-        (None, Some(url)) => {
-            let connecting = Database::connect(url.expose(), settings.server.database_connections);
-            connecting.await.map_err(|error| {
-                let cure = match url.expose().starts_with("sqlite:") {
-                    true => "check that the folder in `database_url` exists and can be written",
-                    false if error.to_string().contains("statement pooling") => {
-                        "set PgBouncer's `pool_mode` to `transaction` or `session`"
-                    }
-                    false => "check that it runs, and `database_url`",
-                };
-                let cause = plain_cause(&error);
-                StartError(format!("cannot connect to the database: {cause}; {cure}"))
-            })?
-        }
-        (None, None) => {
-            private_file::create_folder(folder).map_err(|error| in_folder(&error))?;
-            Database::open_file(&database_file(settings))
-                .await
-                .map_err(|error| in_folder(plain_cause(&error)))?
-        }
-    };
     store::migrate(&db, now).await.map_err(StartError::of)?;
     let key_secret = match &settings.key_secret {
         Some(secret) => secret.expose().to_owned(),
         // Replicas share no folder, so without a secret in the policy the seeds are the keys.
         None if db.is_postgres() => String::new(),
-        None => own_key_secret(folder).map_err(|error| in_folder(&error))?,
+        None => own_key_secret(folder).map_err(|error| in_folder(folder, &error))?,
     };
     let store = Store::new(db, settings.server.max_queued_writes);
     Ok((store.clone(), KeyStore::new(store, &key_secret)))
+}
+
+fn in_folder(folder: &Path, cause: &dyn std::fmt::Display) -> StartError {
+    StartError(format!(
+        "cannot use the data folder {}: {cause}; check --data-dir",
+        folder.display()
+    ))
 }
 
 /// sqlx calls even a file that cannot be made an "error communicating with database".

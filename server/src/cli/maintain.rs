@@ -12,7 +12,7 @@ use crate::clock::{self, Clock};
 use crate::config::Settings;
 use crate::keys::KeyStore;
 use crate::settings::{Secret, Span};
-use crate::store::Store;
+use crate::store::{self, Store};
 use crate::{outbound, ranges, start};
 
 #[derive(Args)]
@@ -96,14 +96,19 @@ pub(super) async fn erase(options: &Erase) -> Outcome {
     Ok(())
 }
 
-/// A mistyped path must not become a new, empty database in which the command then succeeds.
+/// A mistyped path or URL must not become a new, empty store in which the command then succeeds.
 pub(super) async fn open(deployment: &Deployment) -> Result<(Store, KeyStore), Box<dyn Error>> {
     let settings: Settings = deployment.config()?.0;
+    let cure = "check --data-dir, or `database_url` if it is set";
     if let Some(file) = sqlite_file(&settings).filter(|file| !file.exists()) {
-        let cure = "check --data-dir, or `database_url` if it is set";
         return Err(format!("there is no database at {}: {cure}", file.display()).into());
     }
-    Ok(start::open_store(&settings, None, Clock::system().now()).await?)
+    let db = start::connect(&settings).await?;
+    if !store::has_schema(&db).await? {
+        db.close().await;
+        return Err(format!("the database has no bot-defense tables: {cure}").into());
+    }
+    Ok(start::open_store(&settings, db, Clock::system().now()).await?)
 }
 
 /// `None` for PostgreSQL.

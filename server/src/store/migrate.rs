@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Database, outage, values};
+use super::{Database, StoreError, outage, values};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum MigrateError {
@@ -14,6 +14,15 @@ pub(crate) enum MigrateError {
     Newer { found: i64, known: i64 },
     #[error("cannot migrate the database: {0}")]
     Database(#[from] sqlx::Error),
+}
+
+/// Whether a server of any release has started on this database.
+pub(crate) async fn has_schema(db: &Database) -> Result<bool, StoreError> {
+    let sql = match db.is_postgres() {
+        true => "SELECT 1 WHERE to_regclass('bot_defense_migrations') IS NOT NULL",
+        false => "SELECT 1 FROM sqlite_master WHERE name = 'bot_defense_migrations'",
+    };
+    Ok(!db.read(sql, values![]).await?.is_empty())
 }
 
 /// Outwaits another replica's migration, which may be building an index.

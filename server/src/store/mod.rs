@@ -35,7 +35,7 @@ pub(crate) use database::Database;
 pub(crate) use events::Claim;
 pub(crate) use incidents::{Incident, Patience};
 pub(crate) use keys::{KeyPurpose, StoredKey};
-pub(crate) use migrate::migrate;
+pub(crate) use migrate::{has_schema, migrate};
 pub(crate) use reports::Example;
 pub(crate) use sessions::session_in;
 pub use sql::Connection;

@@ -174,6 +174,27 @@ async fn an_erasure_that_finds_nothing_does_not_pass_for_one_that_did() {
     );
 }
 
+on_both_stores!(a_command_on_the_data_leaves_an_empty_database_empty);
+
+async fn a_command_on_the_data_leaves_an_empty_database_empty(backend: Backend) {
+    let storage = Storage::new(backend).await;
+    let file = storage.path("policy.toml");
+    let policy = Policy::default().shop("keep_summaries = true");
+    std::fs::write(&file, policy.toml(&storage)).unwrap();
+    std::fs::create_dir(storage.data_dir()).unwrap();
+    std::fs::write(storage.data_dir().join("bot-defense.db"), "").unwrap();
+    let tables = match backend {
+        Backend::Sqlite => "sqlite_master",
+        Backend::Postgres => "pg_tables WHERE schemaname = 'public'",
+    };
+    for command in [&["erase-user", "ada"][..], &["train"], &["keys", "rotate"]] {
+        let output = run(&[command, &["--config", text(&file)]].concat()).await;
+        assert_eq!(storage.count(tables).await, 0, "{command:?}");
+        assert_says(&errors(&output), ["no bot-defense tables", "database_url"]);
+    }
+    assert!(!storage.data_dir().join("secret.key").exists());
+}
+
 async fn port_that_hangs_up() -> String {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = listener.local_addr().unwrap().to_string();
