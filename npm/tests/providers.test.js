@@ -2,6 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
+import { until } from './support/processes.js';
 import { startProviders } from './support/providers.js';
 import { strictPolicy } from './support/site.js';
 import { assertAccepted, LIGHT, setUp, visit } from './support/visit.js';
@@ -51,6 +52,47 @@ test('a widget that is blocked while its provider is up is no free pass', async 
   await submit();
   assert.equal((await failure()).reason, 'captcha_failed');
   assert.deepEqual(form.submissions, []);
+});
+
+/** Submits to a widget that meets `errors`, on a clock that the test can move. */
+async function submitWithErrors(t, provider, errors, script = '') {
+  const form = site.addForm(provider, {
+    policy,
+    script: `window.widgetErrors = ${JSON.stringify(errors)}; ${script}`,
+  });
+  const tab = await visit(t, browser, form, { prepare: (page) => page.clock.install() });
+  await tab.submit();
+  return { form, ...tab };
+}
+
+test("Turnstile's own retry is awaited, and then the visitor is not hurried", async (t) => {
+  const { form, page, sent } = await submitWithErrors(t, 'turnstile', ['300030', '600010']);
+  await solve(page).waitFor();
+  await page.clock.fastForward(60_000);
+  await solve(page).click();
+  await assertAccepted(form, 'captcha');
+  assert.equal(sent('verify-captcha').length, 1);
+});
+
+for (const [provider, errors, unmet] of [
+  ['turnstile', ['600010', '600010', '600010', '600010'], 1],
+  ['turnstile', ['110200'], 0],
+  ['hcaptcha', ['network-error'], 0],
+]) {
+  test(`${provider} ends in a clear failure after ${errors.join(', ')}`, async (t) => {
+    const { page, failure } = await submitWithErrors(t, provider, errors);
+    assert.equal((await failure()).reason, 'captcha_failed');
+    assert.ok((await page.evaluate(() => widgetErrors.length)) <= unmet);
+  });
+}
+
+test('a retry that never comes ends in a clear failure', async (t) => {
+  const stall = 'window.widgetStalls = true';
+  const { page, failure, sent } = await submitWithErrors(t, 'turnstile', ['200500'], stall);
+  await until('the error', () => page.evaluate(() => !widgetErrors.length));
+  assert.deepEqual(sent('verify-captcha'), []);
+  await page.clock.fastForward(30_000);
+  assert.equal((await failure()).reason, 'captcha_failed');
 });
 
 test('a bare client shows a dialog, which Escape closes and the next call reopens', async (t) => {

@@ -21,7 +21,7 @@ export async function runCaptcha(
   onDismiss: () => void,
 ): Promise<string> {
   const ownOptions = {
-    turnstile: { cData: sessionId, 'response-field': false },
+    turnstile: { cData: sessionId, 'response-field': false, 'retry-interval': RETRY_INTERVAL_MS },
     hcaptcha: {},
   }[name];
   if (!ownOptions) throw new Error(`Unknown CAPTCHA provider ${name}.`);
@@ -45,12 +45,23 @@ export async function runCaptcha(
   frame.tabIndex = -1;
   frame.focus();
   return new Promise((resolve, reject) => {
+    let errors = 0;
+    let watchdog: ReturnType<typeof setTimeout> | undefined;
+    const stopWatching = () => clearTimeout(watchdog);
+    whenAborted(signal, stopWatching);
     widgetId = provider.render(holder, {
       ...ownOptions,
       sitekey: siteKey,
       size: innerWidth < NARROW_PX ? 'compact' : 'normal',
       callback: resolve,
-      'error-callback': reject,
+      // Turnstile retries by itself after most errors, and giving up spends an attempt.
+      'error-callback'(code: unknown) {
+        const willRetry = name === 'turnstile' && !FINAL_ERROR.test(`${code}`);
+        stopWatching();
+        if (willRetry && ++errors < MAX_ERRORS) watchdog = setTimeout(reject, RETRY_LIMIT_MS);
+        else reject(code);
+      },
+      'before-interactive-callback': stopWatching,
       'unsupported-callback': reject,
     });
   });
@@ -84,5 +95,11 @@ function loadScript(name: string, scriptUrl: string): Promise<unknown> | undefin
 }
 
 const SCRIPT_LIMIT_MS = 10_000;
+/** Turnstile's codes for a fault in the site's keys or options, or in the browser. */
+const FINAL_ERROR = /^(10[05]|110[1-5]|200[01]|400)/;
+const MAX_ERRORS = 3;
+const RETRY_INTERVAL_MS = 2000;
+/** For a retry to end, or to ask the visitor for something. */
+const RETRY_LIMIT_MS = 30_000;
 /** The normal widgets are about 300 pixels wide. */
 const NARROW_PX = 360;

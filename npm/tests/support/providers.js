@@ -49,19 +49,36 @@ export async function startProviders() {
   };
 }
 
-/** Runs in the page, as the provider's api.js. */
+/**
+ * Runs in the page, as the provider's api.js. A widget first meets each code of `window.widgetErrors`.
+ * Turnstile then retries by itself where its list of codes says so, unless `window.widgetStalls`.
+ */
 function widgetScript(name, onload, solveUrl) {
   const widgets = [];
   window[name] = {
-    render(container, { sitekey, cData, callback }) {
+    render(container, options) {
+      const { sitekey, cData, callback } = options;
       if (sitekey !== `key-at-${name}`) throw new Error(`Unknown site key ${sitekey}`);
-      const button = container.appendChild(document.createElement('button'));
+      const button = document.createElement('button');
       button.type = 'button';
       button.textContent = 'I am human';
       button.onclick = async () => {
         const body = JSON.stringify({ cdata: cData, hostname: location.hostname });
         callback(await (await fetch(solveUrl, { method: 'POST', body })).json());
       };
+      const run = () => {
+        const code = window.widgetErrors?.shift();
+        if (!code) {
+          options['before-interactive-callback']?.();
+          return container.append(button);
+        }
+        options['error-callback'](code);
+        const retries = name === 'turnstile' && /^(1106|200500|300|600)/.test(code);
+        if (retries && options.retry !== 'never' && !window.widgetStalls) {
+          setTimeout(run, options['retry-interval'] ?? 8000);
+        }
+      };
+      setTimeout(run);
       return `${widgets.push(button) - 1}`;
     },
     remove: (id) => widgets[id].remove(),
