@@ -22,7 +22,6 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   const now = () => performance.now();
   const collector = new Collector(window, host.startedAt);
   const solver = createSolver(sdk);
-  const peekEvidence = () => toBase64url(collector.encode(now()));
   let session: Session | undefined;
   let opening: Promise<Session> | undefined;
   /** The visitor has entered something, and is not just reading. */
@@ -33,6 +32,13 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   let calls = 0;
   let nextLookAt = 0;
   let mayOpenAt = 0;
+
+  /** What was recorded since the last submit, unless the evidence kept from that one is fuller. */
+  function peekEvidence() {
+    const recent = toBase64url(collector.encode(now()));
+    const kept = session?.unscored ?? '';
+    return kept.length >= recent.length ? kept : recent;
+  }
 
   function closeSession() {
     session?.close();
@@ -94,6 +100,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
     const work = await solver.solve(current.offer.work, call.signal, { onProgress, persist });
     if (work) Promise.resolve(workAhead(current)).catch(() => {});
     const evidence = peekEvidence();
+    current.unscored = undefined;
     dispatchEvent(new Event(EVIDENCE_SENT));
     const device = current.collectDevice ? describeDevice() : undefined;
     return ['verify', { evidence, work: work ?? '', wait: work ? undefined : true, device }];
@@ -111,6 +118,9 @@ function createEngine(host: Host, sdk: Sdk): Engine {
       report({ status: 'verifying' });
       const reply = await current.send(step, signal);
       const body = (reply.body ?? {}) as Partial<Passed & Challenged> & Refused;
+      if (SPENDS_NO_ATTEMPT.includes(reply.status)) {
+        current.unscored = step[1].evidence as string | undefined;
+      }
       if (body.token) {
         closeSession();
         isResting = true;
@@ -171,5 +181,6 @@ const LOOK_INTERVAL_MS = 500;
 const RETRY_PAUSE_MS = 15_000;
 /** Expired, lost with a reply, forgotten by the server, or another user's since a sign-in. */
 const SESSION_IS_GONE = [401, 404, 409, 410];
+const SPENDS_NO_ATTEMPT = [429, 503];
 const MAX_RENEWALS = 2;
 const MAX_STEPS = 12;

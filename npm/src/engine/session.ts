@@ -12,6 +12,11 @@ export interface Session {
   collectDevice: boolean | undefined;
   /** The step-up that the server waits for. It outlives an abort or a rate limit. */
   challenge?: Challenge | undefined;
+  /**
+   * Evidence that was refused without spending the attempt. It is kept as it was sent, and for this
+   * session alone: that is the only repeat which the server does not take for a replay.
+   */
+  unscored?: string | undefined;
   /** Times are on the clock of `performance.now`. */
   expiresAt: number;
   /** How long before its end the session is no longer worth starting an attempt in. */
