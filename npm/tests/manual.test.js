@@ -8,7 +8,7 @@ import { ROOT } from './support/processes.js';
 
 const within = (folder) => readdirSync(join(ROOT, folder)).map((name) => join(folder, name));
 const readmes = ['.', 'npm', 'examples', ...within('examples')].map((at) => join(at, 'README.md'));
-const pages = [...readmes, ...within('docs')].filter(
+const pages = [...readmes, 'CONTRIBUTING.md', 'SECURITY.md', ...within('docs')].filter(
   (path) => path.endsWith('.md') && existsSync(join(ROOT, path)),
 );
 const prose = (page) => readFileSync(join(ROOT, page), 'utf8').replace(/```.*?```/gs, '');
