@@ -3,7 +3,7 @@
 #![no_main]
 
 #[allow(dead_code)]
-#[path = "../../server/src/address/forwarding.rs"]
+#[path = "../../server/src/base/forwarding.rs"]
 mod forwarding;
 
 use axum::http::{HeaderMap, HeaderValue};

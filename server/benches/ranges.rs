@@ -1,6 +1,6 @@
 //! Times address look-ups in 100,000 ranges, beside a linear scan of the same ranges.
 
-#[path = "../src/ranges/table.rs"]
+#[path = "../src/integrations/ranges/table.rs"]
 mod table;
 
 use std::hint::black_box;

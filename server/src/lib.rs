@@ -19,47 +19,40 @@
 //! # }
 //! ```
 
-mod address;
-mod admin;
-mod alerts;
-mod auth;
+// The layers, lowest first. Each imports only those before it, which `cargo xtask check-imports`
+// enforces. The crate `bot-defense-rules` is below them all.
+mod base;
+
+mod config;
+
+mod storage;
+
+mod integrations;
+
+mod flows;
+
+mod operations;
+
+mod http;
+
+mod app;
+
 #[doc(hidden)]
 pub mod cli;
-mod clock;
-mod config;
-mod counters;
-mod demo;
-mod events;
-mod handle;
-mod hints;
-mod http;
-mod keys;
-mod learning;
-mod listener;
-mod metrics;
-mod names;
-mod outbound;
-mod policy;
-mod private_file;
-mod providers;
-mod ranges;
-mod risk;
-mod service;
-mod sessions;
-mod settings;
-mod start;
-mod store;
-mod tokens;
-mod upkeep;
-mod webhook;
 
+#[cfg(test)]
+mod testing;
+
+pub use app::builder::Builder;
+pub use app::handle::BotDefense;
+pub use app::open::StartError;
 pub use bot_defense_protocol::wire::Method;
+pub use bot_defense_rules::event::EventKind;
+pub use bot_defense_rules::risk::Verdict;
+pub use bot_defense_rules::spend::Verification;
 pub use config::{Config, ConfigError};
-pub use events::{Event, EventKind};
-pub use handle::BotDefense;
-pub use http::{CheckLayer, CheckService, UserId};
-pub use providers::{Reputation, ReputationSource};
-pub use risk::{CheckError, CheckRequest, Decision, Verdict};
-pub use start::{Builder, StartError};
-pub use store::{Connection, StoreError};
-pub use tokens::{Spend, SpendError, Verification};
+pub use flows::checks::decision::{CheckError, CheckRequest, Decision};
+pub use flows::tokens::{Spend, SpendError};
+pub use http::layer::{CheckLayer, CheckService, UserId};
+pub use integrations::providers::reputation::{Reputation, ReputationSource};
+pub use storage::store::{Connection, Event, StoreError};

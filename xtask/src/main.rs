@@ -2,6 +2,7 @@
 
 mod bench;
 mod coverage;
+mod imports;
 mod install;
 mod process;
 mod test;
@@ -14,6 +15,7 @@ const USAGE: &str = "usage: cargo xtask COMMAND
   test                    install what is missing, and run every check and test
   coverage                run the tests, and fail if they miss too many lines of a part
   bench [PART...]         measure sqlite, shuffled, postgres, peers and growth; on request, soak
+  check-imports           fail if files import each other in a circle, or a layer imports a higher one
   check-install           install the server and the npm package in each way that a user can
   build-web [BUNDLE...]   rebuild the named bundles in npm/generated, or every stale one
   check-web               fail if a bundle is older than its sources";
@@ -25,6 +27,7 @@ fn main() -> Result<()> {
         ["test"] => test::all(),
         ["coverage"] => coverage::measure(),
         ["bench", parts @ ..] => bench::run_parts(parts),
+        ["check-imports"] => imports::check(),
         ["check-install"] => install::check(),
         ["build-web", names @ ..] => web::build(names),
         ["check-web"] => web::check(),

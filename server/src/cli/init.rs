@@ -3,17 +3,19 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
+use bot_defense_rules::names;
 use clap::Args;
 
-use super::{Outcome, PolicyFile, complain, read_policy, say, setting};
-use crate::config::OriginPattern;
-use crate::policy::Policy;
-use crate::{keys, names, outbound, private_file};
+use super::args::{ConfigPath, read_config, setting};
+use super::output::{Outcome, complain, say};
+use crate::base::{outbound, private_file, random};
+use crate::config::origin::OriginPattern;
+use crate::flows::loaded_config::LoadedConfig;
 
 #[derive(Args)]
 pub(super) struct Options {
     #[command(flatten)]
-    policy: PolicyFile,
+    policy: ConfigPath,
     /// The file to write, in place of --config
     file: Option<PathBuf>,
     /// The site's public key, which its pages name
@@ -31,13 +33,13 @@ pub(super) fn init(options: &Options) -> Outcome {
     let text = include_str!("policy.toml")
         .replace(
             "\"{key_secret}\"",
-            &serde_json::to_string(&keys::new_secret())?,
+            &serde_json::to_string(&random::secret())?,
         )
         .replace(
             "\"{admin_token}\"",
-            &serde_json::to_string(&keys::new_secret())?,
+            &serde_json::to_string(&random::secret())?,
         )
-        .replace("\"{secret}\"", &serde_json::to_string(&keys::new_secret())?)
+        .replace("\"{secret}\"", &serde_json::to_string(&random::secret())?)
         .replace(
             "[\"{origins}\"]",
             &serde_json::to_string(&options.origin)?.replace("\",\"", "\", \""),
@@ -62,7 +64,7 @@ pub(super) fn init(options: &Options) -> Outcome {
 }
 
 pub(super) fn check(path: &Path) -> Outcome {
-    let policy = Policy::new(read_policy(path)?.0, &outbound::client()?, None)?;
+    let policy = LoadedConfig::new(read_config(path)?.0, &outbound::client()?, None)?;
     for warning in policy.warnings() {
         complain("warning", warning);
     }

@@ -12,7 +12,9 @@ use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 
-use crate::config::LogFormat;
+use super::output::complain;
+use crate::config::schema::LogFormat;
+use crate::http::trace::REQUEST_LOG;
 
 /// Libraries may quote URLs and statements, so only our own lines are logged.
 pub(super) fn start(format: LogFormat, default: LevelFilter) {
@@ -21,7 +23,7 @@ pub(super) fn start(format: LogFormat, default: LevelFilter) {
     if let (Some(wanted), None) = (wanted, level) {
         let levels = "off, error, warn, info, debug or trace";
         let fault = format_args!("BOT_DEFENSE_LOG is {wanted:?}, which is ignored: use {levels}");
-        super::complain("warning", fault);
+        complain("warning", fault);
     }
     let own = Targets::new().with_target("bot_defense", level.unwrap_or(default));
     let lines = tracing_subscriber::fmt::layer()
@@ -61,7 +63,7 @@ impl MakeWriter<'_> for Line {
 
     fn make_writer_for(&self, line: &Metadata<'_>) -> Self {
         Self {
-            may_wait: line.target() == crate::http::REQUEST_LOG,
+            may_wait: line.target() == REQUEST_LOG,
         }
     }
 }

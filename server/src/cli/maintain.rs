@@ -4,16 +4,21 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use bot_defense_rules::span::Span;
+use bot_defense_rules::time;
 use clap::Args;
 use sqlx::sqlite::SqliteConnectOptions;
 
-use super::{Deployment, Outcome, complain, say, setting};
-use crate::clock::{self, Clock};
-use crate::config::Settings;
-use crate::keys::KeyStore;
-use crate::settings::{Secret, Span};
-use crate::store::{self, Store};
-use crate::{outbound, ranges, start};
+use super::args::{Deployment, setting};
+use super::output::{Outcome, complain, say};
+use crate::app::open;
+use crate::base::clock::Clock;
+use crate::base::outbound;
+use crate::config::schema::ConfigFile;
+use crate::config::secret::Secret;
+use crate::integrations::ranges;
+use crate::storage::keys::KeyStore;
+use crate::storage::store::{self, Store};
 
 #[derive(Args)]
 pub(super) struct Rotate {
@@ -39,11 +44,9 @@ pub(super) struct Erase {
 }
 
 pub(super) async fn update_ranges(deployment: &Deployment) -> Outcome {
-    let settings = deployment.config()?.0;
-    let folder = start::ranges_dir(&settings);
-    let sources = settings
-        .range_sources
-        .unwrap_or_else(ranges::default_sources);
+    let config = deployment.config()?.0;
+    let folder = config.ranges_dir();
+    let sources = config.range_sources.unwrap_or_else(ranges::default_sources);
     let mut failures = 0;
     for (name, outcome) in ranges::update(&outbound::client()?, &sources, &folder).await {
         match outcome {
@@ -65,7 +68,7 @@ pub(super) async fn update_ranges(deployment: &Deployment) -> Outcome {
 }
 
 pub(super) async fn rotate(options: &Rotate) -> Outcome {
-    let (store, keys) = open(&options.deployment).await?;
+    let (store, keys) = open_existing(&options.deployment).await?;
     let now = Clock::system().now();
     let from = if options.revoke {
         now
@@ -73,16 +76,13 @@ pub(super) async fn rotate(options: &Rotate) -> Outcome {
         now + options.after.millis()
     };
     let kid = keys.rotate(from, options.revoke).await?;
-    say(format_args!(
-        "the key {kid} signs from {}",
-        clock::iso(from)
-    ));
+    say(format_args!("the key {kid} signs from {}", time::iso(from)));
     store.close().await;
     Ok(())
 }
 
 pub(super) async fn erase(options: &Erase) -> Outcome {
-    let (store, _) = open(&options.deployment).await?;
+    let (store, _) = open_existing(&options.deployment).await?;
     let rows = store
         .erase_user(&options.user_id, options.site.as_deref())
         .await?;
@@ -97,24 +97,26 @@ pub(super) async fn erase(options: &Erase) -> Outcome {
 }
 
 /// A mistyped path or URL must not become a new, empty store in which the command then succeeds.
-pub(super) async fn open(deployment: &Deployment) -> Result<(Store, KeyStore), Box<dyn Error>> {
-    let settings: Settings = deployment.config()?.0;
+pub(super) async fn open_existing(
+    deployment: &Deployment,
+) -> Result<(Store, KeyStore), Box<dyn Error>> {
+    let config: ConfigFile = deployment.config()?.0;
     let cure = "check --data-dir, or `database_url` if it is set";
-    if let Some(file) = sqlite_file(&settings).filter(|file| !file.exists()) {
+    if let Some(file) = sqlite_file(&config).filter(|file| !file.exists()) {
         return Err(format!("there is no database at {}: {cure}", file.display()).into());
     }
-    let db = start::connect(&settings).await?;
+    let db = open::connect(&config).await?;
     if !store::has_schema(&db).await? {
         db.close().await;
         return Err(format!("the database has no bot-defense tables: {cure}").into());
     }
-    Ok(start::open_store(&settings, db, Clock::system().now()).await?)
+    Ok(open::open_store(&config, db, Clock::system().now()).await?)
 }
 
 /// `None` for PostgreSQL.
-fn sqlite_file(settings: &Settings) -> Option<PathBuf> {
-    let Some(url) = settings.database_url.as_ref().map(Secret::expose) else {
-        return Some(start::database_file(settings));
+fn sqlite_file(config: &ConfigFile) -> Option<PathBuf> {
+    let Some(url) = config.database_url.as_ref().map(Secret::expose) else {
+        return Some(config.database_file());
     };
     let options = SqliteConnectOptions::from_str(url).ok()?;
     url.starts_with("sqlite:")

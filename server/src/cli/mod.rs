@@ -1,26 +1,23 @@
 //! The command line.
 
+mod args;
 mod demo;
 mod init;
 mod log;
 mod maintain;
+mod output;
 mod score;
 mod serve;
 mod train;
 
-use std::error::Error;
-use std::io::Write;
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
-use serde::de::DeserializeOwned;
-use serde::de::value::{Error as ValueError, StrDeserializer};
+use clap::{Parser, Subcommand};
 
-use crate::{Config, settings};
-
-type Outcome = Result<(), Box<dyn Error>>;
+use args::{ConfigPath, Deployment, socket_address};
+use output::{Outcome, complain};
 
 /// Self-hosted bot defence with no puzzle, cookie or third party
 #[derive(Parser)]
@@ -39,7 +36,7 @@ enum Command {
     /// Check a policy file, and report every error with its line
     CheckConfig {
         #[command(flatten)]
-        policy: PolicyFile,
+        policy: ConfigPath,
         /// The policy file, in place of --config
         file: Option<PathBuf>,
     },
@@ -79,35 +76,6 @@ enum KeysCommand {
     Rotate(maintain::Rotate),
 }
 
-#[derive(Args)]
-struct PolicyFile {
-    /// The policy file
-    #[arg(
-        long,
-        value_name = "FILE",
-        env = "BOT_DEFENSE_CONFIG",
-        default_value = "bot-defense.toml"
-    )]
-    config: PathBuf,
-}
-
-#[derive(Args)]
-struct Deployment {
-    #[command(flatten)]
-    policy: PolicyFile,
-    /// The folder of the SQLite file, the key secret and the address lists [default: bot-defense-data]
-    #[arg(long, value_name = "DIR", env = "BOT_DEFENSE_DATA_DIR")]
-    data_dir: Option<PathBuf>,
-}
-
-impl Deployment {
-    fn config(&self) -> Result<Config, Box<dyn Error>> {
-        let mut config = read_policy(&self.policy.config)?;
-        config.0.data_dir = self.data_dir.clone().or(config.0.data_dir);
-        Ok(config)
-    }
-}
-
 /// Runs the command that the process was started with.
 pub fn run() -> ExitCode {
     let outcome = match Cli::parse().command {
@@ -133,38 +101,12 @@ pub fn run() -> ExitCode {
     ExitCode::FAILURE
 }
 
-fn read_policy(path: &Path) -> Result<Config, Box<dyn Error>> {
-    if let Ok(false) = path.try_exists() {
-        let cure = "name one with --config, or write one with `bot-defense init`";
-        return Err(format!("there is no policy file {}: {cure}", path.display()).into());
-    }
-    Ok(Config::from_file(path)?)
-}
-
-fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
-    text.parse().or(Err(settings::EXPECTED_SOCKET_ADDRESS))
-}
-
-/// Reads an argument as the policy file's reader would.
-fn setting<T: DeserializeOwned>(text: &str) -> Result<T, ValueError> {
-    T::deserialize(StrDeserializer::new(text))
-}
-
 fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     let runtime = runtime.enable_all().on_thread_park(log::flush).build()?;
     let outcome = runtime.block_on(command);
     log::flush();
     outcome
-}
-
-/// Unlike `println!`, these two do not panic on a closed pipe.
-fn say(line: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stdout(), "{line}");
-}
-
-fn complain(level: &str, line: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "{level}: {line}");
 }
 
 const FIRST_STEPS: &str = "To try it, run `bot-defense demo`. For your own site, run `bot-defense init` and then `serve`.";

@@ -8,8 +8,8 @@ use bot_defense_detector::DEFAULT_THRESHOLD;
 use bot_defense_detector::traces::Scorer;
 use clap::Args;
 
-use super::{Outcome, complain};
-use crate::policy::load_model;
+use super::output::{Outcome, complain};
+use crate::flows::loaded_config::load_model;
 
 #[derive(Args)]
 pub(super) struct Options {

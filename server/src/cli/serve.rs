@@ -10,8 +10,12 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tracing::level_filters::LevelFilter;
 
-use super::{Deployment, Outcome, log, say};
-use crate::{BotDefense, Config, config, listener};
+use super::args::Deployment;
+use super::log;
+use super::output::{Outcome, say};
+use crate::app::handle::BotDefense;
+use crate::config::{self, Config};
+use crate::http::listener;
 
 pub(super) const DEFAULT_LISTEN: SocketAddr =
     SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 3005);
@@ -43,7 +47,10 @@ pub(super) async fn bind(address: SocketAddr) -> Result<TcpListener, String> {
 
 /// Serves `app` until the process is told to stop, and lets the requests in flight finish.
 pub(super) async fn run(defense: &BotDefense, app: Router, socket: TcpListener) -> Outcome {
-    let (server, stop) = (defense.service.server, CancellationToken::new());
+    let (server, stop) = (
+        defense.maintenance.config.load().file.server,
+        CancellationToken::new(),
+    );
     let limits = listener::Limits {
         header_timeout: server.header_timeout.duration(),
         max_connections: server.max_connections,
@@ -59,7 +66,7 @@ pub(super) async fn run(defense: &BotDefense, app: Router, socket: TcpListener) 
     tokio::join!(signal, listener::serve(socket, app, limits, stop.clone()));
     let finish = async {
         defense.stop().await;
-        defense.service.store.close().await;
+        defense.maintenance.store.close().await;
     };
     let _ = tokio::time::timeout(Duration::from_secs(5), finish).await;
     Ok(())

@@ -6,10 +6,12 @@ use std::path::{Path, PathBuf};
 use bot_defense_detector::Label;
 use clap::Args;
 
-use super::{Deployment, Outcome, complain, maintain, say};
-use crate::admin::Share;
-use crate::learning::Syllabus;
-use crate::policy;
+use super::args::Deployment;
+use super::maintain;
+use super::output::{Outcome, complain, say};
+use crate::flows::loaded_config::load_model;
+use crate::operations::share::Share;
+use crate::operations::training::TrainingSet;
 
 #[derive(Args)]
 pub(super) struct Options {
@@ -24,35 +26,35 @@ pub(super) struct Options {
 }
 
 pub(super) async fn train(options: &Options) -> Outcome {
-    let mut settings = options.deployment.config()?.0;
+    let mut file = options.deployment.config()?.0;
     if let Some(key) = &options.site {
-        settings.sites.retain(|site| site.key == *key);
-        if settings.sites.is_empty() {
+        file.sites.retain(|site| site.key == *key);
+        if file.sites.is_empty() {
             return Err(format!("no site has the key {key:?}: check --site").into());
         }
     }
-    settings.sites.retain(|site| site.keep_summaries);
-    if settings.sites.is_empty() {
+    file.sites.retain(|site| site.keep_summaries);
+    if file.sites.is_empty() {
         let cure = "set `keep_summaries = true` for the site, then report some of its sessions";
         return Err(format!("there is nothing to learn from: {cure}").into());
     }
-    let old = policy::load_model(settings.model.as_deref())?;
-    let (store, _) = maintain::open(&options.deployment).await?;
-    let mut syllabus = Syllabus::default();
-    for site in &settings.sites {
+    let old = load_model(file.model.as_deref())?;
+    let (store, _) = maintain::open_existing(&options.deployment).await?;
+    let mut reports = TrainingSet::default();
+    for site in &file.sites {
         for example in store.examples(&site.key, MOST_REPORTS).await? {
-            syllabus.add(&example, &old, site.threshold);
+            reports.add(&example, &old, site.threshold);
         }
     }
     store.close().await;
-    if syllabus.unusable > 0 {
+    if reports.unusable > 0 {
         let cause = "reports are left out, because an unrelated model scored them";
-        complain("warning", format_args!("{} {cause}", syllabus.unusable));
+        complain("warning", format_args!("{} {cause}", reports.unusable));
     }
 
-    let fitted = syllabus.fit(&old);
+    let fitted = reports.fit(&old);
     let new = fitted.map_err(|error| format!("{error}, once a quarter has been held out"))?;
-    say(format_args!("fitted to {} reports", syllabus.taught.len()));
+    say(format_args!("fitted to {} reports", reports.fitted.len()));
     let [old_name, new_name] =
         [("old", &old), ("new", &new)].map(|(name, model)| format!("{name} model {}", model.id()));
     say(format_args!(
@@ -60,7 +62,7 @@ pub(super) async fn train(options: &Options) -> Outcome {
         "held-out reports"
     ));
     for (name, label) in [("people", Label::Person), ("bots", Label::Bot)] {
-        let [before, after] = [&old, &new].map(|model| shown(syllabus.passing(model, label)));
+        let [before, after] = [&old, &new].map(|model| shown(reports.passing(model, label)));
         let name = format!("{name} passing at once");
         say(format_args!("{name:<24}{before:<36}{after}"));
     }

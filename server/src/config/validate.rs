@@ -1,4 +1,4 @@
-//! What a policy must satisfy beyond its types.
+//! What a configuration must satisfy beyond its types.
 
 use std::collections::HashSet;
 use std::fmt::Display;
@@ -6,29 +6,32 @@ use std::ops::RangeInclusive;
 
 use bot_defense_protocol::wire::Strategy;
 use bot_defense_protocol::work::MAX_DIFFICULTY;
+use bot_defense_rules::site::{Rate, StepUp};
+use bot_defense_rules::span::Span;
+use bot_defense_rules::time::DAY_MS;
+use bot_defense_rules::{event, names};
 use url::Url;
 
-use super::{Rate, Settings, SiteConfig, StepUp};
-use crate::clock::DAY_MS;
-use crate::events;
-use crate::names;
-use crate::settings::{Problems, Secret, Span};
+use super::reader::problems::Problems;
+use super::schema::ConfigFile;
+use super::secret::Secret;
+use super::site::SiteConfig;
 
-pub(super) fn settings(settings: &Settings, problems: &mut Problems) {
+pub(super) fn file(file: &ConfigFile, problems: &mut Problems) {
     let mut top = Table {
         path: String::new(),
         problems,
     };
     top.url(
         "database_url",
-        &settings.database_url,
+        &file.database_url,
         &["postgres", "postgresql", "sqlite"],
     );
-    top.url("redis_url", &settings.redis_url, &["redis", "rediss"]);
-    if let Some(secret) = &settings.key_secret {
+    top.url("redis_url", &file.redis_url, &["redis", "rediss"]);
+    if let Some(secret) = &file.key_secret {
         top.secret("key_secret", secret);
     }
-    if let Some(issuer) = &settings.issuer {
+    if let Some(issuer) = &file.issuer {
         top.require(
             "issuer",
             (1..=200).contains(&issuer.len()),
@@ -36,7 +39,7 @@ pub(super) fn settings(settings: &Settings, problems: &mut Problems) {
         );
     }
 
-    let server = &settings.server;
+    let server = &file.server;
     top.within(
         "server.max_connections",
         server.max_connections,
@@ -64,44 +67,44 @@ pub(super) fn settings(settings: &Settings, problems: &mut Problems) {
     );
     top.seconds("server.header_timeout", server.header_timeout, 1..=3600);
     top.seconds("server.body_timeout", server.body_timeout, 1..=3600);
-    top.seconds("retention.requests", settings.retention.requests, 1..=YEAR);
-    top.seconds("retention.replays", settings.retention.replays, 1..=YEAR);
+    top.seconds("retention.requests", file.retention.requests, 1..=YEAR);
+    top.seconds("retention.replays", file.retention.replays, 1..=YEAR);
 
-    if let Some(reputation) = &settings.reputation {
+    if let Some(reputation) = &file.reputation {
         top.table("reputation").report(reputation.problems());
     }
     let mut urls = HashSet::new();
-    for (index, webhook) in settings.webhooks.iter().enumerate() {
+    for (index, webhook) in file.webhooks.iter().enumerate() {
         let mut table = top.table(format!("webhooks.{index}"));
         table.report(webhook.problems());
-        let known = (webhook.events.iter()).all(|name| events::NAMES.contains(&name.as_str()));
+        let known = (webhook.events.iter()).all(|name| event::NAMES.contains(&name.as_str()));
         table.require(
             "events",
             known,
-            format!("the events are {}", events::NAMES.join(", ")),
+            format!("the events are {}", event::NAMES.join(", ")),
         );
         let first = urls.insert(&webhook.url);
         table.require("url", first, "an earlier webhook has the same URL");
     }
 
-    if let Some(token) = &settings.admin.token {
+    if let Some(token) = &file.admin.token {
         top.secret("admin.token", token);
-        let mut others = (settings.sites.iter().flat_map(secrets)).chain(&settings.key_secret);
+        let mut others = (file.sites.iter().flat_map(secrets)).chain(&file.key_secret);
         let apart = others.all(|other| other.expose().trim() != token.expose().trim());
         top.require("admin.token", apart, "must differ from every other secret");
     }
-    for (key, message) in settings.alerts.problems() {
+    for (key, message) in file.alerts.problems() {
         top.require(&format!("alerts.{key}"), false, message);
     }
 
-    let some = !settings.sites.is_empty();
+    let some = !file.sites.is_empty();
     top.require(
         "sites",
         some,
         "add a [[sites]] table, or run `bot-defense init`",
     );
     let (mut keys, mut taken) = (HashSet::new(), HashSet::new());
-    for (index, config) in settings.sites.iter().enumerate() {
+    for (index, config) in file.sites.iter().enumerate() {
         let mut table = top.table(format!("sites.{index}"));
         site(config, &mut table);
         let first = keys.insert(&config.key);
@@ -296,12 +299,13 @@ impl Table<'_> {
         let message = "must list a step-up; for none, use the strategy behavioral";
         self.require("step_ups", !step_ups.is_empty(), message);
         for &step_up in step_ups {
+            let offered = match step_up {
+                StepUp::Work => true,
+                StepUp::Captcha => site.captcha.is_some(),
+                StepUp::Liveness => site.liveness.is_some(),
+            };
             let name = step_up.method().as_str();
-            self.require(
-                "step_ups",
-                site.offers(step_up),
-                format!("{name} needs [sites.{name}]"),
-            );
+            self.require("step_ups", offered, format!("{name} needs [sites.{name}]"));
         }
     }
 }

@@ -1,7 +1,5 @@
 //! What any page may fetch: the files built into the binary, and the public keys.
 
-use std::sync::Arc;
-
 use axum::Json;
 use axum::extract::{Path, State};
 use axum::http::header::{
@@ -11,8 +9,9 @@ use axum::http::header::{
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 
-use super::{ApiError, extract};
-use crate::service::Service;
+use super::error::ApiError;
+use super::extract;
+use crate::storage::keys::LiveKeyring;
 
 pub(super) async fn widget(headers: HeaderMap) -> Response {
     for_any_origin(file("widget/widget.js", &headers))
@@ -22,11 +21,11 @@ pub(super) async fn widget_part(Path(name): Path<String>, headers: HeaderMap) ->
     for_any_origin(file(&format!("widget/assets/{name}"), &headers))
 }
 
-pub(super) async fn jwks(State(service): State<Arc<Service>>) -> Response {
+pub(super) async fn jwks(State(keyring): State<LiveKeyring>) -> Response {
     // A new key is published for longer than this before it signs.
     for_any_origin((
         [(CACHE_CONTROL, "public, max-age=30")],
-        Json(service.keyring.load().jwks()),
+        Json(keyring.load().jwks()),
     ))
 }
 

@@ -2,7 +2,6 @@
 
 use std::convert::Infallible;
 use std::fmt;
-use std::sync::Arc;
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{FromRequest, Request};
@@ -13,8 +12,8 @@ use http_body_util::LengthLimitError;
 use serde::de::{Deserialize, DeserializeOwned, Deserializer, MapAccess, Visitor};
 use serde_json::{Map, Value};
 
-use super::ApiError;
-use crate::service::Service;
+use super::error::ApiError;
+use super::state::{Api, Inbound};
 
 pub(super) const MAX_BODY_BYTES: usize = 64 * 1024;
 /// serde_json's own limit.
@@ -23,15 +22,27 @@ const DEEPEST_JSON: usize = 127;
 /// A whole body.
 pub(crate) struct Limited(pub(crate) Bytes);
 
-impl FromRequest<Arc<Service>> for Limited {
+impl<T: Send + Sync> FromRequest<Api<T>> for Limited {
     type Rejection = ApiError;
 
-    async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self, ApiError> {
-        read(request.into_body(), service).await.map(Self)
+    async fn from_request(request: Request, api: &Api<T>) -> Result<Self, ApiError> {
+        read(request.into_body(), &api.inbound).await.map(Self)
     }
 }
 
-pub(super) async fn read(body: Body, service: &Service) -> Result<Bytes, ApiError> {
+/// A JSON body.
+pub(super) struct Sent<T>(pub(super) T);
+
+impl<T: DeserializeOwned, S: Send + Sync> FromRequest<Api<S>> for Sent<T> {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, api: &Api<S>) -> Result<Self, ApiError> {
+        let Limited(bytes) = Limited::from_request(request, api).await?;
+        parse(&bytes).map(Self).map_err(ApiError::invalid)
+    }
+}
+
+pub(super) async fn read(body: Body, inbound: &Inbound) -> Result<Bytes, ApiError> {
     let too_large = || {
         ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
@@ -49,7 +60,7 @@ pub(super) async fn read(body: Body, service: &Service) -> Result<Bytes, ApiErro
             false => ApiError::invalid("the body was cut short"),
         })
     };
-    let in_time = tokio::time::timeout(service.server.body_timeout.duration(), collect).await;
+    let in_time = tokio::time::timeout(inbound.body_timeout.duration(), collect).await;
     in_time.map_err(|_| {
         ApiError::new(
             StatusCode::REQUEST_TIMEOUT,

@@ -1,7 +1,6 @@
 //! `POST /bot-defense/check`.
 
 use std::net::{IpAddr, SocketAddr};
-use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Json;
@@ -10,13 +9,16 @@ use axum::http::header::{ACCEPT_LANGUAGE, USER_AGENT};
 use axum::http::{HeaderMap, HeaderName};
 use axum::response::{IntoResponse, Response};
 use bot_defense_protocol::wire::Method;
+use bot_defense_rules::user_agent::UserAgent;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::{ApiError, body, extract};
-use crate::risk::{Agent, CheckRequest, Decision};
-use crate::service::Service;
+use super::error::ApiError;
+use super::state::Api;
+use super::{body, extract};
+use crate::flows::checks::Checks;
+use crate::flows::checks::decision::{CheckRequest, Decision};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -72,19 +74,19 @@ struct SpentToken {
 }
 
 pub(super) async fn check(
-    State(service): State<Arc<Service>>,
+    State(checks): State<Api<Checks>>,
     request: Request,
 ) -> Result<Response, ApiError> {
     let (parts, body) = request.into_parts();
-    let bytes = body::read(body, &service).await?;
-    let policy = service.policy.load_full();
-    let site = extract::site_of_secret(&policy, extract::bearer(&parts.headers))?;
+    let bytes = body::read(body, &checks.inbound).await?;
+    let loaded = checks.config.load_full();
+    let site = extract::site_of_secret(&loaded, extract::bearer(&parts.headers))?;
     let question: Question = body::parse(&bytes).map_err(ApiError::invalid)?;
     let ip = address(&question.ip)
         .ok_or_else(|| ApiError::invalid("ip must be the visitor's IPv4 or IPv6 address"))?;
     let headers = question.headers.unwrap_or_default();
     let mut request = CheckRequest::new(&site.config.key, question.action, ip, &HeaderMap::new());
-    request.agent = visitor_agent(&headers);
+    request.user_agent = visitor_agent(&headers);
     request.user_id = question.user_id.map(|id| match id {
         Id::Text(text) => text,
         Id::Number(number) => number.to_string(),
@@ -95,7 +97,7 @@ pub(super) async fn check(
     request.session_id = question.session_id;
     request.form_duration = question.form_ms.map(|ms| Duration::from_millis(ms as u64));
     request.had_activity = question.had_activity;
-    Ok(Json(Answer::from(service.check(&request).await?)).into_response())
+    Ok(Json(Answer::from(checks.check(&request).await?)).into_response())
 }
 
 impl From<Decision> for Answer {
@@ -130,7 +132,7 @@ fn address(text: &str) -> Option<IpAddr> {
 }
 
 /// Names come in any case, and values alone or in lists.
-fn visitor_agent(headers: &Map<String, Value>) -> Agent {
+fn visitor_agent(headers: &Map<String, Value>) -> UserAgent {
     let value = |name: HeaderName| {
         let named = |(key, _): &(&String, _)| key.trim().eq_ignore_ascii_case(name.as_str());
         let (_, value) = headers.iter().find(named)?;
@@ -138,5 +140,5 @@ fn visitor_agent(headers: &Map<String, Value>) -> Agent {
     };
     let name = value(USER_AGENT).map(|name| name.replace(char::is_control, " "));
     let has_languages = value(ACCEPT_LANGUAGE).is_some_and(|list| !list.is_empty());
-    Agent::new(name.as_ref().map(String::as_bytes), has_languages)
+    UserAgent::new(name.as_ref().map(String::as_bytes), has_languages)
 }

@@ -12,18 +12,18 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
 use super::extract;
-use crate::service::Service;
+use super::state::Inbound;
 
 /// A preflight does not say which site it is for, so any site's origin passes here. The handlers
 /// then hold each page to its own site.
 pub(super) async fn for_sites(
-    State(service): State<Arc<Service>>,
+    State(inbound): State<Arc<Inbound>>,
     mut request: Request,
     next: Next,
 ) -> Response {
     let listed = extract::page(request.headers()).map(|page| {
-        let listed = service
-            .policy
+        let listed = inbound
+            .config
             .load()
             .sites
             .iter()
@@ -32,7 +32,7 @@ pub(super) async fn for_sites(
         listed
     });
     let origin = request.headers().get(ORIGIN).cloned();
-    if listed == Some(false) && service.hints.is_due("origin", service.clock.now()) {
+    if listed == Some(false) && inbound.may_warn("origin") {
         // The browser hides our message from such a page, so this is its developer's only clue.
         tracing::warn!(
             ?origin,

@@ -5,13 +5,14 @@ use axum::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use bot_defense_protocol::wire::Work;
+use bot_defense_rules::refusal::Refusal;
+use bot_defense_rules::time;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::clock;
-use crate::risk::CheckError;
-use crate::sessions::Refusal;
-use crate::store::StoreError;
+use crate::flows::checks::decision::CheckError;
+use crate::flows::sessions::SessionError;
+use crate::storage::store::StoreError;
 
 #[derive(Debug, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -40,6 +41,10 @@ impl ApiError {
 
     pub(crate) fn invalid(message: impl ToString) -> Self {
         Self::new(StatusCode::BAD_REQUEST, "invalid_request", message)
+    }
+
+    pub(super) fn not_found(error: &'static str, message: &str) -> Self {
+        Self::new(StatusCode::NOT_FOUND, error, message)
     }
 
     pub(crate) fn retry_after(self, seconds: Option<u64>) -> Self {
@@ -73,7 +78,6 @@ impl From<Refusal> for ApiError {
             Refusal::RateLimited { .. } => (Status::TOO_MANY_REQUESTS, "rate_limited"),
             Refusal::WaitUnavailable { .. } => (Status::TOO_MANY_REQUESTS, "wait_unavailable"),
             Refusal::Unavailable(_) => (Status::SERVICE_UNAVAILABLE, "unavailable"),
-            Refusal::Store(error) => return error.clone().into(),
         };
         let (wait_ms, work) = match refusal {
             Refusal::Blocked { for_ms } => (for_ms, None),
@@ -83,7 +87,16 @@ impl From<Refusal> for ApiError {
         };
         Self {
             work: work.map(|puzzles| Box::new(puzzles.into())),
-            ..Self::new(status, error, refusal).retry_after(wait_ms.map(clock::whole_seconds))
+            ..Self::new(status, error, refusal).retry_after(wait_ms.map(time::whole_seconds))
+        }
+    }
+}
+
+impl From<SessionError> for ApiError {
+    fn from(error: SessionError) -> Self {
+        match error {
+            SessionError::Refused(refusal) => refusal.into(),
+            SessionError::Unavailable(error) => error.into(),
         }
     }
 }

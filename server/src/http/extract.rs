@@ -1,32 +1,29 @@
 //! Who a request is from.
 
 use std::net::{IpAddr, SocketAddr};
-use std::sync::Arc;
 
 use axum::extract::{ConnectInfo, FromRequestParts, Path};
 use axum::http::header::{AUTHORIZATION, AsHeaderName, HOST, ORIGIN};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
+use bot_defense_rules::address::Network;
+use bot_defense_rules::refusal::Refusal;
 use uuid::Uuid;
 
-use super::ApiError;
-use crate::address;
-use crate::policy::{Policy, Site};
-use crate::risk::Agent;
-use crate::service::Service;
-use crate::sessions::{Caller, Page, Refusal};
-use crate::settings::Network;
+use super::client_address;
+use super::error::ApiError;
+use super::state::{Api, Inbound};
+use crate::flows::checks::decision;
+use crate::flows::loaded_config::{LoadedConfig, Site};
+use crate::flows::sessions::caller::{Caller, Page};
 
-impl FromRequestParts<Arc<Service>> for Caller {
+impl<T: Send + Sync> FromRequestParts<Api<T>> for Caller {
     type Rejection = ApiError;
 
-    async fn from_request_parts(
-        parts: &mut Parts,
-        service: &Arc<Service>,
-    ) -> Result<Self, ApiError> {
+    async fn from_request_parts(parts: &mut Parts, api: &Api<T>) -> Result<Self, ApiError> {
         Ok(Self {
-            address: client_address(parts, service)?,
-            agent: Agent::of(&parts.headers),
+            address: client_address(parts, &api.inbound)?,
+            user_agent: decision::user_agent(&parts.headers),
             // The CORS layer has read it already.
             page: parts.extensions.remove().or_else(|| page(&parts.headers)),
             bearer: bearer(&parts.headers).map(str::to_owned),
@@ -46,31 +43,31 @@ impl<S: Send + Sync> FromRequestParts<S> for SessionId {
     }
 }
 
-pub(crate) fn client_address(parts: &Parts, service: &Service) -> Result<IpAddr, ApiError> {
-    let trusted = &service.policy.load().settings.trusted_proxies;
-    address_behind(trusted, parts, service)
+pub(crate) fn client_address(parts: &Parts, inbound: &Inbound) -> Result<IpAddr, ApiError> {
+    let trusted = &inbound.config.load().file.trusted_proxies;
+    address_behind(trusted, parts, inbound)
 }
 
 /// The client's address, as the `trusted` proxies report it.
 pub(super) fn address_behind(
     trusted: &[Network],
     parts: &Parts,
-    service: &Service,
+    inbound: &Inbound,
 ) -> Result<IpAddr, ApiError> {
     let (peer, headers) = (peer(parts)?, &parts.headers);
-    let header = service.policy.load().settings.forwarding_header;
-    if let Some(warning) = address::looks_misconfigured(peer, headers, trusted, header)
-        && service.hints.is_due(warning, service.clock.now())
+    let header = inbound.config.load().file.forwarding_header;
+    if let Some(warning) = client_address::looks_misconfigured(peer, headers, trusted, header)
+        && inbound.may_warn(warning)
     {
         tracing::warn!("{warning}");
     }
-    Ok(address::client(peer, headers, trusted, header))
+    Ok(client_address::client(peer, headers, trusted, header))
 }
 
 pub(super) fn peer(parts: &Parts) -> Result<IpAddr, ApiError> {
     let peer = parts.extensions.get::<ConnectInfo<SocketAddr>>();
     peer.map(|peer| peer.ip()).ok_or_else(|| {
-        let cure = "serve the router with into_make_service_with_connect_info::<SocketAddr>()";
+        let cure = "serve the router with into_make_inbound_with_connect_info::<SocketAddr>()";
         ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, "no_peer_address", cure)
     })
 }
@@ -98,10 +95,10 @@ pub(super) fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str>
 
 /// The site whose secret a backend has sent.
 pub(crate) fn site_of_secret<'a>(
-    policy: &'a Policy,
+    loaded: &'a LoadedConfig,
     secret: Option<&str>,
 ) -> Result<&'a Site, ApiError> {
-    let site = policy.site_with_secret(secret.ok_or(Refusal::AuthenticationRequired)?);
+    let site = loaded.site_with_secret(secret.ok_or(Refusal::AuthenticationRequired)?);
     site.ok_or_else(|| {
         ApiError::new(
             StatusCode::UNAUTHORIZED,

@@ -1,45 +1,46 @@
 //! The check as a sub-request of nginx, Caddy or Traefik. nginx passes on no refusal but 401 and
 //! 403, so the verdict itself goes in a header.
 
-use std::sync::Arc;
-
 use axum::extract::{RawQuery, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use bot_defense_rules::names;
+use bot_defense_rules::risk::Verdict;
 
+use super::error::ApiError;
+use super::extract;
 use super::layer::{TOKEN_NAME, refusal};
-use super::{ApiError, extract};
-use crate::names;
-use crate::risk::{CheckRequest, Verdict};
-use crate::service::Service;
+use super::state::Api;
+use crate::flows::checks::Checks;
+use crate::flows::checks::decision::CheckRequest;
 
 pub(super) async fn forward_auth(
-    State(service): State<Arc<Service>>,
+    State(checks): State<Api<Checks>>,
     RawQuery(query): RawQuery,
     parts: Parts,
 ) -> Result<Response, ApiError> {
-    let (policy, headers) = (service.policy.load_full(), &parts.headers);
+    let (loaded, headers) = (checks.config.load_full(), &parts.headers);
     // `Authorization` is the visitor's own here.
-    let site = extract::site_of_secret(&policy, extract::text(headers, "bot-defense-secret"))?;
+    let site = extract::site_of_secret(&loaded, extract::text(headers, "bot-defense-secret"))?;
     let (action, require_token) = read_query(query.as_deref()).map_err(|cause| {
         let message = format!("the proxy's forward-auth query {cause}; {QUERY_FORM}");
         // nginx drops the answer's body, so its operator has only the log.
-        if service.hints.is_due(cause, service.clock.now()) {
+        if checks.inbound.may_warn(cause) {
             tracing::error!("{message}");
         }
         ApiError::invalid(message)
     })?;
 
     // Whoever holds the secret is the operator's proxy.
-    let mut trusted = policy.settings.trusted_proxies.clone();
+    let mut trusted = loaded.file.trusted_proxies.clone();
     trusted.push(extract::peer(&parts)?.into());
-    let ip = extract::address_behind(&trusted, &parts, &service)?;
+    let ip = extract::address_behind(&trusted, &parts, &checks.inbound)?;
 
     let mut request = CheckRequest::new(&site.config.key, action, ip, headers);
     request.token = extract::text(headers, TOKEN_NAME).map(str::to_owned);
     request.require_token = require_token;
-    let decision = service.check(&request).await?;
+    let decision = checks.check(&request).await?;
     let mut response = match refusal(&decision) {
         None => StatusCode::NO_CONTENT.into_response(),
         Some(error) if decision.action == Verdict::Captcha => {

@@ -7,11 +7,14 @@ use axum::body::{Body, HttpBody};
 use axum::extract::Request;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
+use bot_defense_rules::risk::Verdict;
 use futures_util::future::BoxFuture;
 
-use super::{ApiError, body, extract};
-use crate::risk::{CheckRequest, Decision, Verdict};
-use crate::service::Service;
+use super::error::ApiError;
+use super::state::Api;
+use super::{body, extract};
+use crate::flows::checks::Checks;
+use crate::flows::checks::decision::{CheckRequest, Decision};
 
 /// Checks each request before it reaches a route. Made by [`BotDefense::layer`](crate::BotDefense::layer).
 ///
@@ -20,7 +23,7 @@ use crate::service::Service;
 /// the header `bot-defense-response`, or from that field of a form or JSON body of up to 64 KiB.
 #[derive(Clone)]
 pub struct CheckLayer {
-    service: Arc<Service>,
+    checks: Api<Checks>,
     site_key: Arc<str>,
     action: Arc<str>,
     require_token: bool,
@@ -39,9 +42,9 @@ pub struct CheckService<S> {
 }
 
 impl CheckLayer {
-    pub(crate) fn new(service: Arc<Service>, site_key: String, action: String) -> Self {
+    pub(crate) fn new(checks: Api<Checks>, site_key: String, action: String) -> Self {
         Self {
-            service,
+            checks,
             site_key: site_key.into(),
             action: action.into(),
             require_token: false,
@@ -70,7 +73,7 @@ impl CheckLayer {
 
     async fn admit(&self, request: Request) -> Result<Request, ApiError> {
         let (mut parts, mut body) = request.into_parts();
-        let ip = extract::client_address(&parts, &self.service)?;
+        let ip = extract::client_address(&parts, &self.checks.inbound)?;
         let mut check = CheckRequest::new(&*self.site_key, &*self.action, ip, &parts.headers);
         check.require_token = self.require_token;
         check.leave_token_unspent = self.leave_token_unspent;
@@ -81,7 +84,7 @@ impl CheckLayer {
         // A body that is large, or of unknown length, streams past unread.
         let length = body.size_hint().upper();
         if length.is_some_and(|length| (1..=body::MAX_BODY_BYTES as u64).contains(&length)) {
-            let bytes = body::read(body, &self.service).await?;
+            let bytes = body::read(body, &self.checks.inbound).await?;
             let fields = body::text_fields(&parts.headers, bytes.clone())
                 .await
                 .unwrap_or_default();
@@ -94,11 +97,12 @@ impl CheckLayer {
                 .iter()
                 .flat_map(|(name, value)| [name.as_bytes(), value.as_bytes()])
                 .collect();
-            check.payload_hash = (!payload.is_empty()).then(|| self.service.hasher.name(&payload));
+            check.payload_hash =
+                (!payload.is_empty()).then(|| self.checks.risk.hasher.name(&payload));
             body = Body::from(bytes);
         }
 
-        let decision = self.service.check(&check).await?;
+        let decision = self.checks.check(&check).await?;
         if let Some(error) = refusal(&decision) {
             return Err(error);
         }

@@ -1,20 +1,24 @@
 //! The routes. Handlers parse and authenticate; the rules are elsewhere. `docs/api.md` has each.
 
-mod admin;
-mod assets;
+pub(crate) mod admin;
+pub(crate) mod assets;
 mod body;
 mod check;
+mod client_address;
 mod cors;
-mod error;
+mod descriptions;
+pub(crate) mod error;
 mod extract;
 mod forward_auth;
 mod health;
-mod layer;
+pub(crate) mod layer;
+pub(crate) mod listener;
 mod openapi;
+mod report;
 mod sessions;
 mod siteverify;
-mod table;
-mod trace;
+pub(crate) mod state;
+pub(crate) mod trace;
 
 use std::sync::Arc;
 
@@ -24,105 +28,127 @@ use axum::middleware::from_fn_with_state;
 use axum::routing::any;
 use bot_defense_protocol::wire::{CaptchaStep, EvidenceStep, LivenessStep, WorkStep};
 
-use crate::service::Service;
-pub(crate) use assets::file;
-pub(crate) use error::ApiError;
-pub use layer::{CheckLayer, CheckService, UserId};
-use openapi::{backend, browser};
+use crate::flows::checks::Checks;
+use crate::flows::metrics::Metrics;
+use crate::flows::sessions::Sessions;
+use crate::flows::tokens::Tokens;
+use admin::shared::Admin;
+use descriptions::{backend, browser};
+use error::ApiError;
+use openapi::table::Table;
 use siteverify::Dialect;
-use table::Table;
-pub(crate) use trace::REQUEST_LOG;
+use state::Inbound;
 
-/// The routes that cannot collide with an application's own.
-pub(crate) fn embedded<S>(service: &Arc<Service>) -> Router<S> {
-    finish(own_routes(service), service)
+/// The parts that the routes call. Each route keeps only its own.
+pub(crate) struct Routes<'a> {
+    pub(crate) inbound: &'a Arc<Inbound>,
+    pub(crate) sessions: &'a Arc<Sessions>,
+    pub(crate) tokens: &'a Arc<Tokens>,
+    pub(crate) checks: &'a Arc<Checks>,
+    pub(crate) admin: &'a Arc<Admin>,
+    pub(crate) metrics: &'a Arc<Metrics>,
 }
 
-pub(crate) fn standalone(service: &Arc<Service>) -> Router {
-    let routes = own_routes(service)
-        .get("/health", health::health, backend::health)
-        .get("/ready", health::ready, backend::ready)
-        .merge(spending("/turnstile/v0/siteverify", Dialect::Turnstile))
-        .merge(spending("/siteverify", Dialect::Hcaptcha))
-        .merge(spending("/recaptcha/api/siteverify", Dialect::Recaptcha))
-        .merge(admin::routes());
-    let unknown =
-        async || ApiError::new(StatusCode::NOT_FOUND, "not_found", "there is no such route");
-    finish(
-        openapi::serve(routes).map(|router| router.fallback(unknown)),
-        service,
-    )
-}
+impl Routes<'_> {
+    /// The routes that cannot collide with an application's own.
+    pub(crate) fn embedded(&self) -> Router {
+        self.finish(self.own_routes())
+    }
 
-fn own_routes(service: &Arc<Service>) -> Table {
-    let cors = from_fn_with_state(Arc::clone(service), cors::for_sites);
-    let for_browsers = Table::default()
-        .post("/bot-defense/sessions", sessions::open, browser::open)
-        .post(
-            "/bot-defense/sessions/{id}/verify",
-            sessions::verify,
-            browser::step::<EvidenceStep>,
-        )
-        .post(
-            "/bot-defense/sessions/{id}/verify-work",
-            sessions::verify_work,
-            browser::step::<WorkStep>,
-        )
-        .post(
-            "/bot-defense/sessions/{id}/verify-captcha",
-            sessions::verify_captcha,
-            browser::step::<CaptchaStep>,
-        )
-        .post(
-            "/bot-defense/sessions/{id}/verify-liveness",
-            sessions::verify_liveness,
-            browser::step::<LivenessStep>,
-        )
-        .get(
-            "/bot-defense/sessions/{id}/status",
-            sessions::session_status,
-            browser::session_status,
-        )
-        .get(
-            "/bot-defense/status",
-            sessions::user_status,
-            browser::user_status,
-        )
-        .map(|router| router.method_not_allowed_fallback(wrong_method).layer(cors));
-    spending("/bot-defense/siteverify", Dialect::Own)
-        .post("/bot-defense/check", check::check, backend::check)
-        .post(
-            "/bot-defense/sessions/{id}/report",
-            admin::report_from_backend,
-            backend::report,
-        )
-        .route(
-            "/bot-defense/forward-auth",
-            &["get", "post", "put", "patch", "delete", "options", "trace"],
-            any(forward_auth::forward_auth),
-            backend::forward_auth,
-        )
-        .get("/bot-defense/widget.js", assets::widget, browser::file)
-        .get(
-            "/bot-defense/assets/{file}",
-            assets::widget_part,
-            browser::file,
-        )
-        .get("/.well-known/jwks.json", assets::jwks, backend::jwks)
-        .merge(for_browsers)
-}
+    pub(crate) fn standalone(&self) -> Router {
+        let probes = Table::new()
+            .get("/health", health::health, backend::health)
+            .get("/ready", health::ready, backend::ready)
+            .with_state((self.tokens.store.clone(), self.checks.risk.counters.clone()));
+        let routes = (self.own_routes().merge(probes))
+            .merge(self.siteverify("/turnstile/v0/siteverify", Dialect::Turnstile))
+            .merge(self.siteverify("/siteverify", Dialect::Hcaptcha))
+            .merge(self.siteverify("/recaptcha/api/siteverify", Dialect::Recaptcha))
+            .merge(admin::routes().with_state(self.inbound.api(self.admin)));
+        let unknown = async || ApiError::not_found("not_found", "there is no such route");
+        self.finish(openapi::serve(routes).map(|router| router.fallback(unknown)))
+    }
 
-fn spending(path: &'static str, dialect: Dialect) -> Table {
-    let handlers = siteverify::route(dialect);
-    Table::default().route(path, &["get", "post"], handlers, backend::siteverify)
-}
+    fn own_routes(&self) -> Table {
+        let cors = from_fn_with_state(Arc::clone(self.inbound), cors::for_sites);
+        let for_browsers = Table::new()
+            .post("/bot-defense/sessions", sessions::open, browser::open)
+            .post(
+                "/bot-defense/sessions/{id}/verify",
+                sessions::verify,
+                browser::step::<EvidenceStep>,
+            )
+            .post(
+                "/bot-defense/sessions/{id}/verify-work",
+                sessions::verify_work,
+                browser::step::<WorkStep>,
+            )
+            .post(
+                "/bot-defense/sessions/{id}/verify-captcha",
+                sessions::verify_captcha,
+                browser::step::<CaptchaStep>,
+            )
+            .post(
+                "/bot-defense/sessions/{id}/verify-liveness",
+                sessions::verify_liveness,
+                browser::step::<LivenessStep>,
+            )
+            .get(
+                "/bot-defense/sessions/{id}/status",
+                sessions::session_status,
+                browser::session_status,
+            )
+            .get(
+                "/bot-defense/status",
+                sessions::user_status,
+                browser::user_status,
+            )
+            .map(|router| router.method_not_allowed_fallback(wrong_method).layer(cors))
+            .with_state(self.inbound.api(self.sessions));
+        let checks = Table::new()
+            .post("/bot-defense/check", check::check, backend::check)
+            .route(
+                "/bot-defense/forward-auth",
+                &["get", "post", "put", "patch", "delete", "options", "trace"],
+                any(forward_auth::forward_auth),
+                backend::forward_auth,
+            )
+            .with_state(self.inbound.api(self.checks));
+        let reports = Table::new()
+            .post(
+                "/bot-defense/sessions/{id}/report",
+                report::from_backend,
+                backend::report,
+            )
+            .with_state(self.inbound.api(&self.admin.controls));
+        let files = Table::new()
+            .get("/bot-defense/widget.js", assets::widget, browser::file)
+            .get(
+                "/bot-defense/assets/{file}",
+                assets::widget_part,
+                browser::file,
+            )
+            .get("/.well-known/jwks.json", assets::jwks, backend::jwks)
+            .with_state(Arc::clone(&self.sessions.keyring));
+        let spending = self.siteverify("/bot-defense/siteverify", Dialect::Own);
+        [for_browsers, checks, reports, files]
+            .into_iter()
+            .fold(spending, Table::merge)
+    }
 
-fn finish<S>(routes: Table, service: &Arc<Service>) -> Router<S> {
-    routes
-        .router
-        .method_not_allowed_fallback(wrong_method)
-        .layer(from_fn_with_state(Arc::clone(service), trace::trace))
-        .with_state(Arc::clone(service))
+    fn siteverify(&self, path: &'static str, dialect: Dialect) -> Table {
+        let handlers = siteverify::route(dialect);
+        let table = Table::new().route(path, &["get", "post"], handlers, backend::siteverify);
+        table.with_state(self.inbound.api(self.tokens))
+    }
+
+    fn finish(&self, routes: Table) -> Router {
+        let trace = from_fn_with_state(Arc::clone(self.metrics), trace::trace);
+        routes
+            .router
+            .method_not_allowed_fallback(wrong_method)
+            .layer(trace)
+    }
 }
 
 async fn wrong_method() -> ApiError {

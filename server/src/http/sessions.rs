@@ -8,18 +8,21 @@ use axum::extract::{RawQuery, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bot_defense_protocol::wire::Signed;
+use bot_defense_rules::attempt::Reply;
+use bot_defense_rules::proof::Answer;
+use bot_defense_rules::refusal::Refusal;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
-use tracing::Instrument;
 
-use super::ApiError;
 use super::body::{self, Limited};
+use super::error::ApiError;
 use super::extract::SessionId;
-use crate::service::Service;
-use crate::sessions::{Answer, Caller, Refusal, Reply};
+use super::state::Api;
+use crate::flows::sessions::Sessions;
+use crate::flows::sessions::caller::Caller;
 
 pub(super) async fn open(
-    State(service): State<Arc<Service>>,
+    State(sessions): State<Api<Sessions>>,
     caller: Caller,
     Limited(bytes): Limited,
 ) -> Result<Response, ApiError> {
@@ -27,18 +30,18 @@ pub(super) async fn open(
     let work = fields.remove("work").unwrap_or_default();
     let work = work.as_str().unwrap_or_default();
     let request = body::typed(fields).map_err(ApiError::invalid)?;
-    Ok(Json(service.open(&caller, request, work).await?).into_response())
+    Ok(Json(sessions.open(&caller, request, work).await?).into_response())
 }
 
 macro_rules! step_routes {
     ($($handler:ident => $answer:path,)*) => {$(
         pub(super) async fn $handler(
-            State(service): State<Arc<Service>>,
+            State(sessions): State<Api<Sessions>>,
             SessionId(id): SessionId,
             caller: Caller,
             Limited(bytes): Limited,
         ) -> Result<Response, ApiError> {
-            take_step(service, id, caller, bytes, $answer).await
+            take_step(sessions.part, id, caller, bytes, $answer).await
         }
     )*};
 }
@@ -51,23 +54,23 @@ step_routes! {
 }
 
 pub(super) async fn session_status(
-    State(service): State<Arc<Service>>,
+    State(sessions): State<Api<Sessions>>,
     SessionId(id): SessionId,
     caller: Caller,
 ) -> Result<Response, ApiError> {
-    Ok(Json(service.session_status(id, &caller).await?).into_response())
+    Ok(Json(sessions.session_status(id, &caller).await?).into_response())
 }
 
 pub(super) async fn user_status(
-    State(service): State<Arc<Service>>,
+    State(sessions): State<Api<Sessions>>,
     RawQuery(query): RawQuery,
     caller: Caller,
 ) -> Result<Response, ApiError> {
     let site_key = query_value(query.as_deref(), "siteKey");
-    Ok(Json(service.user_status(site_key.as_deref(), &caller).await?).into_response())
+    Ok(Json(sessions.user_status(site_key.as_deref(), &caller).await?).into_response())
 }
 
-pub(super) fn query_value(query: Option<&str>, name: &str) -> Option<String> {
+fn query_value(query: Option<&str>, name: &str) -> Option<String> {
     let mut pairs = form_urlencoded::parse(query?.as_bytes());
     pairs
         .find(|(key, _)| key == name)
@@ -75,30 +78,19 @@ pub(super) fn query_value(query: Option<&str>, name: &str) -> Option<String> {
 }
 
 async fn take_step<S: DeserializeOwned>(
-    service: Arc<Service>,
+    sessions: Arc<Sessions>,
     id: uuid::Uuid,
     caller: Caller,
     bytes: Bytes,
     answer: fn(S) -> Answer,
 ) -> Result<Response, ApiError> {
-    let place = service.turns.take(id, bytes.len()).await?;
-    let (signed, tasks) = (signed(&bytes, answer), service.tasks.clone());
-    drop(bytes);
-    // In a task of its own, a step is counted even if its sender hangs up to avoid that.
-    let step = async move {
-        let _place = place;
-        service.verify(id, &caller, signed).await
-    };
-    let reply = tasks.spawn(step.in_current_span()).await;
-    Ok(
-        match reply.map_err(|_| Refusal::Unavailable("the server is stopping"))?? {
-            Reply::Passed(passed) => Json(passed).into_response(),
-            Reply::Challenged(challenged) => {
-                (StatusCode::ACCEPTED, Json(challenged)).into_response()
-            }
-            Reply::Failed(failed) => (StatusCode::BAD_REQUEST, Json(failed)).into_response(),
-        },
-    )
+    let length = bytes.len();
+    let reply = sessions.verify(id, caller, length, move || signed(&bytes, answer));
+    Ok(match reply.await? {
+        Reply::Passed(passed) => Json(passed).into_response(),
+        Reply::Challenged(challenged) => (StatusCode::ACCEPTED, Json(challenged)).into_response(),
+        Reply::Failed(failed) => (StatusCode::BAD_REQUEST, Json(failed)).into_response(),
+    })
 }
 
 fn signed<S: DeserializeOwned>(

@@ -1,7 +1,5 @@
 //! Spends a token for a backend, in the words of the hosted CAPTCHA that it was written for.
 
-use std::sync::Arc;
-
 use axum::Json;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
@@ -9,12 +7,14 @@ use axum::http::header::RETRY_AFTER;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
 use bot_defense_protocol::wire::Method;
+use bot_defense_rules::spend::Verification;
 use serde::Serialize;
 use serde_json::json;
 
-use super::{ApiError, body, extract};
-use crate::service::Service;
-use crate::tokens::{Spend, SpendError, Verification};
+use super::error::ApiError;
+use super::state::Api;
+use super::{body, extract};
+use crate::flows::tokens::{Spend, SpendError, Tokens};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Dialect {
@@ -31,9 +31,9 @@ impl Dialect {
     }
 }
 
-pub(super) fn route(dialect: Dialect) -> MethodRouter<Arc<Service>> {
-    let handler = async move |State(service): State<Arc<Service>>, request: Request| match spend(
-        &service, request, dialect,
+pub(super) fn route(dialect: Dialect) -> MethodRouter<Api<Tokens>> {
+    let handler = async move |State(tokens): State<Api<Tokens>>, request: Request| match spend(
+        &tokens, request, dialect,
     )
     .await
     {
@@ -56,12 +56,14 @@ enum Fault {
 /// visitor's. A field with two values is therefore refused, and one that the dialect's vendor lacks
 /// can only refuse a token.
 async fn spend(
-    service: &Service,
+    tokens: &Api<Tokens>,
     request: Request,
     dialect: Dialect,
 ) -> Result<Verification, Fault> {
     let (parts, body) = request.into_parts();
-    let bytes = body::read(body, service).await.map_err(Fault::BadRequest)?;
+    let bytes = body::read(body, &tokens.inbound)
+        .await
+        .map_err(Fault::BadRequest)?;
     let fields = body::text_fields(&parts.headers, bytes).await;
     let mut fields = fields.map_err(|cause| Fault::BadRequest(ApiError::invalid(cause)))?;
     fields.extend(
@@ -69,14 +71,14 @@ async fn spend(
     );
     let field = |name| only_value(&fields, name);
 
-    let policy = service.policy.load_full();
+    let loaded = tokens.inbound.config.load_full();
     let bearer = extract::bearer(&parts.headers);
     let secret = field("secret")?.or(bearer).ok_or(Fault::MissingSecret)?;
-    let site = policy
+    let site = loaded
         .site_with_secret(secret)
         .ok_or(Fault::InvalidSecret)?;
     // A bearer token that is no site's secret may be meant for a gateway on the way.
-    let bearers_site = bearer.and_then(|bearer| policy.site_with_secret(bearer));
+    let bearers_site = bearer.and_then(|bearer| loaded.site_with_secret(bearer));
     if bearers_site.is_some_and(|other| other.config.key != site.config.key) {
         return Err(conflict("secret"));
     }
@@ -94,13 +96,13 @@ async fn spend(
     }
     if let Some(user) = field("user_id")? {
         spend = spend.user_id(user);
-        spend.may_attach_user = dialect == Dialect::Own;
+        spend.request.only_checks_user = dialect != Dialect::Own;
     }
     if let Some(action) = field("expected_action")? {
         spend = spend.action(action);
     }
-    service
-        .spend(site, &spend, None)
+    tokens
+        .spend(&site.rules, &spend, None)
         .await
         .map_err(Fault::Spend)
 }

@@ -8,21 +8,22 @@ use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderName, HeaderValue};
 use axum::middleware::Next;
 use axum::response::Response;
+use bot_defense_rules::names;
 use tracing::Instrument;
 
 use super::extract;
-use crate::service::Service;
-use crate::{keys, names};
+use crate::base::random;
+use crate::flows::metrics::Metrics;
 
 /// The log has the route's pattern and never the URL, whose query may hold a secret.
 pub(super) async fn trace(
-    State(service): State<Arc<Service>>,
+    State(metrics): State<Arc<Metrics>>,
     request: Request,
     next: Next,
 ) -> Response {
     let started = Instant::now();
     let given = extract::text(request.headers(), REQUEST_ID).filter(|id| is_opaque(id));
-    let id = given.map_or_else(|| keys::hex(&rand::random::<[u8; 8]>()), str::to_owned);
+    let id = given.map_or_else(random::hex::<8>, str::to_owned);
     let (method, route) = (
         request.method().clone(),
         request.extensions().get::<MatchedPath>().cloned(),
@@ -34,7 +35,7 @@ pub(super) async fn trace(
     let route = route.as_ref().map_or("none", MatchedPath::as_str);
     if !matches!(route, "/health" | "/ready") {
         let (status, took) = (response.status().as_u16(), started.elapsed());
-        service.metrics.count_request(route, status, took);
+        metrics.count_request(route, status, took);
         let micros = took.as_micros() as u64;
         span.in_scope(|| tracing::info!(%method, route, status, micros, "answered"));
     }

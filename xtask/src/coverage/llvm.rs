@@ -96,4 +96,5 @@ impl Llvm {
     }
 }
 
-const CRATES: &str = "-p bot-defense -p bot-defense-detector -p bot-defense-protocol";
+const CRATES: &str =
+    "-p bot-defense -p bot-defense-detector -p bot-defense-protocol -p bot-defense-rules";

@@ -9,7 +9,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::process::command;
-use crate::web;
+use crate::{imports, web};
 
 pub(crate) fn all() -> Result<()> {
     let started = Instant::now();
@@ -19,6 +19,7 @@ pub(crate) fn all() -> Result<()> {
             .try_for_each(|line| step(folder, line, started))
     };
     web::check()?;
+    imports::check()?;
     programs::provide_tools()?;
     lane("", &["cargo fmt --all --check"])?;
     side_by_side(

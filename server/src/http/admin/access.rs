@@ -1,20 +1,20 @@
 //! Reads an operator's credentials: the token as a bearer, or the cookie of a login.
 
-use std::sync::Arc;
-
 use axum::extract::{FromRequestParts, State};
 use axum::http::header::{COOKIE, ORIGIN, SET_COOKIE};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
+use bot_defense_rules::time;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::Sent;
-use crate::admin::{Denial, LOGIN_SECONDS, Operator};
-use crate::clock;
-use crate::http::{ApiError, extract};
-use crate::service::Service;
+use super::shared::Admin;
+use crate::http::body::Sent;
+use crate::http::error::ApiError;
+use crate::http::extract;
+use crate::http::state::Api;
+use crate::operations::access::{Denial, LOGIN_SECONDS, Operator};
 
 #[derive(Deserialize, ToSchema)]
 pub(super) struct Login {
@@ -22,20 +22,17 @@ pub(super) struct Login {
     token: String,
 }
 
-impl FromRequestParts<Arc<Service>> for Operator {
+impl FromRequestParts<Api<Admin>> for Operator {
     type Rejection = ApiError;
 
-    async fn from_request_parts(
-        parts: &mut Parts,
-        service: &Arc<Service>,
-    ) -> Result<Self, ApiError> {
-        service.admin_token()?;
-        let address = extract::client_address(parts, service)?;
+    async fn from_request_parts(parts: &mut Parts, admin: &Api<Admin>) -> Result<Self, ApiError> {
+        admin.access.admin_token()?;
+        let address = extract::client_address(parts, &admin.inbound)?;
         if let Some(token) = extract::bearer(&parts.headers) {
-            return Ok(service.operator_with_token(token, address).await?);
+            return Ok(admin.access.operator_with_token(token, address).await?);
         }
         let login = login_cookie(&parts.headers).ok_or(Denial::Wrong)?;
-        let operator = service.operator_with_login(login, address).await?;
+        let operator = admin.access.operator_with_login(login, address).await?;
         if !parts.method.is_safe() {
             require_own_page(&parts.headers)?;
         }
@@ -44,7 +41,7 @@ impl FromRequestParts<Arc<Service>> for Operator {
 }
 
 pub(super) async fn log_in(
-    State(service): State<Arc<Service>>,
+    State(admin): State<Api<Admin>>,
     parts: Parts,
     Sent(login): Sent<Login>,
 ) -> Result<Response, ApiError> {
@@ -52,18 +49,18 @@ pub(super) async fn log_in(
     if parts.headers.contains_key(ORIGIN) {
         require_own_page(&parts.headers)?;
     }
-    let address = extract::client_address(&parts, &service)?;
-    let secret = service.log_in(&login.token, address).await?;
+    let address = extract::client_address(&parts, &admin.inbound)?;
+    let secret = admin.access.log_in(&login.token, address).await?;
     Ok(with_cookie(&parts.headers, &secret, LOGIN_SECONDS))
 }
 
 pub(super) async fn log_out(
     _: Operator,
-    State(service): State<Arc<Service>>,
+    State(admin): State<Api<Admin>>,
     headers: HeaderMap,
 ) -> Result<Response, ApiError> {
     if let Some(login) = login_cookie(&headers) {
-        service.log_out(login).await?;
+        admin.access.log_out(login).await?;
     }
     Ok(with_cookie(&headers, "", 0))
 }
@@ -80,7 +77,7 @@ impl From<Denial> for ApiError {
             Denial::TooManyTries { for_ms } => {
                 let message = "too many wrong admin tokens have come from this address";
                 Self::new(StatusCode::TOO_MANY_REQUESTS, "rate_limited", message)
-                    .retry_after(Some(clock::whole_seconds(for_ms)))
+                    .retry_after(Some(time::whole_seconds(for_ms)))
             }
             Denial::Store(error) => error.into(),
         }

@@ -1,21 +1,21 @@
 //! Searches and exports the attempts and the checks.
 
-use std::sync::Arc;
-
 use axum::Json;
 use axum::extract::State;
 use axum::response::Response;
+use bot_defense_rules::address::{self, Network};
 use futures_util::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{Params, csv, known_site};
-use crate::address;
-use crate::admin::Operator;
-use crate::http::ApiError;
-use crate::service::Service;
-use crate::settings::Network;
-use crate::store::{Logged, LoggedCheck, LoggedStep, Needle, Page, Search, StoreError};
+use super::csv;
+use super::shared::{Admin, Params, known_site};
+use crate::http::error::ApiError;
+use crate::http::state::Api;
+use crate::operations::access::Operator;
+use crate::storage::store::{
+    Logged, LoggedCheck, LoggedStep, Needle, Page, Search, Store, StoreError,
+};
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -57,20 +57,20 @@ macro_rules! log_routes {
     ($($list:ident, $export:ident => $row:ty, $columns:expr;)*) => {$(
         pub(super) async fn $list(
             _: Operator,
-            State(service): State<Arc<Service>>,
+            State(admin): State<Api<Admin>>,
             Params(filter): Params<Filter>,
         ) -> Result<Json<Page<$row>>, ApiError> {
-            let search = prepare(&service, filter).await?;
-            Ok(Json(service.store.search(&search).await?))
+            let search = prepare(&admin, filter).await?;
+            Ok(Json(admin.reports.store.search(&search).await?))
         }
 
         pub(super) async fn $export(
             _: Operator,
-            State(service): State<Arc<Service>>,
+            State(admin): State<Api<Admin>>,
             Params(filter): Params<Filter>,
         ) -> Result<Response, ApiError> {
-            let search = prepare(&service, filter).await?;
-            Ok(export::<$row>(service, search, stringify!($list), $columns))
+            let search = prepare(&admin, filter).await?;
+            Ok(export::<$row>(admin.reports.store.clone(), search, stringify!($list), $columns))
         }
     )*};
 }
@@ -84,7 +84,7 @@ log_routes! {
         "id,at,sessionId,site,action,userId,verdict,enforced,score,reasons,network,userAgent";
 }
 
-async fn prepare(service: &Service, filter: Filter) -> Result<Search, ApiError> {
+async fn prepare(admin: &Admin, filter: Filter) -> Result<Search, ApiError> {
     let limit = filter.limit.unwrap_or(50);
     if !(1..=MOST_ROWS).contains(&limit) {
         return Err(ApiError::invalid(format!(
@@ -99,9 +99,9 @@ async fn prepare(service: &Service, filter: Filter) -> Result<Search, ApiError> 
     }
     let user = filter.user.filter(|user| !user.is_empty());
     let result = serde_json::json!(filter.outcome);
-    service.check_log.flush(&service.store).await?;
+    admin.reports.risk.log.flush().await?;
     Ok(Search {
-        site: known_site(service, &filter.site)?.map(str::to_owned),
+        site: known_site(admin, &filter.site)?.map(str::to_owned),
         result: result.as_str().map(str::to_owned),
         needle: user.map(Needle::User).or_else(|| needle(query.trim())),
         before: filter.before,
@@ -122,7 +122,7 @@ fn needle(query: &str) -> Option<Needle> {
 
 /// A page at a time, so memory stays small. If the store fails, the download fails with it.
 fn export<T: Logged + Serialize + 'static>(
-    service: Arc<Service>,
+    store: Store,
     search: Search,
     name: &str,
     columns: &'static str,
@@ -132,12 +132,12 @@ fn export<T: Logged + Serialize + 'static>(
         ..search
     };
     let pages = stream::try_unfold(Some(first), move |search| {
-        let service = Arc::clone(&service);
+        let store = store.clone();
         async move {
             let Some(search) = search else {
                 return Ok::<_, StoreError>(None);
             };
-            let Page { items, next } = service.store.search::<T>(&search).await?;
+            let Page { items, next } = store.search::<T>(&search).await?;
             let rest = next.map(|_| Search {
                 before: next,
                 ..search

@@ -1,7 +1,5 @@
 //! The figures.
 
-use std::sync::Arc;
-
 use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -10,12 +8,17 @@ use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::{Params, csv, known_site, not_found};
-use crate::admin::{Operator, Period, Stats, Status, Story, Tuning, WhatIf};
-use crate::http::ApiError;
+use super::csv;
+use super::shared::{Admin, Params, known_site};
+use crate::http::error::ApiError;
 use crate::http::extract::SessionId;
-use crate::service::Service;
-use crate::store::Day;
+use crate::http::state::Api;
+use crate::operations::access::Operator;
+use crate::operations::reports::figures::Stats;
+use crate::operations::reports::status::Status;
+use crate::operations::reports::story::Story;
+use crate::operations::reports::tuning::{Tuning, WhatIf};
+use crate::storage::store::{Day, Period};
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -49,19 +52,20 @@ pub(super) struct OfSite {
 
 pub(super) async fn status(
     _: Operator,
-    State(service): State<Arc<Service>>,
+    State(admin): State<Api<Admin>>,
 ) -> Result<Json<Status>, ApiError> {
-    Ok(Json(service.status().await?))
+    Ok(Json(admin.reports.status().await?))
 }
 
 pub(super) async fn stats(
     _: Operator,
-    State(service): State<Arc<Service>>,
+    State(admin): State<Api<Admin>>,
     Params(scope): Params<Scope>,
 ) -> Result<Json<Stats>, ApiError> {
-    let site = known_site(&service, &scope.site)?;
+    let site = known_site(&admin, &scope.site)?;
     Ok(Json(
-        service
+        admin
+            .reports
             .stats(site, scope.period.unwrap_or_default())
             .await?,
     ))
@@ -69,12 +73,13 @@ pub(super) async fn stats(
 
 pub(super) async fn tuning(
     _: Operator,
-    State(service): State<Arc<Service>>,
+    State(admin): State<Api<Admin>>,
     Params(scope): Params<Scope>,
 ) -> Result<Json<Tuning>, ApiError> {
-    let site = known_site(&service, &scope.site)?;
+    let site = known_site(&admin, &scope.site)?;
     Ok(Json(
-        service
+        admin
+            .reports
             .tuning(site, scope.period.unwrap_or_default())
             .await?,
     ))
@@ -82,52 +87,54 @@ pub(super) async fn tuning(
 
 pub(super) async fn what_if(
     _: Operator,
-    State(service): State<Arc<Service>>,
+    State(admin): State<Api<Admin>>,
     Params(asked): Params<Supposition>,
 ) -> Result<Json<WhatIf>, ApiError> {
     if !(0.51..=1.0).contains(&asked.threshold) {
         return Err(ApiError::invalid("threshold must be from 0.51 to 1"));
     }
-    let site = known_site(&service, &asked.site)?;
+    let site = known_site(&admin, &asked.site)?;
     let period = asked.period.unwrap_or(Period::Week);
-    Ok(Json(service.what_if(site, period, asked.threshold).await?))
+    Ok(Json(
+        admin.reports.what_if(site, period, asked.threshold).await?,
+    ))
 }
 
 pub(super) async fn daily(
     _: Operator,
-    State(service): State<Arc<Service>>,
+    State(admin): State<Api<Admin>>,
     Params(scope): Params<OfSite>,
 ) -> Result<Json<Vec<Day>>, ApiError> {
-    let site = known_site(&service, &scope.site)?;
-    Ok(Json(service.store.days(site).await?))
+    let site = known_site(&admin, &scope.site)?;
+    Ok(Json(admin.reports.store.days(site).await?))
 }
 
 pub(super) async fn daily_csv(
     operator: Operator,
-    service: State<Arc<Service>>,
+    admin: State<Api<Admin>>,
     scope: Params<OfSite>,
 ) -> Result<Response, ApiError> {
-    let Json(days) = daily(operator, service, scope).await?;
+    let Json(days) = daily(operator, admin, scope).await?;
     let columns = "date,site,passed,challenged,failed,meanConfidence";
     Ok(csv::whole("daily", columns, &days))
 }
 
 pub(super) async fn story(
     _: Operator,
-    State(service): State<Arc<Service>>,
+    State(admin): State<Api<Admin>>,
     SessionId(id): SessionId,
 ) -> Result<Json<Story>, ApiError> {
-    let story = service.story(&id.to_string()).await?;
-    let missing = || not_found("session_not_found", "nothing is kept on such a session");
+    let story = admin.reports.story(&id.to_string()).await?;
+    let missing = || ApiError::not_found("session_not_found", "nothing is kept on such a session");
     story.map(Json).ok_or_else(missing)
 }
 
 pub(super) async fn metrics(
     _: Operator,
-    State(service): State<Arc<Service>>,
+    State(admin): State<Api<Admin>>,
 ) -> Result<Response, ApiError> {
     let fault = |error| ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", error);
-    let text = service.metrics_text().await.map_err(fault)?;
+    let text = admin.reports.metrics_text().await.map_err(fault)?;
     let kind = "application/openmetrics-text; version=1.0.0; charset=utf-8";
     Ok(([(CONTENT_TYPE, kind)], text).into_response())
 }

@@ -1,8 +1,7 @@
 //! The OpenAPI description, made from the route table and the types that the handlers use.
 
-pub(super) mod backend;
-pub(super) mod browser;
-mod operation;
+pub(super) mod operation;
+pub(super) mod table;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
@@ -10,8 +9,8 @@ use std::sync::{Arc, OnceLock};
 use axum::http::header::CONTENT_TYPE;
 use serde_json::{Value, json};
 
-use super::table::{Entry, Table};
-pub(super) use operation::{Credential, Operation};
+use operation::Operation;
+use table::{Entry, Table};
 
 /// Adds `/openapi.json`, which describes every route of `table`.
 pub(super) fn serve(table: Table) -> Table {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use utoipa::openapi::path::ParameterIn;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::http::ApiError;
+use crate::http::error::ApiError;
 
 pub(in crate::http) struct Operation {
     fields: Value,

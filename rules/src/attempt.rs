@@ -1,0 +1,443 @@
+//! What happens to an attempt, from top to bottom.
+//!
+//! An attempt is one or more signed steps: first the evidence, then any step-ups. Each step is
+//! authenticated (1) and checked (2), judged (3a or 3b), and ends in a token, a step-up or a failure (4).
+//! Between these the server fetches what the next one needs, and afterwards it stores the result.
+
+use bot_defense_detector::{Assessment, Outcome, Reason};
+use bot_defense_protocol::base64url;
+use bot_defense_protocol::evidence::{Evidence, Occurrence};
+use bot_defense_protocol::wire::{
+    Challenge, Challenged, EvidenceStep, Failed, Method, Passed, Signed,
+};
+
+use crate::counter::{Op, Reading};
+use crate::event::EventKind;
+use crate::opening::begin_attempt;
+use crate::price::WorkFactors;
+use crate::proof::{Answer, Authentic, Proof, ProviderVerdict};
+use crate::refusal::Refusal;
+use crate::request::{RiskContext, Subject};
+use crate::risk::{FormSignals, Risk};
+use crate::session::{Finding, Session, Stage, StepUpPlan, StepUpTask};
+use crate::site::StepUp;
+use crate::step_up::{Failure, Next, StepUps};
+use crate::time::HOUR_MS;
+use crate::token::{self, Issuer};
+
+/// One authentic step. Its `session` becomes the session's next version.
+pub struct Step<'a> {
+    pub request: RiskContext<'a>,
+    pub session: Session,
+    /// Work was done for this attempt.
+    pub paid: bool,
+    /// The step was added to the pressure when it was priced.
+    priced: bool,
+    authentic: Authentic,
+    step_ups: StepUps,
+}
+
+/// What the server must find out before a step can end.
+pub enum Needs<'a> {
+    Nothing(Next),
+    /// Then call [`Step::judge_evidence`].
+    Scoring(Box<Submitted<'a>>),
+    /// Ask that provider about this answer, then call [`Step::judge_provider`].
+    Provider(StepUp, &'a str),
+}
+
+/// Evidence that is well formed and paid for. It is never stored.
+pub struct Submitted<'a> {
+    pub evidence: Evidence,
+    pub device: &'a str,
+    pub form: FormSignals<'static>,
+    /// The browser says that a program drives it, so there is nothing to score.
+    pub declares_automation: bool,
+    entry_work: Option<Proof>,
+    quoted_difficulty: u32,
+}
+
+/// The detector's view of the evidence.
+pub struct Scored {
+    pub assessment: Assessment,
+    pub replayed: bool,
+}
+
+/// The client's answer.
+pub enum Reply {
+    Passed(Passed),
+    Challenged(Challenged),
+    Failed(Failed),
+}
+
+/// How a step ended.
+pub struct Ending {
+    /// The attempt that the step belonged to.
+    pub attempt: u32,
+    pub reply: Reply,
+    pub events: Vec<EventKind>,
+    /// The method of a token or a step-up, or the code of a failure.
+    pub detail: &'static str,
+}
+
+impl<'a> Step<'a> {
+    /// 1\. The nonce, the session's expiry and the signature. A request that fails here changes nothing.
+    pub fn authenticate(
+        request: RiskContext<'a>,
+        mut session: Session,
+        signed: &Signed<Answer>,
+    ) -> Result<Self, Refusal> {
+        Ok(Self {
+            authentic: Authentic::check(&mut session, signed, request.now)?,
+            step_ups: StepUps::new(request.site, &session),
+            paid: session.progress.plan.wait_ms.is_none(),
+            priced: false,
+            request,
+            session,
+        })
+    }
+
+    /// 2\. The answer must be the one that the session expects, with its work done or its wait over.
+    pub fn check<'b>(&mut self, answer: &'b Answer) -> Result<Needs<'b>, Refusal> {
+        let (session, now) = (&self.session, self.request.now);
+        let (task, proof) = match (&session.progress.stage, answer) {
+            (&Stage::Evidence { difficulty }, Answer::Evidence(step)) => {
+                return self.check_evidence(step, difficulty);
+            }
+            (&Stage::StepUp(task @ StepUpTask::Work { difficulty, .. }), Answer::Work(step)) => (
+                task,
+                self.authentic
+                    .with_work(session.step_up_puzzles(difficulty), &step.work),
+            ),
+            (&Stage::StepUp(task @ StepUpTask::Wait { until, .. }), Answer::Work(_)) => {
+                (task, self.authentic.with_wait(until, now))
+            }
+            (Stage::StepUp(StepUpTask::Captcha), Answer::Captcha(step)) => {
+                return Ok(Needs::Provider(StepUp::Captcha, &step.captcha_token));
+            }
+            (Stage::StepUp(StepUpTask::Liveness), Answer::Liveness(step)) => {
+                return Ok(Needs::Provider(
+                    StepUp::Liveness,
+                    &step.vibe_check_session_id,
+                ));
+            }
+            _ => return Err(Refusal::WrongStep),
+        };
+        Ok(Needs::Nothing(self.step_ups.after_answer(
+            task,
+            proof,
+            &session.progress.plan,
+            now,
+        )))
+    }
+
+    fn check_evidence<'b>(
+        &mut self,
+        step: &'b EvidenceStep,
+        quoted_difficulty: u32,
+    ) -> Result<Needs<'b>, Refusal> {
+        let evidence = decode(step)?;
+        let (site, session) = (self.request.site, &mut self.session);
+        let puzzles = session.entry_puzzles(quoted_difficulty);
+        let entry_work = self
+            .authentic
+            .with_work(puzzles, &step.work)
+            .filter(|_| !step.wait);
+        self.paid = entry_work.is_some();
+        session.progress.finding = Finding {
+            threshold: site.settings_of(session.variant.as_deref()).threshold,
+            ..Finding::default()
+        };
+        if !self.paid && !step.wait {
+            return Ok(Needs::Nothing(Next::Fail(Failure::InsufficientWork)));
+        }
+        let age_ms = (self.request.now - session.created_at)
+            .max(0)
+            .unsigned_abs();
+        if evidence.span_ms() > age_ms + CLOCK_ALLOWANCE_MS {
+            return Ok(Needs::Nothing(Next::Fail(Failure::EvidenceTooLong)));
+        }
+        if site.test_mode.is_some() {
+            let proof = self.authentic.in_test_mode(site);
+            session.progress.tried(Method::Behavioral);
+            session.progress.finding.reasons = vec!["test_mode".to_owned()];
+            session.progress.finding.confidence = u8::from(proof.is_some()).into();
+            let pass = proof.map(|proof| Next::Pass(proof, Method::Behavioral));
+            return Ok(Needs::Nothing(
+                pass.unwrap_or(Next::Fail(Failure::NotVerified)),
+            ));
+        }
+        Ok(Needs::Scoring(Box::new(Submitted {
+            form: FormSignals {
+                form_ms: Some(age_ms),
+                idle: is_idle(&evidence),
+                ..FormSignals::default()
+            },
+            declares_automation: evidence.environment.webdriver && !site.allow_webdriver,
+            device: &step.device,
+            evidence,
+            entry_work,
+            quoted_difficulty,
+        })))
+    }
+
+    /// 3a. The evidence of a submit that was let in. `scored` is `None` if it declares automation.
+    pub fn judge_evidence(
+        &mut self,
+        submitted: Submitted<'_>,
+        scored: Option<&Scored>,
+        risk: Risk,
+        price: WorkFactors,
+    ) -> Next {
+        let (site, now) = (self.request.site, self.request.now);
+        let cost = price.cost(site, &self.session);
+        let (confidence, mut reasons) = match scored {
+            None => (0.0, vec!["webdriver"]),
+            Some(Scored {
+                assessment,
+                replayed,
+            }) => {
+                let reasons = replayed
+                    .then_some(&Reason::Replayed)
+                    .into_iter()
+                    .chain(&assessment.reasons);
+                let confidence = if *replayed {
+                    0.0
+                } else {
+                    assessment.confidence
+                };
+                (confidence, reasons.map(|reason| reason.code()).collect())
+            }
+        };
+        reasons.extend(risk.reasons);
+        let outcome = Outcome::of(confidence, cost.threshold);
+        // A small rise in the price is not worth another round trip.
+        let quoted = submitted.quoted_difficulty;
+        let owed = if cost.entry / 2 >= quoted {
+            cost.entry - quoted
+        } else {
+            0
+        };
+
+        self.priced = true;
+        let progress = &mut self.session.progress;
+        progress.counted = true;
+        progress.finding = Finding {
+            confidence,
+            threshold: cost.threshold,
+            reasons: reasons.into_iter().map(str::to_owned).collect(),
+            risk_score: risk.score,
+            work_factor: cost.factor,
+        };
+        progress.plan = StepUpPlan {
+            difficulty: cost.step_up.saturating_add(owed),
+            wait_ms: (!self.paid).then_some(cost.wait_ms),
+            evidence_passed: outcome == Outcome::Pass,
+            issued: Vec::new(),
+        };
+        if self.step_ups.judges_evidence() {
+            progress.tried(Method::Behavioral);
+        }
+        if submitted.declares_automation {
+            return Next::Fail(Failure::NotVerified);
+        }
+        let risky = risk.challenge && !site.monitor_only;
+        (self.step_ups).after_evidence(
+            outcome,
+            submitted.entry_work,
+            risky,
+            owed,
+            &progress.plan,
+            now,
+        )
+    }
+
+    /// 3b. A provider's verdict. It may have taken seconds, so the time is given again.
+    pub fn judge_provider(&mut self, verdict: ProviderVerdict, now: i64) -> Result<Next, Refusal> {
+        self.request.now = now;
+        let progress = &self.session.progress;
+        let Stage::StepUp(task) = progress.stage else {
+            return Err(Refusal::WrongStep);
+        };
+        if verdict == ProviderVerdict::Down {
+            let all_down = Refusal::Unavailable("every provider that the site allows is down");
+            return self
+                .step_ups
+                .after_outage(&progress.plan, now)
+                .ok_or(all_down);
+        }
+        let proof = self.authentic.with_provider(verdict);
+        Ok(self.step_ups.after_answer(task, proof, &progress.plan, now))
+    }
+
+    /// 4a. A token.
+    pub fn pass(&mut self, proof: Proof, method: Method, issuer: Issuer<'_>) -> Ending {
+        let (site, session) = (self.request.site, &mut self.session);
+        let token = token::issue(proof, method, session, site, issuer, self.request.now);
+        let (finding, test) = (&session.progress.finding, site.test_mode.is_some());
+        Ending {
+            attempt: session.progress.attempt,
+            events: vec![EventKind::VerificationPassed {
+                confidence: finding.confidence,
+                method,
+                test,
+            }],
+            detail: method.as_str(),
+            reply: Reply::Passed(Passed {
+                verified: true,
+                confidence: finding.rounded_confidence(),
+                attempts_remaining: 0,
+                method,
+                token,
+            }),
+        }
+    }
+
+    /// 4b. A step-up, which gives the session more time.
+    pub fn challenge(&mut self, task: StepUpTask) -> Result<Ending, Refusal> {
+        let (site, now, session) = (self.request.site, self.request.now, &mut self.session);
+        session.progress.tried(task.method());
+        session.progress.plan.issued.push(task.method());
+        session.progress.stage = Stage::StepUp(task);
+        session.expires_at = now + site.session_ttl.millis();
+        let challenge = match task {
+            StepUpTask::Work { difficulty, .. } => Challenge::Work {
+                work: session.step_up_puzzles(difficulty).into(),
+            },
+            StepUpTask::Wait { until, .. } => {
+                session.expires_at += until - now;
+                Challenge::Wait {
+                    wait_ms: (until - now).unsigned_abs(),
+                }
+            }
+            StepUpTask::Captcha => (site.captcha.clone())
+                .ok_or(Refusal::Unavailable("the site has no CAPTCHA provider"))?,
+            StepUpTask::Liveness => Challenge::Liveness {
+                nonce: session.nonce.clone(),
+            },
+        };
+        Ok(Ending {
+            attempt: session.progress.attempt,
+            reply: Reply::Challenged(Challenged {
+                verified: false,
+                challenge,
+                expiry: session.expiry(now),
+            }),
+            events: Vec::new(),
+            detail: task.method().as_str(),
+        })
+    }
+
+    /// 4c. A failure spends the attempt. The next one, if any is left, is offered at `price`.
+    /// `earlier` is what [`Self::failures`] read, and `shown_address` is the address as events show it.
+    pub fn fail(
+        &mut self,
+        failure: Failure,
+        price: WorkFactors,
+        earlier: [Reading; 2],
+        shown_address: String,
+    ) -> Ending {
+        let (site, session) = (self.request.site, &mut self.session);
+        let in_session = session.progress.attempt;
+        let attempts_remaining = site.max_attempts.saturating_sub(in_session);
+        let [of_user, of_network] = earlier.map(|failures| failures.count as u32 + 1);
+        let patterns = [
+            (
+                in_session,
+                in_session == site.max_attempts.min(REPEATED_FAILURES),
+            ),
+            (of_user, of_user % REPEATED_FAILURES == 0),
+            (of_network, of_network % 10 == 0),
+        ];
+        let mut events = vec![EventKind::VerificationFailed { attempts_remaining }];
+        if let Some((failure_count, _)) = patterns.into_iter().find(|&(_, seen)| seen) {
+            events.push(EventKind::SuspiciousPattern {
+                failure_count,
+                ip_address: shown_address,
+            });
+        }
+        session.progress.stage = Stage::Exhausted;
+        let next = (attempts_remaining > 0).then(|| begin_attempt(session, site, price));
+        let (detail, message) = failure.explain();
+        let reply = Reply::Failed(Failed {
+            verified: false,
+            confidence: session.progress.finding.rounded_confidence(),
+            attempts_remaining,
+            error: detail.to_owned(),
+            message: message.to_owned(),
+            next,
+        });
+        Ending {
+            attempt: in_session,
+            reply,
+            events,
+            detail,
+        }
+    }
+
+    /// The user's and the network's failures in the last hour.
+    pub fn failures(&self) -> [Option<Op>; 2] {
+        let subjects = [self.request.user.map(Subject::User), Some(Subject::Network)];
+        subjects.map(|subject| Some(self.request.counter("failures", "", subject?, HOUR_MS)))
+    }
+
+    /// 5\. What the step adds to the counters once it is stored. Call it before the step is ended. A
+    /// step adds 1 to the pressure and a failure 2, less what it added when it was priced.
+    pub fn counts(&self, next: &Next) -> [Option<Op>; 5] {
+        let (request, failed) = (&self.request, matches!(next, Next::Fail(_)));
+        let weight = 1 + u32::from(failed) - u32::from(self.priced);
+        let [network, site] = request
+            .add_pressure(weight, self.paid)
+            .map(|op| op.filter(|_| weight > 0));
+        let [of_user, of_network] = self
+            .failures()
+            .map(|op| op.filter(|_| failed).map(|op| op.adding(1)));
+        let repeated =
+            self.session.progress.attempt == request.site.max_attempts.min(REPEATED_FAILURES);
+        let flag = (failed && repeated).then(|| request.flag().adding(1));
+        [network, site, of_user, of_network, flag]
+    }
+}
+
+impl Reply {
+    /// As the log of attempts shows it.
+    pub fn outcome(&self) -> &'static str {
+        match self {
+            Self::Passed(_) => "pass",
+            Self::Challenged(_) => "challenge",
+            Self::Failed(_) => "fail",
+        }
+    }
+}
+
+fn decode(step: &EvidenceStep) -> Result<Evidence, Refusal> {
+    let invalid = |message: &str| Refusal::InvalidRequest(message.to_owned());
+    if step.device.len() > LONGEST_DEVICE {
+        return Err(invalid("device may be 256 bytes at most"));
+    }
+    let bytes = base64url::decode(&step.evidence);
+    let bytes = bytes.ok_or_else(|| invalid("evidence must be unpadded base64url"))?;
+    Ok(Evidence::decode(&bytes)?)
+}
+
+/// No pointer or scroll activity, and no sign of touch, a keyboard or a tool that fills forms.
+fn is_idle(evidence: &Evidence) -> bool {
+    let filled = [
+        Occurrence::Paste,
+        Occurrence::Autofill,
+        Occurrence::Composition,
+    ];
+    evidence.pointer.is_empty()
+        && evidence.scroll.is_empty()
+        && evidence.keys.holds_ms.is_empty()
+        && evidence.keys.gaps_ms.is_empty()
+        && !evidence.environment.touch_screen
+        && filled
+            .iter()
+            .all(|&occurrence| evidence.activity.count(occurrence) == 0)
+}
+
+/// Recording starts a moment before the session does.
+const CLOCK_ALLOWANCE_MS: u64 = 2000;
+const LONGEST_DEVICE: usize = 256;
+const REPEATED_FAILURES: u32 = 3;

@@ -1,0 +1,24 @@
+//! The forms of the names that callers choose.
+
+pub const ACTION_FORM: &str = "up to 64 letters, digits and characters of _-./:";
+pub const USER_ID_FORM: &str = "1 to 256 bytes with no control character";
+
+/// No action at all is the empty one.
+pub fn is_action(text: &str) -> bool {
+    text.is_empty() || is_name(text)
+}
+
+/// Of a site, a variant or an action.
+pub fn is_name(text: &str) -> bool {
+    is_plain(text, 64, b"_-./:")
+}
+
+pub fn is_user_id(text: &str) -> bool {
+    (1..=256).contains(&text.len()) && !text.chars().any(char::is_control)
+}
+
+/// Whether `text` is 1 to `longest` letters, digits and characters of `punctuation`.
+pub fn is_plain(text: &str, longest: usize, punctuation: &[u8]) -> bool {
+    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || punctuation.contains(&byte);
+    (1..=longest).contains(&text.len()) && text.bytes().all(allowed)
+}

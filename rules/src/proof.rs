@@ -1,0 +1,108 @@
+//! Values that only a passed check can make. A token needs one, so skipping a check does not compile:
+//!
+//! ```compile_fail,E0603
+//! let proof = bot_defense_rules::proof::Proof(());
+//! ```
+
+use bot_defense_protocol::base64url;
+use bot_defense_protocol::signing::PublicKey;
+use bot_defense_protocol::wire::{CaptchaStep, EvidenceStep, LivenessStep, Signed, Step, WorkStep};
+use bot_defense_protocol::work::Puzzles;
+use subtle::ConstantTimeEq;
+
+use crate::refusal::Refusal;
+use crate::session::{Session, Stage};
+use crate::site::{SiteRules, TestMode};
+
+/// What a client sends in one step.
+pub enum Answer {
+    Evidence(EvidenceStep),
+    Work(WorkStep),
+    Captcha(CaptchaStep),
+    Liveness(LivenessStep),
+}
+
+impl Answer {
+    /// The last segment of its route.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Evidence(_) => EvidenceStep::NAME,
+            Self::Work(_) => WorkStep::NAME,
+            Self::Captcha(_) => CaptchaStep::NAME,
+            Self::Liveness(_) => LivenessStep::NAME,
+        }
+    }
+}
+
+/// What a provider made of a visitor's answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ProviderVerdict {
+    /// It vouches for this answer, in this session.
+    Confirmed,
+    /// It does not.
+    Rejected,
+    /// It blames our keys for this answer alone. Either they are wrong or the answer is crafted, so
+    /// the visitor is rejected and the provider counts as failing.
+    KeysRefused,
+    /// It could not say, for a reason that is not the visitor's doing.
+    Down,
+}
+
+/// The step has the session's nonce and signature, and the session is neither used up nor expired.
+pub(crate) struct Authentic(());
+
+/// The step is authentic, and what it had to show was shown: work, a wait or a provider's word.
+pub struct Proof(());
+
+impl Authentic {
+    pub(crate) fn check(
+        session: &mut Session,
+        signed: &Signed<Answer>,
+        now: i64,
+    ) -> Result<Self, Refusal> {
+        if !bool::from(signed.nonce.as_bytes().ct_eq(session.nonce.as_bytes())) {
+            return Err(Refusal::InvalidNonce);
+        }
+        if matches!(
+            session.progress.stage,
+            Stage::Verified(_) | Stage::Exhausted
+        ) {
+            return Err(Refusal::SessionUsed);
+        }
+        if now >= session.expires_at {
+            return Err(Refusal::SessionExpired);
+        }
+        let binding = session.binding();
+        let message = match &signed.step {
+            Answer::Evidence(step) => step.message(&binding),
+            Answer::Work(step) => step.message(&binding),
+            Answer::Captcha(step) => step.message(&binding),
+            Answer::Liveness(step) => step.message(&binding),
+        };
+        let decoded = session.decoded_key.take().map(|key| *key);
+        let key = decoded.or_else(|| PublicKey::from_bytes(&session.public_key));
+        match key.zip(base64url::decode_array(&signed.signature)) {
+            Some((key, signature)) if key.has_signed(&message, &signature) => Ok(Self(())),
+            _ => Err(Refusal::InvalidSignature),
+        }
+    }
+
+    pub(crate) fn with_work(&self, puzzles: Puzzles, work: &str) -> Option<Proof> {
+        puzzles
+            .is_solved_by(&base64url::decode(work)?)
+            .then_some(Proof(()))
+    }
+
+    pub(crate) fn with_wait(&self, until: i64, now: i64) -> Option<Proof> {
+        (now >= until).then_some(Proof(()))
+    }
+
+    pub(crate) fn with_provider(&self, verdict: ProviderVerdict) -> Option<Proof> {
+        (verdict == ProviderVerdict::Confirmed).then_some(Proof(()))
+    }
+
+    /// Such a token is marked as a test.
+    pub(crate) fn in_test_mode(&self, site: &SiteRules) -> Option<Proof> {
+        (site.test_mode == Some(TestMode::Pass)).then_some(Proof(()))
+    }
+}

@@ -1,0 +1,103 @@
+//! One request as the risk rules see it, and the names of the counters that it touches.
+
+use std::net::IpAddr;
+
+use crate::address::{self, AddressListing};
+use crate::counter::{Key, Op};
+use crate::hash::Hasher;
+use crate::site::{Rate, SiteRules};
+use crate::time::HOUR_MS;
+use crate::user_agent::UserAgent;
+
+#[derive(Clone, Copy)]
+pub struct RiskContext<'a> {
+    pub site: &'a SiteRules,
+    pub hasher: &'a Hasher,
+    pub action: &'a str,
+    pub address: IpAddr,
+    pub listing: AddressListing,
+    pub user: Option<&'a str>,
+    pub user_agent: &'a UserAgent,
+    pub now: i64,
+}
+
+/// Whose counter it is.
+#[derive(Clone, Copy)]
+pub(crate) enum Subject<'a> {
+    Address,
+    Network,
+    Site,
+    User(&'a str),
+    Other(&'a str),
+}
+
+impl RiskContext<'_> {
+    /// Whether risk, limits and prices apply. An allowed address and a site in test mode skip them.
+    pub fn is_scored(&self) -> bool {
+        self.listing == AddressListing::Unlisted && self.site.test_mode.is_none()
+    }
+
+    pub fn is_denied(&self) -> bool {
+        self.listing == AddressListing::Denied
+    }
+
+    /// The /24 or /48.
+    pub fn network(&self) -> String {
+        address::network(self.address).to_string()
+    }
+
+    pub fn address_hash(&self) -> String {
+        let visitor = address::visitor_bytes(self.address);
+        self.hasher
+            .name(&[b"address", self.site.key.as_bytes(), &visitor])
+    }
+
+    /// The A/B variant, which stays the same for a user, or else an address. A client cannot pick it.
+    pub fn variant(&self) -> Option<String> {
+        let key = self.key(
+            "variant",
+            "",
+            self.user.map_or(Subject::Address, Subject::User),
+        );
+        let variant = self.site.variant(u128::from_be_bytes(key) as u64)?;
+        Some(variant.name.clone())
+    }
+
+    /// An op that reads the counter `name` of `subject`. `bucket` keeps actions apart.
+    pub(crate) fn counter(
+        &self,
+        name: &str,
+        bucket: &str,
+        subject: Subject<'_>,
+        window_ms: i64,
+    ) -> Op {
+        Op::reading(self.key(name, bucket, subject), window_ms)
+    }
+
+    /// An op that takes one from that counter's `rate`, or is refused.
+    pub(crate) fn take(&self, name: &str, bucket: &str, subject: Subject<'_>, rate: Rate) -> Op {
+        self.counter(name, bucket, subject, rate.per.millis())
+            .taking(rate)
+    }
+
+    /// Counts what an address has lately done wrong. Its hold is the address's block.
+    pub(crate) fn flag(&self) -> Op {
+        self.counter("flag", "", Subject::Address, HOUR_MS)
+    }
+
+    fn key(&self, name: &str, bucket: &str, subject: Subject<'_>) -> Key {
+        let (kind, who): (&[u8], &[u8]) = match subject {
+            Subject::Address => (b"a", &address::visitor_bytes(self.address)),
+            Subject::Network => (
+                b"n",
+                &address::octets(address::network(self.address).addr()),
+            ),
+            Subject::Site => (b"s", b""),
+            Subject::User(user) => (b"u", user.as_bytes()),
+            Subject::Other(text) => (b"o", text.as_bytes()),
+        };
+        let site = self.site.key.as_bytes();
+        self.hasher
+            .short(&[name.as_bytes(), site, bucket.as_bytes(), kind, who])
+    }
+}

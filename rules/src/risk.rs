@@ -1,0 +1,179 @@
+//! Adds up a request's risk score.
+
+use crate::address::AddressInfo;
+use crate::counter::{Op, Ops, Readings};
+use crate::request::{RiskContext, Subject};
+
+/// What is known of how a form was sent. The default counts nothing against it.
+#[derive(Clone, Copy, Default)]
+pub struct FormSignals<'a> {
+    pub form_ms: Option<u64>,
+    pub idle: bool,
+    pub flagged_device: bool,
+    pub payload_hash: Option<&'a str>,
+}
+
+#[derive(Default)]
+pub struct Risk {
+    pub score: u8,
+    pub reasons: Vec<&'static str>,
+    /// The request itself shows a tool or a flagged device, whatever others have sent.
+    pub from_tool: bool,
+    /// The score, or a third suspicious action, asks for a challenge.
+    pub challenge: bool,
+    /// The score blocks the request. Points that a stranger can cause block only a tool.
+    pub block: bool,
+}
+
+impl RiskContext<'_> {
+    /// `pace` names the run of requests that this one is timed against. Sessions and checks have
+    /// one each, since one visitor passes through both.
+    pub(crate) fn risk_reads(
+        &self,
+        form: FormSignals<'_>,
+        info: AddressInfo,
+        pace: Option<&str>,
+        session: Subject<'_>,
+    ) -> Ops {
+        let bucket = self.site.limit(self.action).0;
+        let pace = pace.map(|run| self.counter("pace", run, Subject::Address, RAPID_MS));
+        let payload = |hash| self.counter("payload", bucket, Subject::Other(hash), REPEAT_MS);
+        Ops {
+            pace: pace.map(|pace| pace.adding(1)),
+            payload: form.payload_hash.map(payload),
+            flag: (!info.protected).then(|| self.flag()),
+            suspicion: Some(self.counter("suspicious", "", session, REPEAT_MS)),
+            ..Ops::default()
+        }
+    }
+
+    pub(crate) fn risk(&self, form: FormSignals<'_>, info: AddressInfo, seen: &Readings) -> Risk {
+        let config = &self.site.risk;
+        let points = config.points;
+        let rapid = (seen.pace.previous_at_ms).is_some_and(|at| self.now - at < RAPID_MS);
+        let fast = form.form_ms.is_some_and(|ms| ms < FAST_SUBMIT_MS);
+        let signals = [
+            (
+                "rapid_requests",
+                rapid,
+                points.rapid_requests,
+                Cause::Anyone,
+            ),
+            (
+                "repeated_payload",
+                seen.payload.count >= 2.0,
+                points.repeated_payload,
+                Cause::Anyone,
+            ),
+            (
+                "suspicious_headers",
+                self.user_agent.suspicious,
+                points.suspicious_headers,
+                Cause::Tool,
+            ),
+            ("no_activity", form.idle, points.no_activity, Cause::Visitor),
+            ("fast_submit", fast, points.fast_submit, Cause::Visitor),
+            (
+                "flagged_address",
+                seen.flag.count > 0.0,
+                points.flagged_address,
+                Cause::Anyone,
+            ),
+            (
+                "datacenter_address",
+                info.datacenter,
+                points.datacenter_address,
+                Cause::Visitor,
+            ),
+            (
+                "bad_reputation",
+                info.bad_reputation,
+                points.bad_reputation,
+                Cause::Visitor,
+            ),
+            (
+                "flagged_device",
+                form.flagged_device,
+                points.flagged_device,
+                Cause::Tool,
+            ),
+        ];
+        let (mut risk, mut own_score) = (Risk::default(), 0_u8);
+        for (reason, present, points, cause) in signals {
+            if present && points > 0 {
+                risk.score = risk.score.saturating_add(points).min(100);
+                risk.reasons.push(reason);
+                risk.from_tool |= cause == Cause::Tool;
+                if cause != Cause::Anyone {
+                    own_score = own_score.saturating_add(points).min(100);
+                }
+            }
+        }
+        risk.block = config.block_at
+            <= if risk.from_tool {
+                risk.score
+            } else {
+                own_score
+            };
+        let repeated = risk.score >= config.log_at && seen.suspicion.count >= 2.0;
+        if repeated && !risk.block {
+            risk.reasons.push("repeated_suspicion");
+        }
+        risk.challenge = repeated || risk.score >= config.challenge_at;
+        risk
+    }
+
+    /// What `risk` adds to its counters. A sender names the payload's and the session's, so only a
+    /// request that is `admitted` by its address's limit may create them.
+    pub(crate) fn risk_writes(&self, risk: &Risk, reads: Ops, admitted: bool) -> Ops {
+        let config = &self.site.risk;
+        let add = |op: Option<Op>, due: bool| op.filter(|_| due).map(|op| op.adding(1));
+        let flag = add(reads.flag, risk.score >= config.challenge_at);
+        let block = |flag: Op| flag.holding(self.now + config.block_for.millis());
+        Ops {
+            payload: add(reads.payload, admitted),
+            suspicion: add(reads.suspicion, admitted && risk.score >= config.log_at),
+            flag: if risk.block { flag.map(block) } else { flag },
+            ..Ops::default()
+        }
+    }
+}
+
+/// What to do with a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// Serve it.
+    Allow,
+    /// Serve it only if it comes again with a token from the gate.
+    Captcha,
+    /// Refuse it.
+    Block,
+    /// Refuse it for now.
+    RateLimit,
+}
+
+impl Verdict {
+    /// `ALLOW`, `CAPTCHA`, `BLOCK` or `RATE_LIMIT`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Allow => "ALLOW",
+            Self::Captcha => "CAPTCHA",
+            Self::Block => "BLOCK",
+            Self::RateLimit => "RATE_LIMIT",
+        }
+    }
+}
+
+/// Who can bring a signal about.
+#[derive(Clone, Copy, PartialEq)]
+enum Cause {
+    Anyone,
+    Visitor,
+    /// The visitor, and not with an ordinary browser.
+    Tool,
+}
+
+const RAPID_MS: i64 = 500;
+const FAST_SUBMIT_MS: u64 = 2000;
+/// How long a payload or a suspicious action counts as repeated.
+const REPEAT_MS: i64 = 600_000;

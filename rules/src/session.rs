@@ -1,0 +1,202 @@
+//! A session as it is stored. [`Progress`] is kept as JSON, so a new field needs a default.
+
+use bot_defense_protocol::signing::{Binding, PublicKey};
+use bot_defense_protocol::wire::{AttemptOffer, Expiry, Method, Strategy};
+use bot_defense_protocol::work::{PUZZLE_COUNT, Puzzles};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::time;
+
+#[derive(Clone, Debug)]
+pub struct Session {
+    pub id: String,
+    pub site: String,
+    pub action: String,
+    pub hostname: String,
+    pub user_id: Option<String>,
+    pub strategy: Strategy,
+    pub variant: Option<String>,
+    pub nonce: String,
+    pub public_key: [u8; 32],
+    /// Not stored. It saves the first step from decoding the key again.
+    pub decoded_key: Option<Box<PublicKey>>,
+    pub created_at: i64,
+    /// Of the token, once there is one.
+    pub expires_at: i64,
+    pub version: i64,
+    pub progress: Progress,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Progress {
+    /// Counts from 1.
+    pub attempt: u32,
+    pub stage: Stage,
+    /// Every method tried in any attempt.
+    pub methods: Vec<Method>,
+    /// The session has been counted against the rate limits, which happens once.
+    pub counted: bool,
+    /// Its user had a good history when it was opened.
+    pub trusted: bool,
+    pub device: Option<String>,
+    pub finding: Finding,
+    #[serde(rename = "course")]
+    pub plan: StepUpPlan,
+}
+
+/// What the session expects next.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Stage {
+    Evidence {
+        difficulty: u32,
+    },
+    StepUp(StepUpTask),
+    Verified(Grant),
+    #[default]
+    Exhausted,
+}
+
+impl Stage {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Evidence { .. } => "open",
+            Self::StepUp(_) => "challenged",
+            Self::Verified(Grant { spent: None, .. }) => "verified",
+            Self::Verified(_) => "spent",
+            Self::Exhausted => "failed",
+        }
+    }
+}
+
+/// A step-up that has been issued.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum StepUpTask {
+    /// `earns` is `None` when a provider comes next.
+    Work {
+        difficulty: u32,
+        earns: Option<Method>,
+    },
+    Wait {
+        until: i64,
+        earns: Option<Method>,
+    },
+    Captcha,
+    Liveness,
+}
+
+impl StepUpTask {
+    pub fn method(self) -> Method {
+        match self {
+            Self::Work { .. } => Method::Work,
+            Self::Wait { .. } => Method::Wait,
+            Self::Captcha => Method::Captcha,
+            Self::Liveness => Method::Liveness,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Grant {
+    pub method: Method,
+    pub token_digest: String,
+    pub at: i64,
+    pub test: bool,
+    pub spent: Option<Spent>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Spent {
+    pub at: i64,
+    /// A digest of the caller's idempotency key.
+    pub key: Option<String>,
+}
+
+/// What the latest evidence showed.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Finding {
+    pub confidence: f64,
+    pub threshold: f64,
+    pub reasons: Vec<String>,
+    pub risk_score: u8,
+    pub work_factor: u32,
+}
+
+impl Finding {
+    /// All that a browser learns: more would teach a bot.
+    pub fn rounded_confidence(&self) -> f64 {
+        (self.confidence * 10.0).floor() / 10.0
+    }
+}
+
+/// The terms of this attempt's step-ups, fixed when its evidence was judged.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct StepUpPlan {
+    pub difficulty: u32,
+    /// For an engine too slow for work, the wait that it gets instead.
+    pub wait_ms: Option<i64>,
+    pub evidence_passed: bool,
+    /// The step-ups issued so far, in order.
+    pub issued: Vec<Method>,
+}
+
+impl Session {
+    pub fn binding(&self) -> Binding<'_> {
+        Binding {
+            site: &self.site,
+            action: &self.action,
+            session_id: &self.id,
+            nonce: &self.nonce,
+            attempt: self.progress.attempt,
+        }
+    }
+
+    /// The work that comes with the evidence.
+    pub fn entry_puzzles(&self, difficulty: u32) -> Puzzles {
+        self.puzzles(0, difficulty)
+    }
+
+    /// The work of the latest step-up. Each in an attempt has a seed of its own.
+    pub fn step_up_puzzles(&self, difficulty: u32) -> Puzzles {
+        let issued = self.progress.plan.issued.iter();
+        let round = issued.filter(|&&method| method == Method::Work).count();
+        self.puzzles(round.max(1), difficulty)
+    }
+
+    pub fn offer(&self, difficulty: u32, step_up: Option<u32>) -> AttemptOffer {
+        AttemptOffer {
+            attempt: self.progress.attempt,
+            work: self.entry_puzzles(difficulty).into(),
+            step_up_work: step_up.map(|difficulty| self.step_up_puzzles(difficulty).into()),
+        }
+    }
+
+    pub fn expiry(&self, now: i64) -> Expiry {
+        Expiry {
+            expires_at: time::iso(self.expires_at),
+            expires_in_ms: (self.expires_at - now).max(0).unsigned_abs(),
+        }
+    }
+
+    fn puzzles(&self, round: usize, difficulty: u32) -> Puzzles {
+        let bound = self.binding().message("work-seed", &[&round.to_string()]);
+        Puzzles {
+            seed: Sha256::digest(bound).into(),
+            count: PUZZLE_COUNT,
+            difficulty,
+        }
+    }
+}
+
+impl Progress {
+    pub fn tried(&mut self, method: Method) {
+        if !self.methods.contains(&method) {
+            self.methods.push(method);
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! Whether a token may be spent, and what spending it changes.
+
+use std::time::SystemTime;
+
+use bot_defense_protocol::wire::Method;
+
+use crate::session::{Grant, Session, Spent, Stage};
+use crate::site::{SiteRules, TestMode};
+use crate::time;
+use crate::token::digest;
+
+/// What a backend sends with a token.
+#[derive(Clone, Debug, Default)]
+pub struct SpendRequest {
+    pub token: String,
+    pub action: Option<String>,
+    pub user_id: Option<String>,
+    /// `user_id` only refuses another user's token, and is not attached to the session.
+    pub only_checks_user: bool,
+    pub idempotency_key: Option<String>,
+}
+
+pub enum Unspendable {
+    Invalid,
+    Expired,
+    AlreadySpent,
+    WrongAction,
+}
+
+pub struct Redeemed {
+    pub verification: Verification,
+    /// The session's next version, unless this repeats an earlier spend.
+    pub spent: Option<Session>,
+    pub attaches_user: bool,
+}
+
+/// What a good token stands for.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Verification {
+    /// The session that earned it.
+    pub session_id: String,
+    /// What the page said that the visitor was doing; empty if it said nothing.
+    pub action: String,
+    /// Of the page; empty if the client sent no `Origin`.
+    pub hostname: String,
+    /// The path that was taken.
+    pub method: Method,
+    /// Of the evidence, from 0 to 1. A step-up does not raise it.
+    pub confidence: f64,
+    /// Reason codes, for operators alone.
+    pub reasons: Vec<String>,
+    /// The signed-in user, or the one attached when the token was spent.
+    pub user_id: Option<String>,
+    /// The device's id, where the site collects fingerprints.
+    pub device: Option<String>,
+    /// When the token was given.
+    pub verified_at: SystemTime,
+    /// The site is in test mode, so the token proves nothing.
+    pub test: bool,
+}
+
+pub fn redeem(
+    mut session: Session,
+    site: &SiteRules,
+    spend: &SpendRequest,
+    now: i64,
+) -> Result<Redeemed, Unspendable> {
+    let key = spend.idempotency_key.as_deref().map(digest);
+    let Stage::Verified(grant) = session.progress.stage.clone() else {
+        return Err(Unspendable::Invalid);
+    };
+    let other_user =
+        matches!((&session.user_id, &spend.user_id), (Some(own), Some(named)) if own != named);
+    let stale_test = grant.test && site.test_mode != Some(TestMode::Pass);
+    if grant.token_digest != digest(&spend.token) || session.site != site.key || stale_test {
+        return Err(Unspendable::Invalid);
+    }
+    let repeats = |spent: &Spent| spent.key.is_some() && spent.key == key;
+    if !grant.spent.as_ref().is_none_or(repeats) {
+        return Err(Unspendable::AlreadySpent);
+    }
+    if other_user {
+        return Err(Unspendable::Invalid);
+    }
+    if now >= session.expires_at {
+        return Err(Unspendable::Expired);
+    }
+    if spend
+        .action
+        .as_ref()
+        .is_some_and(|action| *action != session.action)
+    {
+        return Err(Unspendable::WrongAction);
+    }
+
+    let is_first = grant.spent.is_none();
+    let names_user = spend.user_id.is_some() && !spend.only_checks_user;
+    let attaches_user = is_first && names_user && session.user_id.is_none() && !grant.test;
+    if attaches_user {
+        session.user_id.clone_from(&spend.user_id);
+    }
+    let verification = Verification {
+        session_id: session.id.clone(),
+        action: session.action.clone(),
+        hostname: session.hostname.clone(),
+        method: grant.method,
+        confidence: session.progress.finding.confidence,
+        reasons: session.progress.finding.reasons.clone(),
+        user_id: session.user_id.clone(),
+        device: session.progress.device.clone(),
+        verified_at: time::system_time(grant.at),
+        test: grant.test,
+    };
+    let spent = Some(Spent { at: now, key });
+    session.progress.stage = Stage::Verified(Grant { spent, ..grant });
+    session.version += 1;
+    Ok(Redeemed {
+        verification,
+        spent: is_first.then_some(session),
+        attaches_user,
+    })
+}

@@ -1,0 +1,216 @@
+//! The one place where the parts are made, given what they use, and set running.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use arc_swap::ArcSwap;
+use tokio::sync::Mutex;
+
+use super::handle::BotDefense;
+use super::open::{self, StartError};
+use crate::base::clock::Clock;
+use crate::base::log_throttle::LogThrottle;
+use crate::base::outbound;
+use crate::base::tasks::Tasks;
+use crate::config::schema::ConfigFile;
+use crate::flows::addresses::{Addresses, NetworkRules};
+use crate::flows::check_log::CheckLog;
+use crate::flows::checks::Checks;
+use crate::flows::loaded_config::LoadedConfig;
+use crate::flows::metrics::Metrics;
+use crate::flows::provider_health::ProviderHealth;
+use crate::flows::risk::RiskTracker;
+use crate::flows::sessions::Sessions;
+use crate::flows::sessions::replays::Replays;
+use crate::flows::tokens::Tokens;
+use crate::http::Routes;
+use crate::http::admin::shared::Admin;
+use crate::http::state::Inbound;
+use crate::integrations::providers::reputation::ReputationSource;
+use crate::integrations::ranges::LiveRanges;
+use crate::operations::access::AdminAccess;
+use crate::operations::alerts::Alerts;
+use crate::operations::alerts::outbox::Outbox;
+use crate::operations::controls::Controls;
+use crate::operations::events::delivery::{self, WebhookDelivery};
+use crate::operations::maintenance::Maintenance;
+use crate::operations::reports::Reports;
+use crate::storage::counters::Counters;
+use crate::storage::store::Database;
+
+pub(super) async fn start(
+    file: ConfigFile,
+    db: Database,
+    clock: Clock,
+    own_reputation: Option<Arc<dyn ReputationSource>>,
+) -> Result<BotDefense, StartError> {
+    // Storage, and what is read from it at start.
+    let (server, now) = (file.server, clock.now());
+    let (store, keys) = open::open_store(&file, db, now).await?;
+    let counters = match &file.redis_url {
+        Some(url) => {
+            Counters::with_redis(url.expose(), server.counter_capacity).map_err(StartError::of)?
+        }
+        None => Counters::in_memory(server.counter_capacity),
+    };
+    let hasher = keys.hasher(now).await?;
+    let keyring = Arc::new(ArcSwap::from_pointee(keys.keyring(now).await?));
+    let sketch_key = hasher.full(&[b"sketch"]);
+    let replays =
+        Arc::new(Replays::open(store.clone(), &sketch_key, server.replay_capacity).await?);
+    replays.catch_up(file.retention.replays.millis()).await?;
+    let network_rules = Arc::new(NetworkRules::load(store.clone()).await?);
+    let ranges = Arc::new(LiveRanges::open(file.ranges_dir()).map_err(StartError::of)?);
+    let client = outbound::client().map_err(StartError::of)?;
+    let loaded = LoadedConfig::new(file, &client, None).map_err(StartError::of)?;
+    let config = Arc::new(ArcSwap::from_pointee(loaded));
+
+    // Flows.
+    let (tasks, metrics) = (Tasks::default(), Arc::new(Metrics::default()));
+    let provider_health = Arc::new(ProviderHealth::new(store.clone(), metrics.clone()));
+    let check_log = Arc::new(CheckLog::new(store.clone()));
+    let risk = Arc::new(RiskTracker {
+        counters: counters.clone(),
+        hasher: hasher.clone(),
+        addresses: Addresses {
+            ranges: ranges.clone(),
+            network_rules: network_rules.clone(),
+            own_reputation,
+            cache: counters.clone(),
+            provider_health: provider_health.clone(),
+        },
+        log: check_log.clone(),
+        metrics: metrics.clone(),
+        throttle: LogThrottle::default(),
+    });
+    let tokens = Arc::new(Tokens {
+        clock: clock.clone(),
+        store: store.clone(),
+        cache: Arc::default(),
+    });
+    let sessions = Arc::new(Sessions {
+        config: config.clone(),
+        clock: clock.clone(),
+        store: store.clone(),
+        cache: tokens.cache.clone(),
+        risk: risk.clone(),
+        replays,
+        keyring,
+        provider_health: provider_health.clone(),
+        tasks: tasks.clone(),
+        ids: Default::default(),
+        locks: Default::default(),
+    });
+    let checks = Arc::new(Checks {
+        config: config.clone(),
+        clock: clock.clone(),
+        risk: risk.clone(),
+        tokens: tokens.clone(),
+    });
+
+    // Operations.
+    let maintenance = Arc::new(Maintenance {
+        config: config.clone(),
+        clock: clock.clone(),
+        store: store.clone(),
+        check_log: check_log.clone(),
+        client: client.clone(),
+    });
+    maintenance.prepare_for(&config.load_full()).await?;
+    let reports = Arc::new(Reports {
+        config: config.clone(),
+        clock: clock.clone(),
+        store: store.clone(),
+        risk,
+        provider_health,
+    });
+    let admin = Arc::new(Admin {
+        access: AdminAccess {
+            config: config.clone(),
+            clock: clock.clone(),
+            store: store.clone(),
+            counters,
+            hasher,
+        },
+        controls: Arc::new(Controls {
+            config: config.clone(),
+            clock: clock.clone(),
+            store: store.clone(),
+            network_rules: network_rules.clone(),
+        }),
+        reports: reports.clone(),
+    });
+    let outbox = Outbox {
+        client: client.clone(),
+        clock: clock.clone(),
+        tasks: tasks.clone(),
+        queues: Vec::new(),
+    };
+    let alerts = Arc::new(Mutex::new(Alerts::new(reports.clone(), outbox)));
+    let webhooks = WebhookDelivery {
+        config: config.clone(),
+        clock: clock.clone(),
+        store,
+        client,
+    };
+
+    // Background work. Every replica does all of it.
+    let ms = Duration::from_millis;
+    tasks.spawn(delivery::run(Arc::new(webhooks)));
+    tasks.every(ms(200), "logging checks", &check_log, async |log| {
+        log.flush().await
+    });
+    tasks.every(ms(250), "watching for incidents", &alerts, async |alerts| {
+        alerts.lock().await.review().await
+    });
+    let followers = Arc::new((keys, sessions.clone()));
+    tasks.every(
+        ms(2000),
+        "following other replicas",
+        &followers,
+        async |followers| followers.1.catch_up(&followers.0).await,
+    );
+    tasks.every(
+        ms(2000),
+        "reading network rules",
+        &network_rules,
+        async |rules| rules.refresh().await,
+    );
+    tasks.every(ms(2000), "reading address lists", &ranges, |ranges| {
+        tokio::task::spawn_blocking(move || ranges.refresh())
+    });
+    tasks.every(ms(5000), "tallying", &reports, async |reports| {
+        reports.tally().await
+    });
+    tasks.every(
+        ms(30_000),
+        "cleaning up",
+        &maintenance,
+        async |maintenance| maintenance.clean_up().await.map(drop),
+    );
+
+    // HTTP.
+    let inbound = Arc::new(Inbound {
+        config,
+        clock,
+        body_timeout: server.body_timeout,
+        throttle: LogThrottle::default(),
+        _running: tasks.stop.clone().drop_guard(),
+    });
+    let routes = Routes {
+        inbound: &inbound,
+        sessions: &sessions,
+        tokens: &tokens,
+        checks: &checks,
+        admin: &admin,
+        metrics: &metrics,
+    };
+    Ok(BotDefense {
+        embedded: routes.embedded(),
+        standalone: routes.standalone(),
+        checks: inbound.api(&checks),
+        tokens,
+        maintenance,
+        tasks,
+    })
+}

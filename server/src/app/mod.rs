@@ -1,0 +1,6 @@
+//! Assembles the parts into a running server, and gives the library its handle on them.
+
+mod assemble;
+pub(crate) mod builder;
+pub(crate) mod handle;
+pub(crate) mod open;

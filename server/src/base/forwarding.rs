@@ -1,0 +1,103 @@
+//! Reads the hops out of forwarding headers.
+//!
+//! Everything is read from the right, where our proxies write, so that nothing a client put
+//! further left can change how their part is understood.
+
+use std::net::IpAddr;
+
+use axum::http::HeaderMap;
+use serde::de::{self, Deserialize, Deserializer};
+
+/// The one header that the operator's proxy is known to write. The others may be forged.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum ForwardingHeader {
+    #[default]
+    XForwardedFor,
+    Forwarded,
+    CfConnectingIp,
+    XRealIp,
+}
+
+impl ForwardingHeader {
+    pub(crate) const ALL: [Self; 4] = [
+        Self::XForwardedFor,
+        Self::Forwarded,
+        Self::CfConnectingIp,
+        Self::XRealIp,
+    ];
+
+    pub(crate) const fn name(self) -> &'static str {
+        NAMES[self as usize]
+    }
+
+    /// The hops from nearest to farthest, with `None` for one that is not an address.
+    pub(crate) fn hops(self, headers: &HeaderMap) -> impl Iterator<Item = Option<IpAddr>> {
+        let most = match self {
+            Self::XForwardedFor | Self::Forwarded => MAX_HOPS,
+            Self::CfConnectingIp | Self::XRealIp => 1,
+        };
+        (headers.get_all(self.name()).into_iter().rev())
+            .flat_map(|value| split_from_right(value.as_bytes(), b','))
+            .take(most)
+            .filter(|hop| !hop.is_empty())
+            .map(move |hop| match self {
+                Self::Forwarded => split_from_right(hop, b';')
+                    .find_map(for_value)
+                    .and_then(parse),
+                _ => parse(hop),
+            })
+    }
+}
+
+impl<'de> Deserialize<'de> for ForwardingHeader {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let name = String::deserialize(deserializer)?;
+        (Self::ALL.into_iter())
+            .find(|header| header.name().eq_ignore_ascii_case(name.trim()))
+            .ok_or_else(|| de::Error::unknown_variant(&name, &NAMES))
+    }
+}
+
+/// Skips separators within quotes: a proxy may quote the client's own `Host` in its hop.
+fn split_from_right(text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
+    let mut rest = Some(text);
+    std::iter::from_fn(move || {
+        let text = rest?;
+        let mut quoted = false;
+        let cut = (0..text.len()).rev().find(|&at| {
+            if text[at] == b'"' {
+                let escapes = text[..at].iter().rev().take_while(|&&byte| byte == b'\\');
+                quoted ^= escapes.count() % 2 == 0;
+            }
+            text[at] == separator && !quoted
+        });
+        rest = cut.map(|at| &text[..at]);
+        Some(text[cut.map_or(0, |at| at + 1)..].trim_ascii())
+    })
+}
+
+fn for_value(pair: &[u8]) -> Option<&[u8]> {
+    let (name, value) = pair.split_at_checked(4)?;
+    name.eq_ignore_ascii_case(b"for=").then_some(value)
+}
+
+/// An address, perhaps with quotes, brackets or a port.
+fn parse(node: &[u8]) -> Option<IpAddr> {
+    let node = std::str::from_utf8(node).ok()?.trim_matches('"');
+    let host = match (node.strip_prefix('['), node.split_once(':')) {
+        (Some(bracketed), _) => bracketed.split_once(']')?.0,
+        (None, Some((ipv4, port))) if !port.contains(':') => ipv4,
+        _ => node,
+    };
+    host.parse()
+        .ok()
+        .map(|address: IpAddr| address.to_canonical())
+}
+
+const NAMES: [&str; 4] = [
+    "x-forwarded-for",
+    "forwarded",
+    "cf-connecting-ip",
+    "x-real-ip",
+];
+const MAX_HOPS: usize = 32;

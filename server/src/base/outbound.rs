@@ -1,0 +1,130 @@
+//! Calls to outside services: one kind of client, bounded replies, and errors that are safe to log.
+
+#[cfg(test)]
+mod tests;
+
+use std::sync::{Arc, LazyLock};
+
+use bot_defense_rules::span::Span;
+use reqwest::header::{HeaderMap, HeaderValue};
+use reqwest::{Client, RequestBuilder, StatusCode, redirect};
+use rustls::{ClientConfig, RootCertStore};
+use serde::de::DeserializeOwned;
+
+/// A client that follows no redirect, since one would carry a secret to another host.
+///
+/// The system's CA certificates are read once a process. Where there are none, the client is still
+/// made, and only its HTTPS calls fail.
+pub(crate) fn client() -> Result<Client, reqwest::Error> {
+    static ROOTS: LazyLock<Arc<RootCertStore>> = LazyLock::new(|| {
+        let mut roots = RootCertStore::empty();
+        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        Arc::new(roots)
+    });
+    client_trusting(Arc::clone(&ROOTS))
+}
+
+fn client_trusting(roots: Arc<RootCertStore>) -> Result<Client, reqwest::Error> {
+    // Naming the provider leaves the process's default to a service that embeds us.
+    #[allow(deprecated, reason = "ring lacks post-quantum key exchange")]
+    let ring = Arc::new(rustls::crypto::ring::default_provider());
+    #[expect(clippy::expect_used, reason = "ring supports rustls's own defaults")]
+    let tls = ClientConfig::builder_with_provider(ring)
+        .with_safe_default_protocol_versions()
+        .expect("ring supports TLS 1.2 and 1.3")
+        .with_root_certificates(roots)
+        .with_no_client_auth();
+    Client::builder()
+        .tls_backend_preconfigured(tls)
+        .redirect(redirect::Policy::none())
+        .user_agent(concat!("bot-defense/", env!("CARGO_PKG_VERSION")))
+        .build()
+}
+
+/// What a service answered.
+#[derive(Debug)]
+pub(crate) struct Reply {
+    pub(crate) status: StatusCode,
+    pub(crate) headers: HeaderMap,
+    /// The status stands even when the body is too long, too slow or cut off.
+    pub(crate) body: Result<Vec<u8>, CallError>,
+}
+
+impl Reply {
+    /// The body as JSON, whatever the status.
+    pub(crate) fn json<T: DeserializeOwned>(self) -> Result<T, CallError> {
+        let body = self.body?;
+        let text = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body);
+        // The parser's own error would quote the body.
+        serde_json::from_slice(text).map_err(|_| CallError::Unreadable(self.status))
+    }
+
+    /// The body as JSON, if the status is 2xx.
+    pub(crate) fn success_json<T: DeserializeOwned>(self) -> Result<T, CallError> {
+        if !self.status.is_success() {
+            return Err(CallError::Status(self.status));
+        }
+        self.json()
+    }
+}
+
+/// Why a call gave nothing usable. It holds no URL and no part of a request or a reply.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum CallError {
+    #[error("it did not answer in time")]
+    TimedOut,
+    #[error("the connection failed: {0}")]
+    Connection(String),
+    #[error("it answered {0}")]
+    Status(StatusCode),
+    #[error("its reply is longer than {0} bytes")]
+    TooLong(usize),
+    #[error("its reply ({0}) is not the JSON expected")]
+    Unreadable(StatusCode),
+}
+
+impl From<reqwest::Error> for CallError {
+    fn from(error: reqwest::Error) -> Self {
+        if error.is_timeout() {
+            return Self::TimedOut;
+        }
+        let error = error.without_url();
+        let mut cause: &dyn std::error::Error = &error;
+        while let Some(deeper) = cause.source() {
+            cause = deeper;
+        }
+        Self::Connection(cause.to_string())
+    }
+}
+
+/// Sends `request` and reads up to `limit` bytes of the reply, all within `timeout`.
+pub(crate) async fn call(
+    request: RequestBuilder,
+    timeout: Span,
+    limit: usize,
+) -> Result<Reply, CallError> {
+    let mut response = request.timeout(timeout.duration()).send().await?;
+    Ok(Reply {
+        status: response.status(),
+        headers: std::mem::take(response.headers_mut()),
+        body: read_body(response, limit).await,
+    })
+}
+
+async fn read_body(mut response: reqwest::Response, limit: usize) -> Result<Vec<u8>, CallError> {
+    let mut body = Vec::new();
+    while let Some(chunk) = response.chunk().await? {
+        if body.len() + chunk.len() > limit {
+            return Err(CallError::TooLong(limit));
+        }
+        body.extend_from_slice(&chunk);
+    }
+    Ok(body)
+}
+
+/// A header value that debug output hides, unless `secret` is blank or cannot be sent in a header.
+pub(crate) fn secret_header(secret: &str) -> Option<HeaderValue> {
+    let mut value = HeaderValue::from_str(secret).ok()?;
+    value.set_sensitive(true);
+    (!secret.trim().is_empty()).then_some(value)
+}

@@ -1,0 +1,61 @@
+//! The table `[reputation]`.
+
+use bot_defense_rules::span::Span;
+use serde::Deserialize;
+use url::Url;
+
+use crate::base::outbound;
+use crate::config::secret::Secret;
+use crate::config::validators::{self, timeout_problem, unless, url_problem};
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ReputationConfig {
+    pub(crate) provider: ReputationVendor,
+    pub(crate) key: Secret,
+    pub(crate) url: Option<Url>,
+    #[serde(default = "default_timeout")]
+    pub(crate) timeout: Span,
+    #[serde(default = "default_cache_for")]
+    pub(crate) cache_for: Span,
+    /// The least fraud score that counts against an address.
+    #[serde(default = "default_bad_score")]
+    pub(crate) bad_score: u8,
+    #[serde(default)]
+    pub(crate) strictness: u8,
+}
+
+impl ReputationConfig {
+    /// What is wrong with the table, by key.
+    pub(crate) fn problems(&self) -> Vec<(&'static str, String)> {
+        let sendable = outbound::secret_header(self.key.expose()).is_some();
+        let cached = self.cache_for.millis() >= 1000;
+        let on_scale = (1..=100).contains(&self.bad_score);
+        validators::problems([
+            ("key", unless(sendable, "must be one line of text")),
+            ("url", self.url.as_ref().and_then(url_problem)),
+            ("timeout", timeout_problem(self.timeout)),
+            ("cache_for", unless(cached, "must be at least 1s")),
+            ("bad_score", unless(on_scale, "must be from 1 to 100")),
+            ("strictness", unless(self.strictness <= 3, "must be 0 to 3")),
+        ])
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ReputationVendor {
+    Ipqualityscore,
+}
+
+fn default_timeout() -> Span {
+    Span::from_millis(500)
+}
+
+pub(crate) fn default_cache_for() -> Span {
+    Span::from_secs(3600)
+}
+
+pub(crate) fn default_bad_score() -> u8 {
+    85
+}

@@ -1,0 +1,68 @@
+//! The tables `[[range_sources]]`.
+
+use bot_defense_rules::names;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
+use url::Url;
+
+/// One list to download: a `[[range_sources]]` table.
+#[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct RangeSource {
+    #[serde(deserialize_with = "file_name")]
+    pub(crate) name: String,
+    pub(crate) kind: RangeKind,
+    #[serde(deserialize_with = "web_url")]
+    pub(crate) url: Url,
+}
+
+/// What a list says of an address. Where lists overlap, the earlier kind wins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum RangeKind {
+    #[serde(alias = "private-relay")]
+    PrivateRelay,
+    Tor,
+    Vpn,
+    Datacenter,
+}
+
+impl RangeKind {
+    pub(crate) const ALL: [Self; 4] = [Self::PrivateRelay, Self::Tor, Self::Vpn, Self::Datacenter];
+
+    /// Its name in the configuration file, and that of its folder.
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::PrivateRelay => "private_relay",
+            Self::Tor => "tor",
+            Self::Vpn => "vpn",
+            Self::Datacenter => "datacenter",
+        }
+    }
+
+    /// Whether people use such addresses for privacy, and so must never be refused for one.
+    pub(crate) fn is_protected(self) -> bool {
+        self != Self::Datacenter
+    }
+}
+
+/// A name becomes a file's name, so it must not lead out of the folder.
+pub(crate) fn is_source_name(name: &str) -> bool {
+    names::is_plain(name, 64, b"-_")
+}
+
+pub(crate) const SOURCE_NAME_FORM: &str =
+    "a source's name must be 1 to 64 letters, digits, `-` or `_`";
+
+fn file_name<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    let name = String::deserialize(deserializer)?;
+    is_source_name(&name)
+        .then_some(name)
+        .ok_or_else(|| D::Error::custom(SOURCE_NAME_FORM))
+}
+
+fn web_url<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Url, D::Error> {
+    let url = Url::parse(&String::deserialize(deserializer)?).ok();
+    url.filter(|url| matches!(url.scheme(), "https" | "http"))
+        .ok_or_else(|| D::Error::custom("expected a URL that starts with https:// or http://"))
+}

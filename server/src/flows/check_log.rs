@@ -1,0 +1,121 @@
+//! Writes checks to `bot_detection_events`, off the request's path.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use bot_defense_rules::names;
+use bot_defense_rules::request::RiskContext;
+use bot_defense_rules::risk::Verdict;
+
+use crate::base::log_throttle::LogThrottle;
+use crate::storage::store::{CheckRecord, Store, StoreError};
+
+/// The checks that wait to be written. Past its limit they are dropped: requests come first.
+pub(crate) struct CheckLog {
+    store: Store,
+    waiting: Mutex<Vec<CheckRecord>>,
+    /// Held through a flush, so that one which finds nothing waiting knows that all is written.
+    unwritten: Arc<tokio::sync::Mutex<Vec<CheckRecord>>>,
+    throttle: LogThrottle,
+}
+
+impl CheckLog {
+    pub(crate) fn new(store: Store) -> Self {
+        let (waiting, unwritten, throttle) = Default::default();
+        Self {
+            store,
+            waiting,
+            unwritten,
+            throttle,
+        }
+    }
+
+    pub(crate) async fn flush(self: &Arc<Self>) -> Result<(), StoreError> {
+        let (log, mut unwritten) = (
+            Arc::clone(self),
+            Arc::clone(&self.unwritten).lock_owned().await,
+        );
+        // In a task of its own, since a flush that was dropped in mid-commit would write its rows twice.
+        let flush = tokio::spawn(async move {
+            // What an outage left over goes first, and bounds what is held meanwhile.
+            write(&mut unwritten, &log.store).await?;
+            unwritten.append(&mut log.waiting.lock().unwrap_or_else(PoisonError::into_inner));
+            write(&mut unwritten, &log.store).await
+        });
+        flush.await.unwrap_or_else(|_| Err(StoreError::down()))
+    }
+
+    pub(crate) fn add(
+        &self,
+        request: &RiskContext<'_>,
+        session_id: Option<&str>,
+        verdict: Verdict,
+        score: u8,
+        reasons: &[&'static str],
+    ) {
+        let config = request.site;
+        let notable = verdict != Verdict::Allow || score >= config.risk.log_at;
+        let record = CheckRecord {
+            at: request.now,
+            site: config.key.clone(),
+            action: request.action.to_owned(),
+            session_id: session_id.map(str::to_owned),
+            user_id: request
+                .user
+                .filter(|user| names::is_user_id(user))
+                .map(str::to_owned),
+            verdict: verdict.as_str(),
+            enforced: !config.monitor_only,
+            score,
+            failed_checks: reasons.to_vec(),
+            network: request.network(),
+            address_hash: request.address_hash(),
+            // An ordinary visitor's browser is nobody's business.
+            user_agent: request
+                .user_agent
+                .name
+                .as_ref()
+                .filter(|_| notable)
+                .cloned(),
+        };
+        if notable {
+            let CheckRecord {
+                site,
+                action,
+                network,
+                verdict,
+                enforced,
+                ..
+            } = &record;
+            tracing::info!(
+                site,
+                action,
+                network,
+                verdict,
+                enforced,
+                score,
+                ?reasons,
+                "a suspicious request"
+            );
+        }
+        let mut waiting = self.waiting.lock().unwrap_or_else(PoisonError::into_inner);
+        if waiting.len() < MOST_WAITING {
+            waiting.push(record);
+        } else if self.throttle.is_due("check log", request.now) {
+            tracing::warn!(
+                "checks arrive faster than the store takes them, so some are not logged"
+            );
+        }
+    }
+}
+
+async fn write(records: &mut Vec<CheckRecord>, store: &Store) -> Result<(), StoreError> {
+    while !records.is_empty() {
+        let batch = records.len().min(BATCH);
+        store.log_checks(&records[..batch]).await?;
+        records.drain(..batch);
+    }
+    Ok(())
+}
+
+const MOST_WAITING: usize = 20_000;
+const BATCH: usize = 512;

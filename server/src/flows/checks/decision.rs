@@ -1,0 +1,101 @@
+//! The question and the answer of a request check.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use axum::http::header::{ACCEPT_LANGUAGE, USER_AGENT};
+use axum::http::{HeaderMap, HeaderValue};
+use bot_defense_rules::names;
+use bot_defense_rules::risk::Verdict;
+use bot_defense_rules::spend::Verification;
+use bot_defense_rules::user_agent::UserAgent;
+
+use crate::storage::store::StoreError;
+
+/// A visitor's request to one of the operator's own routes.
+#[derive(Clone, Debug)]
+pub struct CheckRequest {
+    pub(crate) site_key: String,
+    pub(super) action: String,
+    pub(super) ip: IpAddr,
+    pub(crate) user_agent: UserAgent,
+    /// Whom the request is about, such as the account being logged in to. It has its own limit.
+    pub user_id: Option<String>,
+    /// Any digest of what was submitted. Only a keyed hash of it is kept, and only in a counter.
+    pub payload_hash: Option<String>,
+    /// The gate's token. A good one answers a challenge, and is spent if the request is allowed.
+    pub token: Option<String>,
+    /// Asks for a challenge whenever there is no good token, whatever the score.
+    pub require_token: bool,
+    /// The application's own id for the visitor's session, within which suspicious actions add up.
+    pub session_id: Option<String>,
+    /// From showing the form to its submit, if the application has timed that.
+    pub form_duration: Option<Duration>,
+    /// Whether the page saw any pointer, scroll, touch or key input, if the application knows.
+    pub had_activity: Option<bool>,
+    pub(crate) leave_token_unspent: bool,
+}
+
+impl CheckRequest {
+    /// `ip` and `headers` are the visitor's.
+    pub fn new(
+        site_key: impl Into<String>,
+        action: impl Into<String>,
+        ip: IpAddr,
+        headers: &HeaderMap,
+    ) -> Self {
+        Self {
+            site_key: site_key.into(),
+            action: action.into(),
+            ip,
+            user_agent: user_agent(headers),
+            user_id: None,
+            payload_hash: None,
+            token: None,
+            require_token: false,
+            session_id: None,
+            form_duration: None,
+            had_activity: None,
+            leave_token_unspent: false,
+        }
+    }
+}
+
+/// What to do with a request.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Decision {
+    /// What to do.
+    pub action: Verdict,
+    /// From 0 to 100.
+    pub score: u8,
+    /// The checks that failed. They are for operators: shown to a visitor, they would teach a bot.
+    pub reasons: Vec<&'static str>,
+    /// When a refusal ends, unless it does not.
+    pub retry_after: Option<Duration>,
+    /// In monitor-only mode, where `action` always allows, the verdict that was not enforced.
+    pub would_be: Option<Verdict>,
+    /// What the request's token stands for, if it had a good one and is allowed.
+    pub verification: Option<Verification>,
+}
+
+/// Why a request could not be checked.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CheckError {
+    /// The configuration has no site with that key.
+    #[error("no site has this key")]
+    UnknownSite,
+    /// The action's name is malformed.
+    #[error("action must be {}", names::ACTION_FORM)]
+    InvalidAction,
+    /// The request has a token, and the store could not say whether it is good.
+    #[error(transparent)]
+    Unavailable(#[from] StoreError),
+}
+
+pub(crate) fn user_agent(headers: &HeaderMap) -> UserAgent {
+    let value = |name| headers.get(name).map(HeaderValue::as_bytes);
+    let has_languages = value(ACCEPT_LANGUAGE).is_some_and(|list| !list.is_empty());
+    UserAgent::new(value(USER_AGENT), has_languages)
+}

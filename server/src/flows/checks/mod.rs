@@ -1,0 +1,141 @@
+//! Checks a request to one of the operator's own routes.
+
+pub(crate) mod decision;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bot_defense_rules::check::{self, Check, CheckOutcome, Token};
+use bot_defense_rules::request::RiskContext;
+use bot_defense_rules::risk::{FormSignals, Verdict};
+use bot_defense_rules::spend::Verification;
+use bot_defense_rules::{names, time};
+
+use super::loaded_config::LiveConfig;
+use super::risk::{RiskTracker, Sender};
+use super::tokens::{Spend, SpendError, Tokens};
+use crate::base::clock::Clock;
+use crate::storage::store::{Change, StoreError};
+use decision::{CheckError, CheckRequest, Decision};
+
+pub(crate) struct Checks {
+    pub(crate) config: LiveConfig,
+    pub(crate) clock: Clock,
+    pub(crate) risk: Arc<RiskTracker>,
+    pub(crate) tokens: Arc<Tokens>,
+}
+
+impl Checks {
+    pub(crate) async fn check(&self, asked: &CheckRequest) -> Result<Decision, CheckError> {
+        let (config, now, counters) = (
+            self.config.load_full(),
+            self.clock.now(),
+            &self.risk.counters,
+        );
+        let site = &config
+            .site(&asked.site_key)
+            .ok_or(CheckError::UnknownSite)?
+            .rules;
+        if !names::is_action(&asked.action) {
+            return Err(CheckError::InvalidAction);
+        }
+        let sender = Sender {
+            action: &asked.action,
+            address: asked.ip,
+            user: (asked.user_id.as_deref().map(str::trim)).filter(|user| !user.is_empty()),
+            user_agent: &asked.user_agent,
+        };
+        let request = &self.risk.context(&config, site, sender, now);
+        let (token, good) = self.examine_token(request, asked).await?;
+        let mut check = Check {
+            request,
+            form: FormSignals {
+                form_ms: (asked.form_duration)
+                    .map(|time| time.as_millis().try_into().unwrap_or(u64::MAX)),
+                idle: asked.had_activity == Some(false),
+                payload_hash: (asked.payload_hash.as_deref()).filter(|hash| !hash.is_empty()),
+                ..FormSignals::default()
+            },
+            info: self.risk.addresses.info(&config, request).await,
+            session_id: asked.session_id.as_deref(),
+            requires_token: asked.require_token,
+            token,
+        };
+
+        let reads = check.reads();
+        let seen = counters.count_all(reads, now).await;
+        let (outcome, writes) = check.decide(reads, &seen);
+        // A refused request keeps its token, for when it comes again.
+        let (verification, spend) = good
+            .filter(|_| check.action(outcome.verdict) == Verdict::Allow)
+            .unzip();
+        let (outcome, verification) = match spend.filter(|_| !asked.leave_token_unspent) {
+            Some(spend) if !self.tokens.store.commit(Arc::clone(&spend)).await? => {
+                (check.after_losing_token(outcome.risk), None)
+            }
+            _ => {
+                let written = counters.count_all(writes, now).await;
+                (
+                    check.decide(reads, &seen.before(writes, written)).0,
+                    verification,
+                )
+            }
+        };
+
+        let CheckOutcome {
+            risk,
+            verdict,
+            retry_after_ms,
+        } = outcome;
+        let action = check.action(verdict);
+        let verification = verification.filter(|_| action == Verdict::Allow);
+        let session_id = verification.as_ref().map(|good| good.session_id.as_str());
+        self.risk
+            .log
+            .add(request, session_id, verdict, risk.score, &risk.reasons);
+        self.risk.metrics.count_check(&site.key, verdict.as_str());
+        let retry_after = retry_after_ms.map(|ms| Duration::from_secs(time::whole_seconds(ms)));
+        Ok(Decision {
+            action,
+            score: risk.score,
+            reasons: risk.reasons,
+            retry_after: retry_after.filter(|_| !site.monitor_only),
+            would_be: site.monitor_only.then_some(verdict),
+            verification,
+        })
+    }
+
+    /// With a good token comes what it stands for, and the change that would spend it.
+    async fn examine_token(
+        &self,
+        request: &RiskContext<'_>,
+        asked: &CheckRequest,
+    ) -> Result<(Token, Option<(Verification, Arc<Change>)>), StoreError> {
+        let Some(token) = (asked.token.as_deref()).filter(|token| !token.trim().is_empty()) else {
+            return Ok((Token::Missing, None));
+        };
+        let site = request.site;
+        let (good, spend) = match self
+            .tokens
+            .examine(site, &Spend::new(&site.key, token), None)
+            .await
+        {
+            Ok((good, Some(spend))) if check::token_fits(site, &good.action, request.action) => {
+                (good, spend)
+            }
+            Err(SpendError::Unavailable(error)) if !site.monitor_only || asked.require_token => {
+                return Err(error);
+            }
+            _ => return Ok((Token::Invalid, None)),
+        };
+        let unspent =
+            (asked.leave_token_unspent).then(|| check::token_use(request, &good.session_id));
+        let [uses] = self.risk.counters.count([unspent], request.now).await;
+        let token = if uses.count > 1.0 {
+            Token::Reused
+        } else {
+            Token::Fresh
+        };
+        Ok((token, Some((good, Arc::new(spend)))))
+    }
+}

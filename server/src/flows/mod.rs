@@ -1,0 +1,12 @@
+//! What a request does: load its state, let the rules decide, and store the result.
+
+pub(crate) mod addresses;
+pub(crate) mod check_log;
+pub(crate) mod checks;
+pub(crate) mod loaded_config;
+pub(crate) mod metrics;
+pub(crate) mod provider_health;
+pub(crate) mod risk;
+pub(crate) mod session_cache;
+pub(crate) mod sessions;
+pub(crate) mod tokens;

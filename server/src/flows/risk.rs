@@ -1,0 +1,195 @@
+//! Runs the risk rules against the counters, for sessions and for checks.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use bot_defense_rules::admission::{self, Submit};
+use bot_defense_rules::hash::Hasher;
+use bot_defense_rules::opening::Opening;
+use bot_defense_rules::price::{self, WorkFactors};
+use bot_defense_rules::refusal::Refusal;
+use bot_defense_rules::request::RiskContext;
+use bot_defense_rules::risk::{Risk, Verdict};
+use bot_defense_rules::site::SiteRules;
+use bot_defense_rules::user_agent::UserAgent;
+
+use super::addresses::Addresses;
+use super::check_log::CheckLog;
+use super::loaded_config::LoadedConfig;
+use super::metrics::Metrics;
+use crate::base::log_throttle::LogThrottle;
+use crate::storage::counters::Counters;
+
+pub(crate) struct RiskTracker {
+    pub(crate) counters: Counters,
+    pub(crate) hasher: Hasher,
+    pub(crate) addresses: Addresses,
+    pub(crate) log: Arc<CheckLog>,
+    pub(crate) metrics: Arc<Metrics>,
+    pub(crate) throttle: LogThrottle,
+}
+
+/// Who sent a request, and for what.
+pub(crate) struct Sender<'a> {
+    pub(crate) action: &'a str,
+    pub(crate) address: IpAddr,
+    pub(crate) user: Option<&'a str>,
+    pub(crate) user_agent: &'a UserAgent,
+}
+
+impl RiskTracker {
+    pub(crate) fn context<'a>(
+        &'a self,
+        config: &LoadedConfig,
+        site: &'a SiteRules,
+        sender: Sender<'a>,
+        now: i64,
+    ) -> RiskContext<'a> {
+        let Sender {
+            action,
+            address,
+            user,
+            user_agent,
+        } = sender;
+        let (hasher, listing) = (
+            &self.hasher,
+            self.addresses.listing(&config.file, address, now),
+        );
+        RiskContext {
+            site,
+            hasher,
+            action,
+            address,
+            listing,
+            user,
+            user_agent,
+            now,
+        }
+    }
+
+    /// Counts the opening of a session. `work` answers the work that an earlier refusal offered.
+    pub(crate) async fn admit_opening(
+        &self,
+        request: &RiskContext<'_>,
+        opening: &Opening,
+        work: &str,
+    ) -> Result<(), Refusal> {
+        let take = async |op| self.counters.count_one(op, request.now).await;
+        if request.is_denied() && !take(Opening::take_log_entry(request)).await.refused {
+            self.log
+                .add(request, None, Verdict::Block, 0, &["denied_address"]);
+        }
+        if !request.is_scored() {
+            return self.refuse_if_denied(request);
+        }
+        let protected = self.addresses.ranges.is_protected(request.address);
+        let free = take(opening.take_free(request, protected)).await;
+        if !free.refused {
+            return Ok(());
+        }
+        if let Some([once, paid]) = opening.take_paid(request, protected, work)
+            && !take(once).await.refused
+            && !take(paid).await.refused
+        {
+            return Ok(());
+        }
+        let [offences, _] = self
+            .counters
+            .count(Opening::offence(request, protected), request.now)
+            .await;
+        // An opening costs its sender nothing, so a flood of them must not fill the log.
+        if (offences.count as u32).is_power_of_two() {
+            self.log
+                .add(request, None, Verdict::RateLimit, 0, &["rate_limit"]);
+        }
+        let (for_ms, work) = (free.retry_after_ms, opening.work(request, 0));
+        self.enforce(request, Refusal::RateLimited { for_ms, work })
+    }
+
+    /// Takes a slow engine's wait from the budgets.
+    pub(crate) async fn admit_wait(&self, request: &RiskContext<'_>) -> Result<(), Refusal> {
+        let protected = self.addresses.ranges.is_protected(request.address);
+        for op in admission::wait_budgets(request, protected) {
+            let budget = self.counters.count_one(op, request.now).await;
+            if budget.refused {
+                self.metrics
+                    .count_refusal(&request.site.key, "wait_unavailable");
+                return Err(Refusal::WaitUnavailable {
+                    for_ms: budget.retry_after_ms,
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// Scores a submit, counts it, and gives its risk and its price.
+    pub(crate) async fn admit_submit(
+        &self,
+        submit: Submit<'_>,
+    ) -> Result<(Risk, WorkFactors), Refusal> {
+        let (request, reads) = (submit.request, submit.reads());
+        let (site, now) = (request.site, request.now);
+        let seen = self.counters.count_all(reads, now).await;
+        let (_, writes) = submit.decide(reads, &seen);
+        let written = self.counters.count_all(writes, now).await;
+        let (admission, _) = submit.decide(reads, &seen.before(writes, written));
+        let (verdict, Risk { score, reasons, .. }) = (admission.verdict(), &admission.risk);
+        if verdict != Verdict::Allow || *score >= site.risk.log_at {
+            self.log
+                .add(request, Some(&submit.session.id), verdict, *score, reasons);
+        }
+        if let Some(refusal) = admission.refusal.clone() {
+            self.enforce(request, refusal)?;
+        }
+        // Added as it is read, so that submits which arrive together see each other.
+        let pressure = self
+            .counters
+            .count(request.add_pressure(1, submit.paid), now)
+            .await;
+        if WorkFactors::is_site_busy(pressure[1], site) && self.throttle.is_due("wave", now) {
+            tracing::warn!(
+                site = site.key,
+                "traffic is past `adaptation.site`, so work is rising; raise that if this is normal"
+            );
+        }
+        let price = submit.price(&admission, pressure);
+        Ok((admission.risk, price))
+    }
+
+    /// The price now, for a session that is already `counted` against the limits or soon will be.
+    pub(crate) async fn quote(&self, request: &RiskContext<'_>, counted: bool) -> WorkFactors {
+        request.quote(
+            self.counters
+                .count(request.quote_reads(), request.now)
+                .await,
+            counted,
+        )
+    }
+
+    /// The pressure on a site, as a multiple of its normal.
+    pub(crate) async fn site_load(&self, site: &SiteRules, now: i64) -> f64 {
+        let pressure = self
+            .counters
+            .count_one(price::site_pressure(site, &self.hasher), now);
+        pressure.await.count / f64::from(site.adaptation.site.count)
+    }
+
+    pub(crate) fn refuse_if_denied(&self, request: &RiskContext<'_>) -> Result<(), Refusal> {
+        match request.is_denied() {
+            true => self.enforce(request, Refusal::Blocked { for_ms: None }),
+            false => Ok(()),
+        }
+    }
+
+    fn enforce(&self, request: &RiskContext<'_>, refusal: Refusal) -> Result<(), Refusal> {
+        if request.site.monitor_only {
+            return Ok(());
+        }
+        let reason = match refusal {
+            Refusal::Blocked { .. } => "blocked",
+            _ => "rate_limited",
+        };
+        self.metrics.count_refusal(&request.site.key, reason);
+        Err(refusal)
+    }
+}

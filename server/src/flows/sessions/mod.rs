@@ -1,0 +1,58 @@
+//! The routes of `docs/protocol.md`: open a session, take its steps, and read its state.
+
+pub(crate) mod caller;
+pub(crate) mod ids;
+pub(crate) mod locks;
+mod open;
+pub(crate) mod replays;
+pub(crate) mod status;
+mod verify;
+
+use std::sync::Arc;
+
+use bot_defense_rules::refusal::Refusal;
+
+use super::loaded_config::LiveConfig;
+use super::provider_health::ProviderHealth;
+use super::risk::RiskTracker;
+use super::session_cache::SessionCache;
+use crate::base::clock::Clock;
+use crate::base::tasks::Tasks;
+use crate::storage::keys::{KeyStore, LiveKeyring};
+use crate::storage::store::{Store, StoreError};
+use ids::SessionIds;
+use locks::SessionLocks;
+use replays::Replays;
+
+pub(crate) struct Sessions {
+    pub(crate) config: LiveConfig,
+    pub(crate) clock: Clock,
+    pub(crate) store: Store,
+    pub(crate) cache: Arc<SessionCache>,
+    pub(crate) risk: Arc<RiskTracker>,
+    pub(crate) replays: Arc<Replays>,
+    pub(crate) keyring: LiveKeyring,
+    pub(crate) provider_health: Arc<ProviderHealth>,
+    pub(crate) tasks: Tasks,
+    pub(crate) ids: SessionIds,
+    pub(crate) locks: SessionLocks,
+}
+
+impl Sessions {
+    /// Reads the signing keys and the replay sketches that other replicas have stored.
+    pub(crate) async fn catch_up(&self, keys: &KeyStore) -> Result<(), StoreError> {
+        self.keyring
+            .store(Arc::new(keys.keyring(self.clock.now()).await?));
+        let keep_ms = self.config.load().file.retention.replays.millis();
+        self.replays.catch_up(keep_ms).await
+    }
+}
+
+/// Why a request changed nothing.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum SessionError {
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    #[error(transparent)]
+    Unavailable(#[from] StoreError),
+}

@@ -1,0 +1,54 @@
+//! Opens a session.
+
+use bot_defense_protocol::wire::{OpenSession, SessionOpened};
+use bot_defense_rules::event::EventKind;
+use bot_defense_rules::opening::{self, Opening};
+use bot_defense_rules::refusal::Refusal;
+
+use super::caller::Caller;
+use super::{SessionError, Sessions};
+use crate::base::random;
+use crate::storage::store::Change;
+
+impl Sessions {
+    /// `work` answers the work that a refused opening was offered.
+    pub(crate) async fn open(
+        &self,
+        caller: &Caller,
+        asked: OpenSession,
+        work: &str,
+    ) -> Result<SessionOpened, SessionError> {
+        let (config, now) = (self.config.load_full(), self.clock.now());
+        let site = config.site(&asked.site_key).ok_or(Refusal::UnknownSite)?;
+        let hostname = caller.hostname(site)?.to_owned();
+        let opening = Opening::parse(asked, &site.rules)?;
+        let (action, user) = (opening.action.clone(), caller.user(site, now).await?);
+        let sender = caller.sender(&action, user.as_deref());
+        let request = &self.risk.context(&config, &site.rules, sender, now);
+        self.risk.admit_opening(request, &opening, work).await?;
+        let price = self.risk.quote(request, false).await;
+        let trusted = match (&user, site.rules.adaptation.trust_after) {
+            (Some(user), needed @ 1..) => {
+                self.store.user(&site.rules.key, user).await?.streak >= needed.into()
+            }
+            _ => false,
+        };
+
+        let id = self.ids.next(rand::random()).to_string();
+        let mut session = opening.into_session(request, id, random::secret(), hostname, trusted);
+        let opened = SessionOpened {
+            attempt: opening::begin_attempt(&mut session, &site.rules, price),
+            session_id: session.id.clone(),
+            nonce: session.nonce.clone(),
+            expiry: session.expiry(now),
+            strategy: session.strategy,
+            collect_device: site.config.device_fingerprints,
+        };
+        let change = Change {
+            events: vec![EventKind::VerificationRequested],
+            ..Change::of(session, now)
+        };
+        self.cache.commit(&self.store, change).await?;
+        Ok(opened)
+    }
+}

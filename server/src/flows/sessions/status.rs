@@ -1,0 +1,111 @@
+//! Reads of a session's and a user's state. They authorise nothing: only a token does.
+
+use bot_defense_protocol::wire::{Method, Strategy};
+use bot_defense_rules::refusal::Refusal;
+use bot_defense_rules::session::Stage;
+use serde::Serialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::caller::{Caller, not_the_owner};
+use super::{SessionError, Sessions};
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct SessionStatus {
+    verified: bool,
+    /// Null until a step has been judged.
+    confidence: Option<f64>,
+    strategy: Strategy,
+    methods: Vec<Method>,
+    /// Of the token.
+    method: Option<Method>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    test: bool,
+    /// For the holder of the site's secret alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reasons: Option<Vec<String>>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct UserStatus {
+    verified: bool,
+    method: Option<String>,
+}
+
+impl Sessions {
+    pub(crate) async fn session_status(
+        &self,
+        id: Uuid,
+        caller: &Caller,
+    ) -> Result<SessionStatus, SessionError> {
+        let bearer = caller
+            .bearer
+            .as_ref()
+            .ok_or(Refusal::AuthenticationRequired)?;
+        let session = self.store.session(&id.to_string()).await?;
+        let session = session.ok_or(Refusal::SessionNotFound)?;
+        let loaded = self.config.load_full();
+        let site = loaded.site(&session.site).ok_or(Refusal::SessionNotFound)?;
+        let has_secret =
+            (loaded.site_with_secret(bearer)).is_some_and(|own| own.config.key == session.site);
+        if !has_secret && caller.user(site, self.clock.now()).await? != session.user_id {
+            return Err(not_the_owner().into());
+        }
+        let progress = session.progress;
+        let grant = match &progress.stage {
+            Stage::Verified(grant) => Some(grant),
+            _ => None,
+        };
+        let confidence = match has_secret {
+            true => progress.finding.confidence,
+            false => progress.finding.rounded_confidence(),
+        };
+        Ok(SessionStatus {
+            verified: grant.is_some(),
+            confidence: (session.version > 0).then_some(confidence),
+            strategy: session.strategy,
+            method: grant.map(|grant| grant.method),
+            test: grant.is_some_and(|grant| grant.test),
+            methods: progress.methods,
+            reasons: has_secret.then_some(progress.finding.reasons),
+        })
+    }
+
+    /// Without `site_key`, the site is the one that accepts the caller's JWT.
+    pub(crate) async fn user_status(
+        &self,
+        site_key: Option<&str>,
+        caller: &Caller,
+    ) -> Result<UserStatus, SessionError> {
+        let (loaded, now) = (self.config.load_full(), self.clock.now());
+        caller
+            .bearer
+            .as_ref()
+            .ok_or(Refusal::AuthenticationRequired)?;
+        let sites = match site_key {
+            Some(key) => vec![loaded.site(key).ok_or(Refusal::UnknownSite)?],
+            None => (loaded
+                .sites
+                .iter()
+                .filter(|site| site.authenticator.is_some()))
+            .collect(),
+        };
+        let mut found = Err(Refusal::InvalidToken("no site accepts a JWT".to_owned()));
+        for site in sites {
+            found = match (found, caller.user(site, now).await) {
+                (Ok(_), Ok(_)) => {
+                    let message = "several sites accept this JWT: name one with ?siteKey=";
+                    return Err(Refusal::InvalidRequest(message.to_owned()).into());
+                }
+                (Ok(earlier), Err(_)) => Ok(earlier),
+                (Err(_), user) => user.map(|user| (site, user.unwrap_or_default())),
+            };
+        }
+        let (site, user) = found?;
+        let method = self.store.user(&site.config.key, &user).await?.method;
+        Ok(UserStatus {
+            verified: method.is_some(),
+            method,
+        })
+    }
+}

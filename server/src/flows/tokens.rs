@@ -1,0 +1,162 @@
+//! Spends a token, once.
+
+use std::sync::Arc;
+
+use bot_defense_rules::names;
+use bot_defense_rules::site::SiteRules;
+use bot_defense_rules::spend::{SpendRequest, Unspendable, Verification, redeem};
+use bot_defense_rules::token::UnverifiedClaims;
+
+use super::session_cache::SessionCache;
+use crate::base::clock::Clock;
+use crate::storage::store::{self, Change, Connection, Store, StoreError, UserMark};
+
+/// A request to spend a token.
+#[derive(Clone, Debug)]
+pub struct Spend {
+    pub(crate) site_key: String,
+    pub(crate) request: SpendRequest,
+}
+
+impl Spend {
+    /// Spends `token`, if it was given for that site.
+    pub fn new(site_key: impl Into<String>, token: impl AsRef<str>) -> Self {
+        let token = token.as_ref().trim().to_owned();
+        Self {
+            site_key: site_key.into(),
+            request: SpendRequest {
+                token,
+                ..SpendRequest::default()
+            },
+        }
+    }
+
+    /// Refuses a token that was earned for another action, and leaves it unspent.
+    pub fn action(mut self, action: impl Into<String>) -> Self {
+        self.request.action = Some(action.into());
+        self
+    }
+
+    /// Marks this user, such as the account being created, as verified. A token of another
+    /// signed-in user is refused.
+    pub fn user_id(mut self, user_id: impl Into<String>) -> Self {
+        self.request.user_id = Some(user_id.into());
+        self
+    }
+
+    /// A repeat with the same key gets the same answer while the token lives.
+    pub fn idempotency_key(mut self, key: impl AsRef<str>) -> Self {
+        self.request.idempotency_key = Some(key.as_ref().to_owned());
+        self
+    }
+}
+
+/// Why a token was not spent.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum SpendError {
+    /// It is forged or garbled, or another site's or user's.
+    #[error("the token is not valid for this site and user")]
+    Invalid,
+    /// Its time is over.
+    #[error("the token has expired")]
+    Expired,
+    /// It was spent before.
+    #[error("the token has been spent")]
+    AlreadySpent,
+    /// It was earned for another action.
+    #[error("the token is for another action")]
+    WrongAction,
+    /// The user id to attach is malformed.
+    #[error("a user id must be {}", names::USER_ID_FORM)]
+    InvalidUserId,
+    /// The configuration has no site with that key.
+    #[error("no site has this key")]
+    UnknownSite,
+    /// The store could not say.
+    #[error(transparent)]
+    Unavailable(#[from] StoreError),
+}
+
+impl From<Unspendable> for SpendError {
+    fn from(cause: Unspendable) -> Self {
+        match cause {
+            Unspendable::Invalid => Self::Invalid,
+            Unspendable::Expired => Self::Expired,
+            Unspendable::AlreadySpent => Self::AlreadySpent,
+            Unspendable::WrongAction => Self::WrongAction,
+        }
+    }
+}
+
+pub(crate) struct Tokens {
+    pub(crate) clock: Clock,
+    pub(crate) store: Store,
+    pub(crate) cache: Arc<SessionCache>,
+}
+
+impl Tokens {
+    /// With `host`, the spend is part of that connection's transaction.
+    pub(crate) async fn spend(
+        &self,
+        site: &SiteRules,
+        spend: &Spend,
+        mut host: Option<Connection<'_>>,
+    ) -> Result<Verification, SpendError> {
+        // The loser of a race looks again, as the winner may have had its idempotency key.
+        for _ in 0..2 {
+            let (verification, change) = self.examine(site, spend, host.as_mut()).await?;
+            let won = match (change, &mut host) {
+                (None, _) => true,
+                (Some(change), None) => self.store.commit(change).await?,
+                (Some(change), Some(db)) => {
+                    Box::pin(store::apply(db, &[&change]))
+                        .await
+                        .map_err(StoreError::from)?
+                        == [true]
+                }
+            };
+            if won {
+                return Ok(verification);
+            }
+        }
+        Err(SpendError::AlreadySpent)
+    }
+
+    /// What the token stands for, and the change that would spend it, unless this is a repeat.
+    pub(crate) async fn examine(
+        &self,
+        site: &SiteRules,
+        spend: &Spend,
+        host: Option<&mut Connection<'_>>,
+    ) -> Result<(Verification, Option<Change>), SpendError> {
+        if !spend
+            .request
+            .user_id
+            .as_deref()
+            .is_none_or(names::is_user_id)
+        {
+            return Err(SpendError::InvalidUserId);
+        }
+        let claims = UnverifiedClaims::of(&spend.request.token).ok_or(SpendError::Invalid)?;
+        let id = claims.jti.to_string();
+        let recent = self.cache.take(claims.jti);
+        let session = match (host, recent.filter(|session| session.version > 0)) {
+            (Some(db), _) => store::session_in(db, &id).await.map_err(StoreError::from)?,
+            (None, None) => self.store.session(&id).await?,
+            (None, verified) => verified,
+        };
+        let now = self.clock.now();
+        let redeemed = match session {
+            Some(session) => redeem(session, site, &spend.request, now)?,
+            None if claims.exp < now / 1000 => return Err(SpendError::Expired),
+            None => return Err(SpendError::Invalid),
+        };
+        let method = redeemed.verification.method.as_str();
+        let change = redeemed.spent.map(|session| Change {
+            user: redeemed.attaches_user.then_some(UserMark::Attached(method)),
+            ..Change::of(session, now)
+        });
+        Ok((redeemed.verification, change))
+    }
+}

@@ -1,0 +1,127 @@
+//! What an operator changes, and the record of it.
+
+use axum::Json;
+use axum::extract::rejection::PathRejection;
+use axum::extract::{Path, State};
+use axum::http::StatusCode;
+use axum::response::Response;
+use bot_defense_rules::address::Network;
+use serde::Deserialize;
+use utoipa::{IntoParams, ToSchema};
+
+use super::csv;
+use super::shared::{Admin, Params};
+use crate::http::body::Sent;
+use crate::http::error::ApiError;
+use crate::http::extract::SessionId;
+use crate::http::report::{self, Report, Reported};
+use crate::http::state::Api;
+use crate::operations::access::Operator;
+use crate::operations::controls::{NewRule, RuleError};
+use crate::storage::store::{AuditEntry, FlaggedDevice, NetworkRule};
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(super) struct OfNetwork {
+    /// As it is in the rule.
+    #[param(value_type = String, example = "203.0.113.0/24")]
+    network: Network,
+}
+
+#[derive(Deserialize, ToSchema)]
+pub(super) struct Flag {
+    flagged: bool,
+}
+
+pub(super) async fn rules(
+    _: Operator,
+    State(admin): State<Api<Admin>>,
+) -> Result<Json<Vec<NetworkRule>>, ApiError> {
+    Ok(Json(admin.controls.rules_in_force().await?))
+}
+
+pub(super) async fn set_rule(
+    operator: Operator,
+    State(admin): State<Api<Admin>>,
+    Sent(rule): Sent<NewRule>,
+) -> Result<Json<NetworkRule>, ApiError> {
+    match admin.controls.set_rule(&operator, rule).await {
+        Ok(rule) => Ok(Json(rule)),
+        Err(RuleError::Store(error)) => Err(error.into()),
+        Err(error) => Err(ApiError::invalid(error)),
+    }
+}
+
+pub(super) async fn lift_rule(
+    operator: Operator,
+    State(admin): State<Api<Admin>>,
+    Params(OfNetwork { network }): Params<OfNetwork>,
+) -> Result<StatusCode, ApiError> {
+    match admin.controls.lift_rule(&operator, network).await? {
+        true => Ok(StatusCode::NO_CONTENT),
+        false => Err(ApiError::not_found(
+            "rule_not_found",
+            "this network has no rule",
+        )),
+    }
+}
+
+pub(super) async fn flagged_devices(
+    _: Operator,
+    State(admin): State<Api<Admin>>,
+) -> Result<Json<Vec<FlaggedDevice>>, ApiError> {
+    Ok(Json(admin.controls.store.flagged_devices().await?))
+}
+
+pub(super) async fn flag_device(
+    operator: Operator,
+    State(admin): State<Api<Admin>>,
+    device: Result<Path<String>, PathRejection>,
+    Sent(Flag { flagged }): Sent<Flag>,
+) -> Result<StatusCode, ApiError> {
+    let unknown = || ApiError::not_found("device_not_found", "there is no such device");
+    let Path(device) = device.map_err(|_| unknown())?;
+    match admin
+        .controls
+        .flag_device(&operator, &device, flagged)
+        .await?
+    {
+        true => Ok(StatusCode::NO_CONTENT),
+        false => Err(unknown()),
+    }
+}
+
+pub(super) async fn report(
+    operator: Operator,
+    State(admin): State<Api<Admin>>,
+    SessionId(id): SessionId,
+    Sent(Report { label }): Sent<Report>,
+) -> Result<Json<Reported>, ApiError> {
+    let id = id.to_string();
+    report::answer(
+        label,
+        admin
+            .controls
+            .report(&id, label, Some(&operator), None)
+            .await?,
+    )
+}
+
+pub(super) async fn audit_log(
+    _: Operator,
+    State(admin): State<Api<Admin>>,
+) -> Result<Json<Vec<AuditEntry>>, ApiError> {
+    Ok(Json(admin.controls.store.audit_log(100).await?))
+}
+
+pub(super) async fn audit_log_csv(
+    _: Operator,
+    State(admin): State<Api<Admin>>,
+) -> Result<Response, ApiError> {
+    let acts = admin.controls.store.audit_log(100_000).await?;
+    Ok(csv::whole(
+        "acts",
+        "at,act,subject,detail,via,network",
+        &acts,
+    ))
+}

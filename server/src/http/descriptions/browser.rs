@@ -1,0 +1,66 @@
+//! The routes that a visitor's browser calls.
+
+use bot_defense_protocol::wire::{
+    AttemptOffer, Challenged, Failed, OpenSession, Passed, SessionOpened, Signed,
+};
+use serde_json::json;
+use utoipa::ToSchema;
+
+use crate::flows::sessions::status::{SessionStatus, UserStatus};
+use crate::http::error::ApiError;
+use crate::http::openapi::operation::Credential::{Nothing, SiteSecret, UserToken};
+use crate::http::openapi::operation::Operation;
+
+pub(in crate::http) fn open() -> Operation {
+    let mut operation = Operation::new(TAG, "Open a session");
+    let work = json!({ "type": "string", "description": "The answer to a 429's `work`" });
+    let paid = json!({ "type": "object", "properties": { "work": work } });
+    let body = json!({ "allOf": [operation.schema::<OpenSession>(), paid] });
+    operation
+        .needs(&[Nothing, UserToken])
+        .required_body(body)
+        .json::<SessionOpened>(200, "The session, and its first attempt's work")
+        .errors(&[401, 403, 429, 503])
+}
+
+pub(in crate::http) fn step<S>() -> Operation
+where
+    Signed<S>: ToSchema,
+{
+    let mut operation = Operation::new(TAG, "Take a signed step of a session");
+    let failed = operation.schema::<Failed>();
+    let with_retry = json!({ "allOf": [failed, operation.schema::<AttemptOffer>()] });
+    let either = [with_retry, failed, operation.schema::<ApiError>()];
+    let meaning = "With `verified`, the attempt is spent. Without it, the request is malformed.";
+    operation
+        .needs(&[Nothing, UserToken])
+        .body::<Signed<S>>()
+        .json::<Passed>(200, "A token")
+        .json::<Challenged>(202, "A step-up")
+        .json_as(400, meaning, json!({ "anyOf": either }))
+        .errors(&[401, 403, 404, 409, 410, 429, 503])
+}
+
+pub(in crate::http) fn session_status() -> Operation {
+    Operation::new(TAG, "Read a session")
+        .needs(&[SiteSecret, UserToken])
+        .json::<SessionStatus>(200, "It authorises nothing: only a token does.")
+        .errors(&[401, 404, 503])
+}
+
+pub(in crate::http) fn user_status() -> Operation {
+    Operation::new(TAG, "Tell whether a user has passed")
+        .needs(&[UserToken])
+        .parameter("query", "siteKey", "Needed if several sites accept the JWT")
+        .json::<UserStatus>(200, "The user's state on the site")
+        .errors(&[400, 401, 503])
+}
+
+pub(in crate::http) fn file() -> Operation {
+    Operation::new("files", "A file that is built into the server")
+        .text("*/*", "The file")
+        .empty(304, "The cached copy is current.")
+        .errors(&[404])
+}
+
+const TAG: &str = "sessions";

@@ -1,0 +1,81 @@
+//! A router to which a route is added together with its description.
+
+use axum::Router;
+use axum::handler::Handler;
+use axum::routing::{MethodRouter, delete, get, post, put};
+
+use super::operation::Operation;
+
+pub(in crate::http) struct Table<S = ()> {
+    pub(in crate::http) router: Router<S>,
+    pub(in crate::http) entries: Vec<Entry>,
+}
+
+/// Its description is made only when it is asked for.
+#[derive(Clone, Copy)]
+pub(in crate::http) struct Entry {
+    pub(in crate::http) path: &'static str,
+    pub(in crate::http) methods: &'static [&'static str],
+    pub(in crate::http) describe: fn() -> Operation,
+}
+
+macro_rules! methods {
+    ($($method:ident),*) => {$(
+        pub(in crate::http) fn $method<T: 'static>(
+            self,
+            path: &'static str,
+            handler: impl Handler<T, S>,
+            describe: fn() -> Operation,
+        ) -> Self {
+            self.route(path, &[stringify!($method)], $method(handler), describe)
+        }
+    )*};
+}
+
+impl<S: Clone + Send + Sync + 'static> Table<S> {
+    pub(in crate::http) fn new() -> Self {
+        Self {
+            router: Router::new(),
+            entries: Vec::new(),
+        }
+    }
+
+    /// Gives these routes the part of the server that they call.
+    pub(in crate::http) fn with_state(self, state: S) -> Table {
+        Table {
+            router: self.router.with_state(state),
+            entries: self.entries,
+        }
+    }
+
+    methods!(get, post, put, delete);
+
+    /// `methods` are those that `handlers` takes.
+    pub(in crate::http) fn route(
+        mut self,
+        path: &'static str,
+        methods: &'static [&'static str],
+        handlers: MethodRouter<S>,
+        describe: fn() -> Operation,
+    ) -> Self {
+        self.entries.push(Entry {
+            path,
+            methods,
+            describe,
+        });
+        self.map(|router| router.route(path, handlers))
+    }
+
+    pub(in crate::http) fn merge(mut self, other: Self) -> Self {
+        self.entries.extend(other.entries);
+        self.map(|router| router.merge(other.router))
+    }
+
+    /// For layers and fallbacks.
+    pub(in crate::http) fn map(self, change: impl FnOnce(Router<S>) -> Router<S>) -> Self {
+        Self {
+            router: change(self.router),
+            ..self
+        }
+    }
+}

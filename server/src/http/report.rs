@@ -1,0 +1,52 @@
+//! Says what a session turned out to be.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::HeaderMap;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::body::Sent;
+use super::error::ApiError;
+use super::extract::{self, SessionId};
+use super::state::Api;
+use crate::operations::controls::Controls;
+use crate::operations::training::Truth;
+
+/// What a session turned out to be. A later report replaces an earlier one.
+#[derive(Deserialize, ToSchema)]
+pub(super) struct Report {
+    pub(super) label: Truth,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Reported {
+    label: Truth,
+    /// Its summary was kept, so `bot-defense train` can learn from it.
+    trainable: bool,
+}
+
+/// A site's secret reaches only its own sessions.
+pub(super) async fn from_backend(
+    State(controls): State<Api<Controls>>,
+    headers: HeaderMap,
+    id: Result<SessionId, ApiError>,
+    sent: Result<Sent<Report>, ApiError>,
+) -> Result<Json<Reported>, ApiError> {
+    let config = controls.config.load_full();
+    let site = extract::site_of_secret(&config, extract::bearer(&headers))?;
+    let (id, label) = (id?.0.to_string(), sent?.0.label);
+    answer(
+        label,
+        controls
+            .report(&id, label, None, Some(&site.rules.key))
+            .await?,
+    )
+}
+
+pub(super) fn answer(label: Truth, trainable: Option<bool>) -> Result<Json<Reported>, ApiError> {
+    let missing =
+        || ApiError::not_found("session_not_found", "no attempt of such a session is kept");
+    let trainable = trainable.ok_or_else(missing)?;
+    Ok(Json(Reported { label, trainable }))
+}

@@ -1,0 +1,64 @@
+//! Names the signed-in user from a JWT of the site's own identity provider.
+
+mod jwks;
+#[cfg(test)]
+mod tests;
+mod token;
+
+use std::sync::Arc;
+
+use crate::base::jwt_key::JwtKey;
+use crate::config::jwt::JwtConfig;
+use jwks::Jwks;
+pub(crate) use token::AuthError;
+use token::Token;
+
+/// Checks one site's JWTs. It holds that site's key cache, so keep it between requests.
+#[derive(Debug)]
+pub(crate) struct Authenticator {
+    config: JwtConfig,
+    keys: Keys,
+}
+
+#[derive(Debug)]
+enum Keys {
+    Fixed(JwtKey),
+    Fetched(Arc<Jwks>),
+}
+
+impl Authenticator {
+    /// Makes no call: a JWKS is fetched when the first token needs it.
+    pub(crate) fn new(config: &JwtConfig, client: &reqwest::Client) -> Result<Self, String> {
+        let describe = |(key, problem): (&str, String)| format!("{key} {problem}");
+        let problems: Vec<_> = config.problems().into_iter().map(describe).collect();
+        if !problems.is_empty() {
+            return Err(problems.join("; "));
+        }
+        let keys = match &config.jwks_url {
+            Some(url) => Keys::Fetched(Jwks::new(url, client)),
+            None => Keys::Fixed(config.fixed_key().map_err(describe)?),
+        };
+        Ok(Self {
+            config: config.clone(),
+            keys,
+        })
+    }
+
+    /// The id of the user whom `bearer`, a JWT without the word "Bearer", names at `now_ms`.
+    pub(crate) async fn user(&self, bearer: &str, now_ms: i64) -> Result<String, AuthError> {
+        let token = Token::parse(bearer, &self.config.algorithms).map_err(AuthError::Invalid)?;
+        let has_signed =
+            |key: &JwtKey| key.has_signed(token.algorithm, token.signed, &token.signature);
+        let signed = match &self.keys {
+            Keys::Fixed(key) => has_signed(key),
+            Keys::Fetched(jwks) => {
+                let keys = jwks.keys_for(&token, now_ms).await?;
+                keys.iter().any(has_signed)
+            }
+        };
+        if !signed {
+            return Err(AuthError::Invalid("its signature is wrong"));
+        }
+        token.user(&self.config, now_ms).map_err(AuthError::Invalid)
+    }
+}

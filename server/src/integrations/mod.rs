@@ -1,0 +1,7 @@
+//! Clients of outside services. They know nothing of sessions or of the database.
+
+pub(crate) mod jwt;
+pub(crate) mod mail;
+pub(crate) mod providers;
+pub(crate) mod ranges;
+pub(crate) mod webhook;

@@ -1,0 +1,105 @@
+//! Tells datacenter, VPN, Tor and Private Relay addresses from the rest, by lists on disk.
+
+mod download;
+mod error;
+mod folder;
+mod formats;
+mod sources;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use std::net::IpAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use arc_swap::ArcSwap;
+
+use crate::config::ranges::RangeKind;
+pub(crate) use download::update;
+use error::RangesError;
+pub(crate) use sources::default_sources;
+use table::Table;
+
+/// Every list of a folder, ready for look-ups.
+#[derive(Default)]
+pub(crate) struct Ranges {
+    table: Table<RangeKind>,
+    len: usize,
+}
+
+impl Ranges {
+    /// Reads `<dir>/<kind>/*`, blocking meanwhile. A missing folder has no lists.
+    pub(crate) fn load(dir: &Path) -> Result<Self, RangesError> {
+        let contents = folder::scan(dir)?;
+        for path in contents.strays {
+            tracing::warn!(
+                ?path,
+                "not read: address lists go in the folders private_relay, tor, vpn and datacenter"
+            );
+        }
+        let mut ranges = Vec::new();
+        for (path, kind) in contents.lists {
+            ranges.extend(folder::read(&path)?.into_iter().map(|net| (net, kind)));
+        }
+        Ok(Self {
+            table: Table::new(&ranges),
+            len: ranges.len(),
+        })
+    }
+
+    /// A number that changes when a list is added, removed or written. It reads no list.
+    pub(crate) fn stamp(dir: &Path) -> u64 {
+        folder::stamp(dir)
+    }
+
+    pub(crate) fn lookup(&self, address: IpAddr) -> Option<RangeKind> {
+        self.table.lookup(address)
+    }
+
+    /// How many ranges the lists hold, overlapping or not.
+    pub(crate) fn len(&self) -> usize {
+        self.len
+    }
+}
+
+/// The lists of a folder, read again when they change.
+pub(crate) struct LiveRanges {
+    dir: PathBuf,
+    current: ArcSwap<Ranges>,
+    stamp: AtomicU64,
+}
+
+impl LiveRanges {
+    pub(crate) fn open(dir: PathBuf) -> Result<Self, RangesError> {
+        Ok(Self {
+            stamp: Ranges::stamp(&dir).into(),
+            current: ArcSwap::from_pointee(Ranges::load(&dir)?),
+            dir,
+        })
+    }
+
+    pub(crate) fn lookup(&self, address: IpAddr) -> Option<RangeKind> {
+        self.current.load().lookup(address)
+    }
+
+    pub(crate) fn is_protected(&self, address: IpAddr) -> bool {
+        self.lookup(address).is_some_and(RangeKind::is_protected)
+    }
+
+    /// Blocks while it reads.
+    pub(crate) fn refresh(&self) {
+        let stamp = Ranges::stamp(&self.dir);
+        if self.stamp.swap(stamp, Ordering::Relaxed) == stamp {
+            return;
+        }
+        match Ranges::load(&self.dir) {
+            Ok(ranges) => {
+                tracing::info!(ranges = ranges.len(), "the address lists were read again");
+                self.current.store(Arc::new(ranges));
+            }
+            Err(error) => tracing::error!(%error, "keeping the old address lists"),
+        }
+    }
+}

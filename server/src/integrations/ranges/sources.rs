@@ -1,0 +1,32 @@
+//! Where lists are downloaded from.
+
+use crate::config::ranges::{RangeKind, RangeSource};
+
+/// Each provider's own list where it has a fixed URL, and an aggregate where not.
+pub(crate) fn default_sources() -> Vec<RangeSource> {
+    let source = |(kind, name, url): (RangeKind, &str, &str)| {
+        Some(RangeSource {
+            name: name.to_owned(),
+            kind,
+            url: url.parse().ok()?,
+        })
+    };
+    DEFAULTS.into_iter().filter_map(source).collect()
+}
+
+#[rustfmt::skip]
+const DEFAULTS: [(RangeKind, &str, &str); 13] = [
+    (RangeKind::PrivateRelay, "apple", "https://mask-api.icloud.com/egress-ip-ranges.csv"),
+    (RangeKind::Tor, "tor-exits", "https://check.torproject.org/torbulkexitlist"),
+    (RangeKind::Vpn, "x4b-vpn-ipv4", "https://raw.githubusercontent.com/X4BNet/lists_vpn/main/output/vpn/ipv4.txt"),
+    (RangeKind::Vpn, "x4b-vpn-ipv6", "https://raw.githubusercontent.com/X4BNet/lists_vpn/main/output/vpn/ipv6.txt"),
+    (RangeKind::Datacenter, "aws", "https://ip-ranges.amazonaws.com/ip-ranges.json"),
+    (RangeKind::Datacenter, "google-cloud", "https://www.gstatic.com/ipranges/cloud.json"),
+    (RangeKind::Datacenter, "oracle", "https://docs.oracle.com/en-us/iaas/tools/public_ip_ranges.json"),
+    (RangeKind::Datacenter, "digitalocean", "https://www.digitalocean.com/geo/google.csv"),
+    (RangeKind::Datacenter, "linode", "https://geoip.linode.com/"),
+    (RangeKind::Datacenter, "azure-ipv4", "https://raw.githubusercontent.com/lord-alfred/ipranges/main/microsoft/ipv4_merged.txt"),
+    (RangeKind::Datacenter, "azure-ipv6", "https://raw.githubusercontent.com/lord-alfred/ipranges/main/microsoft/ipv6_merged.txt"),
+    (RangeKind::Datacenter, "x4b-datacenter-ipv4", "https://raw.githubusercontent.com/X4BNet/lists_vpn/main/output/datacenter/ipv4.txt"),
+    (RangeKind::Datacenter, "x4b-datacenter-ipv6", "https://raw.githubusercontent.com/X4BNet/lists_vpn/main/output/datacenter/ipv6.txt"),
+];

@@ -1,0 +1,135 @@
+//! Who is an operator: the holder of the admin token, or of a login made with it.
+
+use std::net::IpAddr;
+
+use bot_defense_rules::counter::Op;
+use bot_defense_rules::hash::{self, Hasher};
+use bot_defense_rules::{address, time};
+use subtle::ConstantTimeEq;
+
+use crate::base::clock::Clock;
+use crate::base::random;
+use crate::config::secret::Secret;
+use crate::flows::loaded_config::LiveConfig;
+use crate::storage::counters::Counters;
+use crate::storage::store::{AuditEntry, Store, StoreError};
+
+/// Proof that a request's credentials were checked.
+pub(crate) struct Operator {
+    via: &'static str,
+    address: IpAddr,
+}
+
+pub(crate) enum Denial {
+    NotConfigured,
+    Wrong,
+    TooManyTries { for_ms: i64 },
+    Store(StoreError),
+}
+
+impl From<StoreError> for Denial {
+    fn from(error: StoreError) -> Self {
+        Self::Store(error)
+    }
+}
+
+impl Operator {
+    /// The record of something that this operator does.
+    pub(crate) fn entry(&self, act: &str, subject: &str, detail: String, now: i64) -> AuditEntry {
+        AuditEntry {
+            at: now,
+            act: act.to_owned(),
+            subject: subject.to_owned(),
+            detail,
+            via: self.via.to_owned(),
+            network: address::network(self.address).to_string(),
+        }
+    }
+}
+
+pub(crate) struct AdminAccess {
+    pub(crate) config: LiveConfig,
+    pub(crate) clock: Clock,
+    pub(crate) store: Store,
+    pub(crate) counters: Counters,
+    pub(crate) hasher: Hasher,
+}
+
+impl AdminAccess {
+    /// An address that keeps guessing is refused even the right token, or its guesses would still
+    /// be answered. This needs no store, so metrics can be read during an outage.
+    pub(crate) async fn operator_with_token(
+        &self,
+        given: &str,
+        address: IpAddr,
+    ) -> Result<Operator, Denial> {
+        let token = self.admin_token()?;
+        let digest = |text: &str| self.hasher.full(&[b"admin", text.trim().as_bytes()]);
+        let right = bool::from(digest(given).ct_eq(&digest(token.expose())));
+        let visitor = address::visitor(address).to_string();
+        let guesses = Op {
+            key: self.hasher.short(&[b"admin guesses", visitor.as_bytes()]),
+            window_ms: GUESS_WINDOW_MS,
+            add: u32::from(!right),
+            cap: Some(MOST_GUESSES),
+            hold_until_ms: None,
+        };
+        let guesses = self.counters.count_one(guesses, self.clock.now()).await;
+        if guesses.refused || (right && guesses.count + 1.0 > f64::from(MOST_GUESSES)) {
+            let for_ms = GUESS_WINDOW_MS;
+            return Err(Denial::TooManyTries { for_ms });
+        }
+        if !right {
+            let network = address::network(address).to_string();
+            tracing::warn!(network, "a wrong admin token was tried");
+            return Err(Denial::Wrong);
+        }
+        let via = "token";
+        Ok(Operator { via, address })
+    }
+
+    pub(crate) async fn operator_with_login(
+        &self,
+        login: &str,
+        address: IpAddr,
+    ) -> Result<Operator, Denial> {
+        let (digest, now) = (self.login_digest(login)?, self.clock.now());
+        let via = "dashboard";
+        match self.store.has_login(&digest, now).await? {
+            true => Ok(Operator { via, address }),
+            false => Err(Denial::Wrong),
+        }
+    }
+
+    /// Gives the secret that the browser then holds in place of the token.
+    pub(crate) async fn log_in(&self, token: &str, address: IpAddr) -> Result<String, Denial> {
+        let mut operator = self.operator_with_token(token, address).await?;
+        operator.via = "dashboard";
+        let (login, now) = (random::secret(), self.clock.now());
+        let expires_at = now + LOGIN_SECONDS * 1000;
+        let act = operator.entry("login", "", format!("until {}", time::iso(expires_at)), now);
+        let digest = self.login_digest(&login)?;
+        self.store.add_login(&digest, expires_at, &act).await?;
+        Ok(login)
+    }
+
+    pub(crate) async fn log_out(&self, login: &str) -> Result<(), Denial> {
+        Ok(self.store.delete_login(&self.login_digest(login)?).await?)
+    }
+
+    pub(crate) fn admin_token(&self) -> Result<Secret, Denial> {
+        let token = self.config.load().file.admin.token.clone();
+        token.ok_or(Denial::NotConfigured)
+    }
+
+    /// It covers the token, so changing that ends every login.
+    fn login_digest(&self, login: &str) -> Result<String, Denial> {
+        let token = self.admin_token()?;
+        let parts = [b"login", token.expose().as_bytes(), login.as_bytes()];
+        Ok(hash::hex(&self.hasher.full(&parts)))
+    }
+}
+
+pub(crate) const LOGIN_SECONDS: i64 = 12 * 3600;
+const MOST_GUESSES: u32 = 10;
+const GUESS_WINDOW_MS: i64 = 300_000;

@@ -1,0 +1,62 @@
+//! What counts as trouble.
+
+use crate::flows::loaded_config::LoadedConfig;
+use crate::operations::reports::Reports;
+use crate::operations::reports::status::Level;
+use crate::operations::share::Share;
+use crate::storage::counters::CountersHealth;
+use crate::storage::store::{Incident, Period, StoreError, Window};
+
+/// All that is wrong now. No summary holds a network, a user or any text of a visitor's.
+pub(super) async fn present(
+    reports: &Reports,
+    loaded: &LoadedConfig,
+    now: i64,
+) -> Result<Vec<Incident>, StoreError> {
+    let mut seen = Vec::new();
+    for site in &loaded.sites {
+        let key = site.config.key.as_str();
+        let threat = reports.threat(site).await?;
+        if threat.level == Level::Attack {
+            let summary = format!(
+                "Under attack: the load is {:.1} times the normal.",
+                threat.load
+            );
+            seen.push(Incident::seen("attack", Some(key), summary, now));
+        }
+        let recent = reports.outcomes(Window::recent(key, now)).await?;
+        let day = reports.outcomes(Period::Day.window(Some(key), now)).await?;
+        let measures = [
+            ("step_ups", "Step-ups", recent.challenged, day.challenged),
+            ("failures", "Failures", recent.failed, day.failed),
+        ];
+        for (kind, name, of_recent, of_day) in measures {
+            let lately = Share::new(of_recent, recent.attempts);
+            let before = Share::new(of_day - of_recent, day.attempts - recent.attempts);
+            if has_jumped(before, lately, loaded.file.alerts.jump) {
+                let (before, lately) = (before.percent(), lately.percent());
+                let summary = format!("{name} rose from {before:.0}% of attempts to {lately:.0}%.");
+                seen.push(Incident::seen(kind, Some(key), summary, now));
+            }
+        }
+    }
+    for status in reports.providers(loaded).await? {
+        if status.is_down() {
+            let (kind, failures) = (status.provider.as_str(), status.failures);
+            let summary = format!("The {kind} provider is down: {failures} calls have failed.");
+            seen.push(Incident::seen(kind, status.site.as_deref(), summary, now));
+        }
+    }
+    if reports.risk.counters.health() == CountersHealth::RedisDown {
+        let summary = "Redis is down, so each replica counts its limits alone.".to_owned();
+        seen.push(Incident::seen("redis", None, summary, now));
+    }
+    Ok(seen)
+}
+
+/// The gap must hold between the intervals' near ends, so a handful of visitors cannot make one.
+fn has_jumped(before: Share, lately: Share, jump: f64) -> bool {
+    before.of.min(lately.of) >= LEAST_ATTEMPTS && lately.low - before.high >= jump
+}
+
+const LEAST_ATTEMPTS: i64 = 20;

@@ -1,0 +1,193 @@
+//! The totals of a period.
+
+use std::collections::BTreeMap;
+
+use bot_defense_rules::address::Network;
+use bot_defense_rules::time;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{Reports, wording};
+use crate::storage::store::{Kind, Period, StoreError, Traffic, Window};
+
+/// The figures of a period.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Stats {
+    period: Period,
+    /// Where the first bucket starts.
+    from: String,
+    bucket_ms: i64,
+    /// Logged rows that the figures lack so far. It is 0 unless a backlog is being counted.
+    uncounted: i64,
+    totals: Outcomes,
+    series: Vec<Bucket>,
+    /// Scored attempts by whole hundredths of confidence, from 0 to 100.
+    confidence: Vec<i64>,
+    /// Tokens by method.
+    methods: Vec<Count>,
+    /// Of the attempts that did not pass at once.
+    reasons: Vec<Count>,
+    /// Logged checks by verdict.
+    verdicts: Vec<Count>,
+    /// Of the checks that were not allowed.
+    check_reasons: Vec<Count>,
+    /// The ten with the most attempts and checks.
+    networks: Vec<NoisyNetwork>,
+}
+
+/// How attempts and checks went. `passedAtOnce`, `challenged` and `failedAtOnce` add up to `attempts`.
+#[derive(Clone, Copy, Default, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Outcomes {
+    pub(crate) attempts: i64,
+    /// Tokens given, by any method.
+    pub(crate) passed: i64,
+    /// Attempts that got a step-up.
+    pub(crate) challenged: i64,
+    /// Attempts spent, at any step.
+    pub(crate) failed: i64,
+    pub(crate) passed_at_once: i64,
+    pub(crate) failed_at_once: i64,
+    /// Logged requests that were blocked or rate limited.
+    pub(crate) refused: i64,
+    /// Those that would have been, but for monitor-only mode.
+    pub(crate) spared: i64,
+    /// Steps of sites in test mode, which no other figure includes.
+    pub(crate) test: i64,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Bucket {
+    at: String,
+    #[serde(flatten)]
+    outcomes: Outcomes,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Count {
+    name: String,
+    count: i64,
+    /// A sentence for operators.
+    description: &'static str,
+}
+
+#[derive(Serialize, ToSchema)]
+struct NoisyNetwork {
+    network: String,
+    attempts: i64,
+    checks: i64,
+    failed: i64,
+    refused: i64,
+    /// It holds a listed Tor, VPN or Private Relay address, so a block would hit bystanders.
+    shared: bool,
+}
+
+impl Outcomes {
+    pub(super) fn add(&mut self, name: &str, count: i64) {
+        let totals: &mut [&mut i64] = match name {
+            "first_pass" => &mut [
+                &mut self.attempts,
+                &mut self.passed,
+                &mut self.passed_at_once,
+            ],
+            "first_challenge" => &mut [&mut self.attempts, &mut self.challenged],
+            "first_fail" => &mut [
+                &mut self.attempts,
+                &mut self.failed,
+                &mut self.failed_at_once,
+            ],
+            "later_pass" => &mut [&mut self.passed],
+            "later_fail" => &mut [&mut self.failed],
+            "refused" => &mut [&mut self.refused],
+            "spared" => &mut [&mut self.spared],
+            "test" => &mut [&mut self.test],
+            _ => &mut [],
+        };
+        totals.iter_mut().for_each(|total| **total += count);
+    }
+}
+
+impl Reports {
+    pub(crate) async fn outcomes(&self, window: Window<'_>) -> Result<Outcomes, StoreError> {
+        let mut outcomes = Outcomes::default();
+        for (name, count) in self.store.totals(window, Kind::Outcome).await? {
+            outcomes.add(&name, count);
+        }
+        Ok(outcomes)
+    }
+
+    pub(crate) async fn stats(
+        &self,
+        site: Option<&str>,
+        period: Period,
+    ) -> Result<Stats, StoreError> {
+        let uncounted = self.catch_up().await?;
+        let window = period.window(site, self.clock.now());
+        let mut totals = Outcomes::default();
+        let empty = window.buckets().map(|at| (at, Outcomes::default()));
+        let mut series: BTreeMap<_, _> = empty.collect();
+        for (at, name, count) in self.store.series(window, Kind::Outcome).await? {
+            totals.add(&name, count);
+            series.entry(at).or_default().add(&name, count);
+        }
+        let mut confidence = vec![0; 101];
+        for (name, count) in self.store.totals(window, Kind::Confidence).await? {
+            let hundredths = name.split(' ').next().and_then(|word| word.parse().ok());
+            if let Some(total) = hundredths.and_then(|index: usize| confidence.get_mut(index)) {
+                *total += count;
+            }
+        }
+        let bucket = |(at, outcomes)| Bucket {
+            at: time::iso(at),
+            outcomes,
+        };
+        Ok(Stats {
+            period,
+            from: time::iso(window.from),
+            bucket_ms: window.span,
+            uncounted,
+            totals,
+            series: series.into_iter().map(bucket).collect(),
+            confidence,
+            methods: self.counts(window, Kind::Method).await?,
+            reasons: self.counts(window, Kind::Reason).await?,
+            verdicts: self.counts(window, Kind::Verdict).await?,
+            check_reasons: self.counts(window, Kind::CheckReason).await?,
+            networks: self.noisiest(window).await?,
+        })
+    }
+
+    async fn counts(&self, window: Window<'_>, kind: Kind) -> Result<Vec<Count>, StoreError> {
+        let totals = self.store.totals(window, kind).await?;
+        let count = |(name, count): (String, i64)| Count {
+            description: wording::describe(&name),
+            name,
+            count,
+        };
+        Ok(totals.into_iter().map(count).collect())
+    }
+
+    async fn noisiest(&self, window: Window<'_>) -> Result<Vec<NoisyNetwork>, StoreError> {
+        let loaded = self.config.load_full();
+        let sites = loaded.sites.iter().map(|site| site.config.key.as_str());
+        let chosen = |key: &&str| window.site.is_none_or(|wanted| wanted == *key);
+        let sites: Vec<_> = sites.filter(chosen).collect();
+        let found = self.store.noisiest_networks(window, &sites).await?;
+        let noisy = |(network, traffic): (String, Traffic)| NoisyNetwork {
+            shared: network.parse().is_ok_and(|range| self.is_shared(range)),
+            network,
+            attempts: traffic.attempts,
+            checks: traffic.checks,
+            failed: traffic.failed,
+            refused: traffic.refused,
+        };
+        Ok(found.into_iter().map(noisy).collect())
+    }
+
+    /// It looks at all of a /24, but only at the start of a /48.
+    fn is_shared(&self, network: Network) -> bool {
+        let mut addresses = network.net().hosts().take(256);
+        addresses.any(|address| self.risk.addresses.ranges.is_protected(address))
+    }
+}

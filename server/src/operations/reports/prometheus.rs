@@ -1,0 +1,55 @@
+//! The text of `/metrics`: this process's counts, and gauges of the present state.
+
+use std::sync::atomic::AtomicU64;
+
+use prometheus_client::encoding::text;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+
+use super::Reports;
+use crate::storage::counters::CountersHealth;
+
+type Gauges = Family<Vec<(&'static str, String)>, Gauge<f64, AtomicU64>>;
+
+impl Reports {
+    /// As OpenMetrics text. It answers during an outage of the store too.
+    pub(crate) async fn metrics_text(&self) -> Result<String, std::fmt::Error> {
+        let (mut registry, loaded) = (self.risk.metrics.registry(), self.config.load_full());
+        let (pressure, backlog, build) = (Gauges::default(), Gauges::default(), Gauges::default());
+        for site in &loaded.sites {
+            let load = self.risk.site_load(&site.rules, self.clock.now()).await;
+            let labels = vec![("site", site.config.key.clone())];
+            pressure.get_or_create(&labels).set(load);
+        }
+        let backlogs = self.event_backlogs(&loaded).await;
+        for (consumer, waiting) in backlogs.iter().flatten() {
+            // The encoder escapes nothing, and an embedding service names its own consumers.
+            let unsafe_in_label = |c: char| c.is_control() || matches!(c, '"' | '\\');
+            let labels = vec![("consumer", consumer.replace(unsafe_in_label, "_"))];
+            backlog.get_or_create(&labels).set(*waiting as f64);
+        }
+        let (version, model) = (env!("CARGO_PKG_VERSION"), loaded.model.id());
+        let labels = vec![("version", version.into()), ("model", model.into())];
+        build.get_or_create(&labels).set(1.0);
+        registry.register("site_pressure", "Pressure over the normal", pressure);
+        registry.register("event_backlog", "Events yet to be taken", backlog);
+        registry.register("build_info", "The release and the model", build);
+
+        let mut flag = |name: &str, help: &str, up: bool| {
+            let gauge = Gauge::<i64>::default();
+            gauge.set(up.into());
+            registry.register(name, help, gauge);
+        };
+        flag("store_up", "Whether the store answers", backlogs.is_ok());
+        match self.risk.counters.health() {
+            CountersHealth::Memory => {}
+            health => flag(
+                "redis_up",
+                "Whether Redis answers",
+                health == CountersHealth::Redis,
+            ),
+        }
+        let mut encoded = String::new();
+        text::encode(&mut encoded, &registry).map(|()| encoded)
+    }
+}

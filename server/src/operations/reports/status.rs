@@ -1,0 +1,189 @@
+//! How things stand now: the threat to each site, the providers, and the incidents.
+
+use std::collections::HashSet;
+
+use bot_defense_rules::time;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Reports;
+use crate::flows::loaded_config::{LoadedConfig, Site};
+use crate::flows::provider_health::ProviderKind;
+use crate::operations::events::delivery::consumer_name;
+use crate::storage::counters::CountersHealth;
+use crate::storage::store::{Incident, ProviderRecord, StoreError, Window};
+
+/// The present state of the server and its sites.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Status {
+    /// The id of the model in use.
+    model: String,
+    /// `retention.requests`.
+    retention_seconds: i64,
+    /// The counters are in Redis, and this replica cannot reach it.
+    redis_down: bool,
+    /// Events that the slowest consumer has yet to take.
+    event_backlog: i64,
+    sites: Vec<SiteStatus>,
+    providers: Vec<ProviderStatus>,
+    /// The latest 20, open ones first.
+    incidents: Vec<Incident>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct SiteStatus {
+    key: String,
+    threshold: f64,
+    monitor_only: bool,
+    test_mode: bool,
+    keep_summaries: bool,
+    threat: Threat,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct Threat {
+    pub(crate) level: Level,
+    /// The site's pressure or its rate of refusals, whichever is higher, over `adaptation.site`.
+    pub(crate) load: f64,
+}
+
+/// `elevated` is a load past 1, and `attack` one of 2 or more.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Level {
+    Calm,
+    Elevated,
+    Attack,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct ProviderStatus {
+    /// Null for the reputation service, which all sites share.
+    pub(crate) site: Option<String>,
+    pub(crate) provider: ProviderKind,
+    pub(crate) state: ProviderState,
+    /// Calls that found it down since the last that it confirmed.
+    pub(crate) failures: i64,
+    confirmed_at: Option<String>,
+    failed_at: Option<String>,
+}
+
+/// `failing` is one or two failed calls since the last good one, and `down` three or more.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ProviderState {
+    Unused,
+    Up,
+    Failing,
+    Down,
+}
+
+impl ProviderStatus {
+    pub(crate) fn is_down(&self) -> bool {
+        self.state == ProviderState::Down
+    }
+}
+
+impl Reports {
+    pub(crate) async fn status(&self) -> Result<Status, StoreError> {
+        self.catch_up().await?;
+        let loaded = self.config.load_full();
+        let mut sites = Vec::new();
+        for site in &loaded.sites {
+            let config = &site.config;
+            sites.push(SiteStatus {
+                key: config.key.clone(),
+                threshold: config.threshold,
+                monitor_only: config.monitor_only,
+                test_mode: config.test_mode.is_some(),
+                keep_summaries: config.keep_summaries,
+                threat: self.threat(site).await?,
+            });
+        }
+        let backlogs = self.event_backlogs(&loaded).await?.into_iter();
+        Ok(Status {
+            model: loaded.model.id().to_owned(),
+            retention_seconds: loaded.file.retention.requests.millis() / 1000,
+            redis_down: self.risk.counters.health() == CountersHealth::RedisDown,
+            event_backlog: backlogs.map(|(_, waiting)| waiting).max().unwrap_or(0),
+            sites,
+            providers: self.providers(&loaded).await?,
+            incidents: self.store.incidents().await?,
+        })
+    }
+
+    /// Pressure comes from verification alone, so refusals stand for an attack on checked routes.
+    pub(crate) async fn threat(&self, site: &Site) -> Result<Threat, StoreError> {
+        let window = Window::recent(&site.config.key, self.clock.now());
+        let recent = self.outcomes(window).await?;
+        let normal = site.config.adaptation.site;
+        let windows = (window.now - window.from) as f64 / normal.per.millis() as f64;
+        let refusals = (recent.refused + recent.spared) as f64 / windows / f64::from(normal.count);
+        let load = refusals.max(self.risk.site_load(&site.rules, window.now).await);
+        let level = match load {
+            2.0.. => Level::Attack,
+            ..=1.0 => Level::Calm,
+            _ => Level::Elevated,
+        };
+        Ok(Threat { level, load })
+    }
+
+    /// Every configured provider, as all replicas have found it.
+    pub(crate) async fn providers(
+        &self,
+        loaded: &LoadedConfig,
+    ) -> Result<Vec<ProviderStatus>, StoreError> {
+        let records = self.provider_health.share().await?;
+        let mut configured = Vec::new();
+        for Site { config, .. } in &loaded.sites {
+            let site = Some(&config.key);
+            configured.extend(
+                config
+                    .captcha
+                    .as_ref()
+                    .map(|_| (site, ProviderKind::Captcha)),
+            );
+            configured.extend(
+                config
+                    .liveness
+                    .as_ref()
+                    .map(|_| (site, ProviderKind::Liveness)),
+            );
+        }
+        configured.extend((loaded.reputation.as_ref()).map(|_| (None, ProviderKind::Reputation)));
+        let status = |(site, provider): (Option<&String>, ProviderKind)| {
+            let key = (site.cloned().unwrap_or_default(), provider.as_str().into());
+            let record: ProviderRecord = records.get(&key).copied().unwrap_or_default();
+            let time = |at| (at > 0).then(|| time::iso(at));
+            ProviderStatus {
+                site: site.cloned(),
+                provider,
+                state: match (record.failures, record.confirmed_at) {
+                    (0, 0) => ProviderState::Unused,
+                    (0, _) => ProviderState::Up,
+                    (1..3, _) => ProviderState::Failing,
+                    _ => ProviderState::Down,
+                },
+                failures: record.failures,
+                confirmed_at: time(record.confirmed_at),
+                failed_at: time(record.failed_at),
+            }
+        };
+        Ok(configured.into_iter().map(status).collect())
+    }
+
+    /// By consumer. A webhook that the policy no longer lists is waiting for nothing.
+    pub(crate) async fn event_backlogs(
+        &self,
+        loaded: &LoadedConfig,
+    ) -> Result<Vec<(String, i64)>, StoreError> {
+        let webhooks = loaded.file.webhooks.iter();
+        let listed: HashSet<_> = webhooks.map(consumer_name).collect();
+        let mut backlogs = self.store.event_backlogs().await?;
+        backlogs.retain(|(name, _)| !name.starts_with("webhook:") || listed.contains(name));
+        Ok(backlogs)
+    }
+}

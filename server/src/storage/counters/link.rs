@@ -1,0 +1,155 @@
+//! The connection to Redis. A background task mends it, so that requests never wait for that.
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use redis::{Client, ConnectionAddr, RedisResult};
+use tokio::runtime::Handle;
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+use tokio_util::task::AbortOnDropHandle;
+
+use super::nodes::{NO_ANSWER, Nodes, within};
+use super::remote::{self, Remote};
+
+pub(super) struct Link {
+    client: Client,
+    patience: Duration,
+    state: watch::Sender<State>,
+    keeper: OnceLock<AbortOnDropHandle<()>>,
+}
+
+#[derive(Clone)]
+enum State {
+    /// Calls wait for the first connection, so that limits are shared from the first request.
+    Starting,
+    /// The number tells a late failure on an old connection from a failure of this one.
+    Up(Remote, u64),
+    Down,
+}
+
+impl Link {
+    pub(super) fn open(url: &str, patience: Duration) -> Result<Self, CountersError> {
+        let client = Client::open(url.trim()).map_err(|_| CountersError::Url)?;
+        if matches!(
+            client.get_connection_info().addr(),
+            ConnectionAddr::TcpTls { .. }
+        ) {
+            // The Redis client uses the process's provider. One chosen earlier stays.
+            #[allow(deprecated, reason = "ring lacks post-quantum key exchange")]
+            let _ = rustls::crypto::ring::default_provider().install_default();
+        }
+        let state = watch::Sender::new(State::Starting);
+        let link = Self {
+            client,
+            patience,
+            state,
+            keeper: OnceLock::new(),
+        };
+        link.start();
+        Ok(link)
+    }
+
+    pub(super) fn is_down(&self) -> bool {
+        self.start();
+        matches!(*self.state.borrow(), State::Down)
+    }
+
+    /// Gives `None` if Redis fails or is slow, and at once while it is known to be down.
+    pub(super) async fn call<T, F>(&self, ask: impl FnOnce(Remote) -> F) -> Option<T>
+    where
+        F: Future<Output = RedisResult<T>>,
+    {
+        self.start();
+        let mut changes = self.state.subscribe();
+        let started = changes.wait_for(|state| !matches!(state, State::Starting));
+        drop(timeout(self.patience, started).await);
+        let state = self.state.borrow().clone();
+        let cause = match &state {
+            State::Down => return None,
+            State::Starting => NO_ANSWER.to_owned(),
+            State::Up(redis, _) => match within(self.patience, ask(redis.clone())).await {
+                Ok(answer) => return Some(answer),
+                Err(cause) => cause,
+            },
+        };
+        fail(&self.state, &state, &cause);
+        None
+    }
+
+    /// A link can be made outside a runtime, and then starts at its first use.
+    fn start(&self) {
+        if self.keeper.get().is_none()
+            && let Ok(runtime) = Handle::try_current()
+        {
+            let task = keep_up(self.client.clone(), self.state.clone(), self.patience);
+            self.keeper
+                .get_or_init(|| AbortOnDropHandle::new(runtime.spawn(task)));
+        }
+    }
+}
+
+async fn keep_up(client: Client, state: watch::Sender<State>, patience: Duration) {
+    let mut nodes = Nodes::new(client.get_connection_info().clone(), patience);
+    for number in 0.. {
+        match nodes.connect().await {
+            Ok(redis) => {
+                let up = State::Up(redis.clone(), number);
+                if matches!(state.send_replace(up.clone()), State::Down) {
+                    tracing::info!("Redis is back: limits are shared between replicas again");
+                }
+                let mut changes = state.subscribe();
+                tokio::select! {
+                    () = async { drop(changes.wait_for(|now| matches!(now, State::Down)).await) } => {}
+                    cause = first_missed_beat(redis, patience) => fail(&state, &up, &cause),
+                }
+            }
+            Err(cause) => fail(&state, &State::Starting, &cause),
+        }
+        sleep(RETRY_EVERY).await;
+    }
+}
+
+/// Keeps the health of an idle replica true, and its connection open.
+async fn first_missed_beat(redis: Remote, patience: Duration) -> String {
+    loop {
+        sleep(BEAT_EVERY).await;
+        if let Err(cause) = within(patience, remote::probe(redis.clone())).await {
+            return cause;
+        }
+    }
+}
+
+/// Marks the link as down and says so, unless it has changed since `seen`.
+fn fail(state: &watch::Sender<State>, seen: &State, cause: &str) {
+    let went_down = state.send_if_modified(|state| {
+        let unchanged = match (&*state, seen) {
+            (State::Up(_, now), State::Up(_, then)) => now == then,
+            (State::Starting, State::Starting) => true,
+            _ => false,
+        };
+        if unchanged {
+            *state = State::Down;
+        }
+        unchanged
+    });
+    if went_down {
+        tracing::warn!(
+            cause,
+            "Redis is unavailable: this replica counts in its own memory; \
+             check that it runs, and `redis_url`"
+        );
+    }
+}
+
+const RETRY_EVERY: Duration = Duration::from_secs(1);
+const BEAT_EVERY: Duration = Duration::from_secs(5);
+
+/// It never quotes the URL, which may hold a password.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum CountersError {
+    #[error(
+        "the Redis URL must look like redis://[:password@]host[:port][/db], or rediss:// for TLS"
+    )]
+    Url,
+}

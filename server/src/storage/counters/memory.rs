@@ -1,0 +1,75 @@
+//! This replica's own counters and cache.
+
+use std::num::NonZeroUsize;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use bot_defense_rules::counter::{Key, Op, Reading};
+use lru::LruCache;
+
+use super::window::Entry;
+
+pub(super) struct Memory {
+    entries: Mutex<Entries>,
+    values: Mutex<LruCache<Key, Cached>>,
+}
+
+struct Entries {
+    recent: LruCache<Key, Entry>,
+    /// Blocks and delays that new counters have pushed out. Only other holds push them out of here.
+    held: LruCache<Key, Entry>,
+}
+
+#[derive(Clone)]
+pub(super) struct Cached {
+    pub(super) expires_ms: i64,
+    pub(super) value: Vec<u8>,
+}
+
+impl Memory {
+    pub(super) fn new(capacity: usize) -> Self {
+        let capacity = NonZeroUsize::new(capacity).unwrap_or(NonZeroUsize::MIN);
+        Self {
+            entries: Mutex::new(Entries {
+                recent: LruCache::sparse(capacity),
+                held: LruCache::sparse(NonZeroUsize::MIN.saturating_add(capacity.get() / 4)),
+            }),
+            values: Mutex::new(LruCache::sparse(capacity)),
+        }
+    }
+
+    pub(super) fn apply(&self, ops: &[Op], now_ms: i64) -> Vec<Reading> {
+        let Entries { recent, held } = &mut *lock(&self.entries);
+        let apply = |op: &Op| {
+            if let Some(entry) = recent.get_mut(&op.key) {
+                return entry.apply(*op, now_ms);
+            }
+            let mut entry = held.pop(&op.key).unwrap_or_default();
+            let reading = entry.apply(*op, now_ms);
+            if entry != Entry::default()
+                && let Some((key, oldest)) = recent.push(op.key, entry)
+                && oldest.hold_ms > now_ms
+            {
+                held.put(key, oldest);
+            }
+            reading
+        };
+        ops.iter().map(apply).collect()
+    }
+
+    pub(super) fn cached(&self, key: Key) -> Option<Cached> {
+        lock(&self.values).get(&key).cloned()
+    }
+
+    pub(super) fn cache(&self, key: Key, cached: Cached) {
+        lock(&self.values).put(key, cached);
+    }
+
+    #[cfg(test)]
+    pub(super) fn len(&self) -> usize {
+        lock(&self.entries).recent.len()
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

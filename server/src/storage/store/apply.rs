@@ -1,0 +1,106 @@
+//! Writes changes, each with all its rows.
+
+use std::collections::BTreeMap;
+
+use bot_defense_rules::time::DAY_MS;
+
+use super::{Change, Connection, Value, events, sessions, users, values};
+
+/// Writes the changes, and tells for each whether it took effect.
+pub(crate) async fn apply(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
+    let applied = sessions::update_each(db, changes).await?;
+    let winners = changes.iter().zip(&applied).filter(|&(_, &won)| won);
+    let winners: Vec<&Change> = winners.map(|(&change, _)| change).collect();
+    insert_rows(db, &winners).await.map(|()| applied)
+}
+
+/// A cheaper [`apply`], as no row comes back. After `false` the transaction must be rolled back.
+pub(super) async fn apply_all(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<bool> {
+    if !sessions::update_all(db, changes).await? {
+        return Ok(false);
+    }
+    insert_rows(db, changes).await.map(|()| true)
+}
+
+async fn insert_rows(db: &mut Connection<'_>, winners: &[&Change]) -> sqlx::Result<()> {
+    sessions::insert(db, winners).await?;
+    let attempts = winners.iter().filter_map(|change| attempt_row(change));
+    db.with_rows(INSERT_ATTEMPTS, attempts.collect()).await?;
+    db.with_rows(ADD_TOTALS, total_rows(winners)).await?;
+    let sketches = winners.iter().filter_map(|change| {
+        let sketch = change.sketch.as_ref()?;
+        Some(values![change.at, sketch.writer, sketch.bytes.as_slice()])
+    });
+    db.with_rows(INSERT_SKETCHES, sketches.collect()).await?;
+    events::append(db, winners).await?;
+    for change in winners {
+        users::mark(db, change).await?;
+    }
+    Ok(())
+}
+
+fn attempt_row(change: &Change) -> Option<Vec<Value>> {
+    let (session, record) = (&change.session, change.attempt.as_ref()?);
+    let finding = &session.progress.finding;
+    Some(values![
+        change.at,
+        &session.id,
+        &session.site,
+        &session.action,
+        &session.user_id,
+        &session.variant,
+        record.attempt,
+        record.step,
+        record.outcome,
+        record.detail,
+        finding.confidence,
+        finding.threshold,
+        Value::json_text(&finding.reasons),
+        finding.risk_score,
+        finding.work_factor,
+        &record.network,
+        &record.address_hash,
+        &session.progress.device,
+        record.test,
+        Value::Bytes(record.sample.summary.clone()),
+        &record.sample.shadow_model,
+        Value::Real(record.sample.shadow_confidence),
+    ])
+}
+
+fn total_rows(changes: &[&Change]) -> Vec<Vec<Value>> {
+    let mut totals = BTreeMap::<_, (i64, f64)>::new();
+    for Change {
+        session,
+        at,
+        attempt,
+        ..
+    } in changes
+    {
+        if let Some(record) = attempt.as_ref().filter(|record| !record.test) {
+            let key = (
+                at.div_euclid(DAY_MS),
+                &session.site,
+                record.outcome,
+                record.detail,
+            );
+            let total = totals.entry(key).or_default();
+            *total = (total.0 + 1, total.1 + session.progress.finding.confidence);
+        }
+    }
+    let row = |((day, site, outcome, detail), (steps, confidence))| {
+        values![day, site, outcome, detail, steps, confidence]
+    };
+    totals.into_iter().map(row).collect()
+}
+
+const INSERT_ATTEMPTS: &str = "INSERT INTO bot_defense_attempts (created_at, session_id, site, \
+    action, user_id, variant, attempt, step, outcome, detail, confidence, threshold, reasons, \
+    risk_score, work_factor, network, address_hash, device, test, summary, shadow_model, \
+    shadow_confidence) VALUES {rows}";
+const ADD_TOTALS: &str = "INSERT INTO bot_defense_daily_totals AS kept \
+    (day, site, outcome, detail, steps, confidence_sum) VALUES {rows} \
+    ON CONFLICT (day, site, outcome, detail) DO UPDATE SET steps = kept.steps + excluded.steps, \
+    confidence_sum = kept.confidence_sum + excluded.confidence_sum";
+const INSERT_SKETCHES: &str =
+    "INSERT INTO bot_defense_sketches (created_at, writer, sketch) VALUES {rows}";

@@ -1,0 +1,135 @@
+//! What operators do. Each change shares a transaction with its record.
+
+use bot_defense_rules::time;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{Connection, Row, Store, StoreError, Value, values};
+
+/// Something that an operator did.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Act)]
+pub(crate) struct AuditEntry {
+    #[serde(serialize_with = "time::as_iso")]
+    #[schema(value_type = String, format = DateTime)]
+    pub(crate) at: i64,
+    /// `login`, `block`, `allow`, `lift`, `flag`, `unflag` or `report`.
+    pub(crate) act: String,
+    /// The network, the device or the session.
+    pub(crate) subject: String,
+    pub(crate) detail: String,
+    /// `dashboard` or `token`.
+    pub(crate) via: String,
+    /// The operator's /24 or /48.
+    pub(crate) network: String,
+}
+
+impl Store {
+    /// The latest, newest first.
+    pub(crate) async fn audit_log(&self, limit: u32) -> Result<Vec<AuditEntry>, StoreError> {
+        let sql = "SELECT created_at, act, subject, detail, via, network \
+                   FROM bot_defense_admin_acts ORDER BY id DESC LIMIT ?";
+        let act = |row: &Row| {
+            Ok(AuditEntry {
+                at: row.get("created_at")?,
+                act: row.get("act")?,
+                subject: row.get("subject")?,
+                detail: row.get("detail")?,
+                via: row.get("via")?,
+                network: row.get("network")?,
+            })
+        };
+        let rows = self.db.read(sql, values![limit]).await?;
+        rows.iter().map(act).collect()
+    }
+
+    /// As [`Self::flag_device`], with a record.
+    pub(crate) async fn flag_device_as(
+        &self,
+        device: &str,
+        flag: bool,
+        act: &AuditEntry,
+    ) -> Result<bool, StoreError> {
+        let terms = values![flag, device];
+        self.recorded(act, super::users::FLAG_DEVICE, terms).await
+    }
+
+    /// The most recently seen first.
+    pub(crate) async fn flagged_devices(&self) -> Result<Vec<FlaggedDevice>, StoreError> {
+        let sql = "SELECT id, site, last_seen, use_count FROM device_fingerprints \
+                   WHERE flagged = 1 ORDER BY last_seen DESC LIMIT 1000";
+        let device = |row: &Row| {
+            Ok(FlaggedDevice {
+                id: row.get("id")?,
+                site: row.get("site")?,
+                last_seen: time::iso(row.get("last_seen")?),
+                uses: row.get("use_count")?,
+            })
+        };
+        let rows = self.db.read(sql, values![]).await?;
+        rows.iter().map(device).collect()
+    }
+
+    pub(crate) async fn add_login(
+        &self,
+        digest: &str,
+        expires_at: i64,
+        act: &AuditEntry,
+    ) -> Result<bool, StoreError> {
+        let sql = "INSERT INTO bot_defense_admin_logins (digest, expires_at) VALUES (?, ?)";
+        self.recorded(act, sql, values![digest, expires_at]).await
+    }
+
+    pub(crate) async fn has_login(&self, digest: &str, now: i64) -> Result<bool, StoreError> {
+        let sql = "SELECT digest FROM bot_defense_admin_logins WHERE digest = ? AND expires_at > ?";
+        Ok(!self.db.read(sql, values![digest, now]).await?.is_empty())
+    }
+
+    pub(crate) async fn delete_login(&self, digest: &str) -> Result<(), StoreError> {
+        let sql = "DELETE FROM bot_defense_admin_logins WHERE digest = ?";
+        self.db.write(sql, values![digest]).await.map(drop)
+    }
+
+    /// False, and no record, if the statement changes nothing.
+    pub(super) async fn recorded(
+        &self,
+        act: &AuditEntry,
+        sql: &str,
+        terms: Vec<Value>,
+    ) -> Result<bool, StoreError> {
+        let write = async {
+            let mut transaction = self.db.begin().await?;
+            let mut db = transaction.connection();
+            let changed = db.execute(sql, terms).await? > 0;
+            if changed {
+                record(&mut db, act).await?;
+            }
+            transaction.commit().await.map(|()| changed)
+        };
+        self.db.guard(write).await
+    }
+}
+
+/// A device that adds to the risk of its requests.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct FlaggedDevice {
+    id: String,
+    site: String,
+    last_seen: String,
+    uses: i64,
+}
+
+pub(super) async fn record(db: &mut Connection<'_>, act: &AuditEntry) -> sqlx::Result<()> {
+    let sql = "INSERT INTO bot_defense_admin_acts (created_at, act, subject, detail, via, network) \
+               VALUES (?, ?, ?, ?, ?, ?)";
+    let terms = values![
+        act.at,
+        &act.act,
+        &act.subject,
+        &act.detail,
+        &act.via,
+        &act.network
+    ];
+    db.execute(sql, terms).await.map(drop)
+}

@@ -1,0 +1,96 @@
+//! Deletes what has expired.
+
+use super::{Store, StoreError, Value, values};
+use crate::config::schema::Retention;
+
+impl Store {
+    /// Each small batch is a transaction of its own, so requests and other replicas get their turn.
+    pub(crate) async fn clean_up(
+        &self,
+        now: i64,
+        retention: Retention,
+        session_ttl_ms: i64,
+    ) -> Result<u64, StoreError> {
+        let expired = now - SESSION_GRACE_MS.min(retention.requests.millis());
+        let requests = || values![now - retention.requests.millis()];
+        let old = "created_at < ? ORDER BY created_at";
+        let ended = "expires_at <= ?";
+        let sweeps = [
+            // Expiry changes, and so has no index. Nearly all that are this old have expired.
+            (
+                "bot_defense_sessions",
+                "id",
+                "expires_at < ? AND created_at < ? ORDER BY created_at",
+                values![expired, expired - session_ttl_ms],
+            ),
+            (
+                "bot_defense_sketches",
+                "id",
+                old,
+                values![now - retention.replays.millis()],
+            ),
+            ("bot_defense_attempts", "id", old, requests()),
+            ("bot_detection_events", "id", old, requests()),
+            ("bot_defense_events", "id", old, requests()),
+            (
+                "device_fingerprints",
+                "id",
+                "flagged = 0 AND last_seen < ? ORDER BY last_seen",
+                requests(),
+            ),
+            (
+                "bot_defense_device_users",
+                "user_id, device",
+                "last_seen < ? ORDER BY last_seen",
+                requests(),
+            ),
+            ("bot_defense_admin_acts", "id", old, requests()),
+            (
+                "bot_defense_incidents",
+                "id",
+                "state = 'ended' AND seen_at < ?",
+                requests(),
+            ),
+            ("bot_defense_admin_logins", "digest", ended, values![now]),
+            ("bot_defense_network_rules", "network", ended, values![now]),
+        ];
+        let mut deleted = self.expire_tallies(now, retention).await?;
+        for (table, key, condition, cutoffs) in sweeps {
+            deleted += self.sweep(table, key, condition, cutoffs).await?;
+        }
+        Ok(deleted)
+    }
+
+    /// Deletes the rows that meet `condition`. `key` is the table's primary key.
+    pub(super) async fn sweep(
+        &self,
+        table: &str,
+        key: &str,
+        condition: &str,
+        values: Vec<Value>,
+    ) -> Result<u64, StoreError> {
+        let batch = format!("SELECT {key} FROM {table} WHERE {condition} LIMIT {BATCH}");
+        let delete = format!("DELETE FROM {table} WHERE ({key}) IN ({batch})");
+        self.delete_in_batches(&delete, values).await
+    }
+
+    /// Repeats a statement that deletes up to [`BATCH`] rows, until there are no more.
+    pub(super) async fn delete_in_batches(
+        &self,
+        sql: &str,
+        values: Vec<Value>,
+    ) -> Result<u64, StoreError> {
+        let mut deleted = 0;
+        loop {
+            let count = self.db.write(sql, values.clone()).await?;
+            deleted += count;
+            if count < BATCH {
+                return Ok(deleted);
+            }
+        }
+    }
+}
+
+/// For so long an expired session is answered as expired and not as unknown.
+const SESSION_GRACE_MS: i64 = 10 * 60_000;
+pub(super) const BATCH: u64 = 500;

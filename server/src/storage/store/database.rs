@@ -1,0 +1,104 @@
+//! Reads and writes with a bound on their time.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sqlx::{PgPool, SqlitePool};
+
+use super::outage::{Access, Outages};
+use super::pools::{Pools, Transaction};
+use super::{Row, StoreError, Value};
+
+#[derive(Clone)]
+pub(crate) struct Database {
+    pools: Pools,
+    outages: Arc<Outages>,
+}
+
+impl Database {
+    pub(crate) async fn connect(url: &str, connections: u32) -> sqlx::Result<Self> {
+        Pools::connect(url, connections).await.map(Self::new)
+    }
+
+    pub(crate) async fn open_file(path: &Path) -> sqlx::Result<Self> {
+        Pools::open_file(path).await.map(Self::new)
+    }
+
+    fn new(pools: Pools) -> Self {
+        Self {
+            pools,
+            outages: Arc::default(),
+        }
+    }
+
+    pub(crate) fn is_postgres(&self) -> bool {
+        matches!(self.pools, Pools::Postgres { .. })
+    }
+
+    pub(crate) async fn read(&self, sql: &str, values: Vec<Value>) -> Result<Vec<Row>, StoreError> {
+        let fetch = Box::pin(self.pools.fetch(sql, values));
+        self.outages.guard(&self.pools, Access::Reads, fetch).await
+    }
+
+    /// Runs one statement in a transaction of its own, and gives the number of rows changed.
+    pub(crate) async fn write(&self, sql: &str, values: Vec<Value>) -> Result<u64, StoreError> {
+        self.guard(async {
+            let mut transaction = self.begin().await?;
+            let changed = transaction.connection().execute(sql, values).await?;
+            transaction.commit().await.map(|()| changed)
+        })
+        .await
+    }
+
+    /// Bounds the time of `work`, which writes.
+    pub(crate) fn guard<T>(
+        &self,
+        work: impl Future<Output = sqlx::Result<T>>,
+    ) -> impl Future<Output = Result<T, StoreError>> {
+        self.outages
+            .guard(&self.pools, Access::Writes, Box::pin(work))
+    }
+
+    pub(crate) async fn begin(&self) -> sqlx::Result<Transaction> {
+        self.pools.begin().await
+    }
+
+    /// SQLite's journal holds the earlier contents of pages, deleted rows included.
+    pub(super) async fn empty_journal(&self) -> Result<(), StoreError> {
+        let Pools::Sqlite { write, .. } = &self.pools else {
+            return Ok(());
+        };
+        // Another process's checkpoint makes this one give up at once.
+        for _ in 0..5 {
+            let checkpoint = sqlx::query_scalar("PRAGMA wal_checkpoint(TRUNCATE)");
+            let blocked: bool = self.guard(checkpoint.fetch_one(write)).await?;
+            if !blocked {
+                return Ok(());
+            }
+            tokio::time::sleep(Duration::from_millis(200)).await;
+        }
+        Err(StoreError(
+            "a long read keeps deleted rows in SQLite's journal".into(),
+        ))
+    }
+
+    pub(crate) async fn close(&self) {
+        self.pools.close().await;
+    }
+}
+
+impl From<PgPool> for Database {
+    fn from(pool: PgPool) -> Self {
+        Self::new(Pools::postgres(pool, true))
+    }
+}
+
+impl From<SqlitePool> for Database {
+    fn from(pool: SqlitePool) -> Self {
+        Self::new(Pools::Sqlite {
+            read: pool.clone(),
+            write: pool,
+        })
+    }
+}

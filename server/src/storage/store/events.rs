@@ -1,0 +1,141 @@
+//! The log of domain events, and each consumer's place in it.
+
+use std::time::SystemTime;
+
+use bot_defense_rules::event::EventKind;
+use bot_defense_rules::time;
+
+use super::{Change, Connection, Row, Store, StoreError, Value, values};
+
+/// Something that happened to a session.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Event {
+    /// Rises with each event, and is the same if the event is delivered again.
+    pub id: i64,
+    /// When it happened.
+    pub timestamp: SystemTime,
+    /// The site's key.
+    pub site_key: String,
+    /// The session's id.
+    pub session_id: String,
+    /// The signed-in user, if the session has one.
+    pub user_id: Option<String>,
+    /// What happened.
+    pub kind: EventKind,
+}
+
+/// Undelivered events, which are one holder's to deliver for a while.
+pub(crate) struct Claim {
+    pub(crate) events: Vec<Event>,
+    /// Failed deliveries in a row.
+    pub(crate) failures: u32,
+}
+
+impl Store {
+    /// A consumer that is new starts after the latest event. Any other has its back-off cut short.
+    pub(crate) async fn add_consumer(&self, name: &str) -> Result<(), StoreError> {
+        let sql = "INSERT INTO bot_defense_consumers AS kept \
+            (name, position, failures, holder, held_until) \
+            VALUES (?, (SELECT COALESCE(MAX(id), 0) FROM bot_defense_events), 0, 0, 0) \
+            ON CONFLICT (name) DO UPDATE SET held_until = 0 WHERE kept.holder = 0";
+        self.db.write(sql, values![name]).await.map(drop)
+    }
+
+    /// `None` when nothing is new, another holder is at work, or a back-off is running.
+    pub(crate) async fn claim_events(
+        &self,
+        name: &str,
+        holder: i64,
+        now: i64,
+        until: i64,
+    ) -> Result<Option<Claim>, StoreError> {
+        let free = "SELECT position, failures FROM bot_defense_consumers \
+                    WHERE name = ? AND (holder = ? OR held_until <= ?)";
+        let Some(consumer) = self.db.read(free, values![name, holder, now]).await?.pop() else {
+            return Ok(None);
+        };
+        let position: i64 = consumer.get("position")?;
+        let rows = self.db.read(FOLLOWING, values![position]).await?;
+        let hold = "UPDATE bot_defense_consumers SET holder = ?, held_until = ? \
+                    WHERE name = ? AND position = ? AND (holder = ? OR held_until <= ?)";
+        let terms = values![holder, until, name, position, holder, now];
+        if rows.is_empty() || self.db.write(hold, terms).await? == 0 {
+            return Ok(None);
+        }
+        Ok(Some(Claim {
+            events: rows.iter().map(event).collect::<sqlx::Result<_>>()?,
+            failures: consumer
+                .get::<i64>("failures")?
+                .try_into()
+                .unwrap_or(u32::MAX),
+        }))
+    }
+
+    pub(crate) async fn renew_claim(
+        &self,
+        name: &str,
+        holder: i64,
+        until: i64,
+    ) -> Result<(), StoreError> {
+        let sql = "UPDATE bot_defense_consumers SET held_until = ? WHERE name = ? AND holder = ?";
+        self.db
+            .write(sql, values![until, name, holder])
+            .await
+            .map(drop)
+    }
+
+    /// Ends a claim: all up to `position` is delivered, and nobody goes on before `resume_at`.
+    pub(crate) async fn release_events(
+        &self,
+        name: &str,
+        position: i64,
+        failures: u32,
+        resume_at: i64,
+    ) -> Result<(), StoreError> {
+        let sql = "UPDATE bot_defense_consumers SET position = ?, failures = ?, holder = 0, \
+                   held_until = ? WHERE name = ? AND position <= ?";
+        let terms = values![position, failures, resume_at, name, position];
+        self.db.write(sql, terms).await.map(drop)
+    }
+}
+
+pub(super) async fn append(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<()> {
+    let mut rows = Vec::new();
+    for Change {
+        session,
+        at,
+        events,
+        ..
+    } in changes
+    {
+        rows.extend(events.iter().map(|event| {
+            let details = Value::json_text(event);
+            values![
+                *at,
+                event.name(),
+                &session.site,
+                &session.id,
+                &session.user_id,
+                details
+            ]
+        }));
+    }
+    let sql = "INSERT INTO bot_defense_events \
+               (created_at, name, site, session_id, user_id, details) VALUES {rows}";
+    db.with_rows(sql, rows).await.map(drop)
+}
+
+fn event(row: &Row) -> sqlx::Result<Event> {
+    Ok(Event {
+        id: row.get("id")?,
+        timestamp: time::system_time(row.get("created_at")?),
+        site_key: row.get("site")?,
+        session_id: row.get("session_id")?,
+        user_id: row.get("user_id")?,
+        kind: row.json("details")?,
+    })
+}
+
+const FOLLOWING: &str = "SELECT id, created_at, site, session_id, user_id, details \
+                         FROM bot_defense_events WHERE id > ? ORDER BY id LIMIT 64";

@@ -1,0 +1,63 @@
+//! Everything durable, on SQLite or PostgreSQL, with one copy of each statement.
+//!
+//! The contract: a [`Change`] takes effect whole or not at all; it is on disk before its caller
+//! hears of it; and of all changes to one version of a session, exactly one succeeds.
+
+mod activity;
+mod apply;
+mod audit;
+mod changes;
+mod checks;
+mod cleanup;
+mod database;
+mod erase;
+mod error;
+mod events;
+mod incidents;
+mod keys;
+mod migrate;
+mod network_rules;
+mod outage;
+mod period;
+mod pooler;
+mod pools;
+mod reports;
+mod sessions;
+mod sql;
+mod tallies;
+mod tally;
+mod users;
+mod writer;
+
+use std::sync::Arc;
+
+use tokio::sync::mpsc;
+
+pub(crate) use activity::{Day, Logged, LoggedCheck, LoggedStep, Needle, Page, Search};
+pub(crate) use apply::apply;
+pub(crate) use audit::{AuditEntry, FlaggedDevice};
+use changes::Job;
+pub(crate) use changes::{AttemptRecord, Change, SketchRecord, TrainingSample, UserMark};
+pub(crate) use checks::CheckRecord;
+pub(crate) use database::Database;
+pub use error::StoreError;
+pub(crate) use events::Claim;
+pub use events::Event;
+pub(crate) use incidents::{Incident, IncidentTiming, ProviderRecord, ProviderRecords};
+pub(crate) use keys::{KeyPurpose, StoredKey};
+pub(crate) use migrate::{has_schema, migrate};
+pub(crate) use network_rules::{NetworkRule, Rule};
+pub(crate) use period::{Period, Window};
+pub(crate) use reports::Example;
+pub(crate) use sessions::session_in;
+pub use sql::Connection;
+pub(crate) use sql::{Row, Value, values};
+pub(crate) use tally::{Kind, Traffic, hundredths};
+
+#[derive(Clone)]
+pub(crate) struct Store {
+    db: Database,
+    queue: mpsc::Sender<Job>,
+    /// Keeps two tasks from counting the same rows, of which one count would be thrown away.
+    tallying: Arc<tokio::sync::Mutex<()>>,
+}

@@ -1,0 +1,93 @@
+//! Keeps requests from queuing behind a database that does not answer. After one slow failure they
+//! are refused at once, and a background task alone waits for the database.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use super::pools::{self, PATIENCE, Pools};
+use super::{StoreError, values};
+
+/// Reads often go on while writes cannot.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Access {
+    Reads,
+    Writes,
+}
+
+/// Whether each kind of [`Access`] is being refused.
+#[derive(Default)]
+pub(super) struct Outages([AtomicBool; 2]);
+
+impl Outages {
+    /// sqlx's futures are kilobytes long. Unboxed, they would swell that of every request.
+    pub(super) async fn guard<T>(
+        self: &Arc<Self>,
+        pools: &Pools,
+        access: Access,
+        work: Pin<Box<impl Future<Output = sqlx::Result<T>>>>,
+    ) -> Result<T, StoreError> {
+        let refusing = &self.0[access as usize];
+        if refusing.load(Ordering::Relaxed) {
+            return Err(StoreError::down());
+        }
+        bounded(work).await.map_err(|error| {
+            let lasting = is_stall(&error) || code(&error).as_deref() == Some(READ_ONLY);
+            let error = StoreError::from(error);
+            if lasting && !refusing.swap(true, Ordering::Relaxed) {
+                tracing::error!(?access, %error, "refusing until the database is back");
+                tokio::spawn(Arc::clone(self).await_recovery(pools.clone(), access));
+            }
+            error
+        })
+    }
+
+    async fn await_recovery(self: Arc<Self>, pools: Pools, access: Access) {
+        while let Err(error) = bounded(probe(&pools, access)).await {
+            // The only other holder may be the task for the other kind of access.
+            let watchers = self.0.iter();
+            let watchers = watchers.filter(|refusing| refusing.load(Ordering::Relaxed));
+            let abandoned = Arc::strong_count(&self) <= watchers.count();
+            if abandoned || matches!(error, sqlx::Error::PoolClosed) {
+                return;
+            }
+            pools.reconnect();
+            tokio::time::sleep(PROBE_PAUSE).await;
+        }
+        self.0[access as usize].store(false, Ordering::Relaxed);
+        tracing::info!(?access, "the database is back");
+    }
+}
+
+async fn probe(pools: &Pools, access: Access) -> sqlx::Result<()> {
+    match access {
+        Access::Reads => pools.fetch(pools::READ_PROBE, values![]).await.map(drop),
+        Access::Writes => {
+            let mut transaction = pools.begin().await?;
+            pools::touch(&mut transaction.connection()).await?;
+            transaction.commit().await
+        }
+    }
+}
+
+/// Time ran out, waiting for a connection, an answer or a lock.
+pub(super) fn is_stall(error: &sqlx::Error) -> bool {
+    matches!(error, sqlx::Error::PoolTimedOut)
+        || code(error).is_some_and(|code| LOCK_TIMEOUTS.contains(&code.as_str()))
+}
+
+fn code(error: &sqlx::Error) -> Option<String> {
+    Some(error.as_database_error()?.code()?.into_owned())
+}
+
+async fn bounded<T>(work: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
+    let result = tokio::time::timeout(PATIENCE, work).await;
+    result.unwrap_or(Err(sqlx::Error::PoolTimedOut))
+}
+
+const PROBE_PAUSE: Duration = Duration::from_millis(500);
+/// PostgreSQL's, and the kinds of SQLite's "busy".
+const LOCK_TIMEOUTS: [&str; 4] = ["55P03", "5", "261", "773"];
+/// From a PostgreSQL server that a failover has demoted, which only a new connection leaves.
+const READ_ONLY: &str = "25006";

@@ -1,0 +1,179 @@
+//! What each logged row adds to the tallies, from which every figure is read.
+
+use std::collections::HashMap;
+
+use bot_defense_detector::Outcome;
+
+use super::{LoggedCheck, LoggedStep, Period};
+
+/// What a tally counts. Its name is the words given here, with spaces between.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kind {
+    /// One of the names that the figures add up.
+    Outcome,
+    /// A token's method.
+    Method,
+    /// A reason of an attempt that did not pass at once.
+    Reason,
+    /// A check's verdict.
+    Verdict,
+    /// A reason of a check that was not allowed.
+    CheckReason,
+    /// Whole hundredths of confidence, and the attempt's result.
+    Confidence,
+    /// The site, the variant and an outcome.
+    Variant,
+    /// A label, and then as `Confidence`.
+    Report,
+    /// The shadow model, a label or `all`, and the outcomes by the live model and by that one.
+    Shadow,
+}
+
+impl Kind {
+    pub(crate) const ALL: [Self; 9] = [
+        Self::Outcome,
+        Self::Method,
+        Self::Reason,
+        Self::Verdict,
+        Self::CheckReason,
+        Self::Confidence,
+        Self::Variant,
+        Self::Report,
+        Self::Shadow,
+    ];
+
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Outcome => "outcome",
+            Self::Method => "method",
+            Self::Reason => "reason",
+            Self::Verdict => "verdict",
+            Self::CheckReason => "check_reason",
+            Self::Confidence => "confidence",
+            Self::Variant => "variant",
+            Self::Report => "report",
+            Self::Shadow => "shadow",
+        }
+    }
+}
+
+/// What a network sent.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Traffic {
+    pub(crate) attempts: i64,
+    pub(crate) checks: i64,
+    pub(crate) failed: i64,
+    pub(crate) refused: i64,
+}
+
+/// Additions, by minute and site.
+#[derive(Default)]
+pub(crate) struct Tallies<'a> {
+    pub(crate) counts: HashMap<(i64, &'a str, (Kind, String)), i64>,
+    pub(crate) networks: HashMap<(i64, &'a str, &'a str), Traffic>,
+}
+
+impl std::ops::AddAssign for Traffic {
+    fn add_assign(&mut self, other: Self) {
+        self.attempts += other.attempts;
+        self.checks += other.checks;
+        self.failed += other.failed;
+        self.refused += other.refused;
+    }
+}
+
+impl<'a> Tallies<'a> {
+    pub(crate) fn add_step(&mut self, step: &'a LoggedStep) {
+        let mut count = |kind, name: &str| self.add(step.at, &step.site, kind, name.to_owned(), 1);
+        if step.test {
+            return count(Kind::Outcome, "test");
+        }
+        let (first, failed) = (step.is_first(), step.outcome == "fail");
+        let stage = if first { "first" } else { "later" };
+        let outcome = format!("{stage}_{}", step.outcome);
+        count(Kind::Outcome, &outcome);
+        if let Some(variant) = &step.variant {
+            count(Kind::Variant, &format!("{} {variant} {outcome}", step.site));
+        }
+        if step.outcome == "pass" {
+            count(Kind::Method, &step.detail);
+        } else if failed && step.detail != "verification_failed" {
+            count(Kind::Reason, &step.detail);
+        }
+        if first && step.was_scored() {
+            count(Kind::Confidence, &scoring(step));
+            let against = |reason: &&String| !reason.starts_with("natural_");
+            let reasons = step.reasons.iter().filter(|_| step.outcome != "pass");
+            (reasons.filter(against)).for_each(|reason| count(Kind::Reason, reason));
+        }
+        if let Some(name) = shadowing(step, "all") {
+            count(Kind::Shadow, &name);
+        }
+        if first || failed {
+            *self.network(step.at, &step.site, &step.network) += Traffic {
+                attempts: first.into(),
+                failed: failed.into(),
+                ..Traffic::default()
+            };
+        }
+    }
+
+    pub(crate) fn add_check(&mut self, check: &'a LoggedCheck) {
+        let mut count = |kind, name: &str| self.add(check.at, &check.site, kind, name.into(), 1);
+        let refusal = matches!(check.verdict.as_str(), "BLOCK" | "RATE_LIMIT");
+        count(Kind::Verdict, &check.verdict);
+        if refusal {
+            let name = if check.enforced { "refused" } else { "spared" };
+            count(Kind::Outcome, name);
+        }
+        let reasons = check.reasons.iter().filter(|_| check.verdict != "ALLOW");
+        reasons.for_each(|reason| count(Kind::CheckReason, reason));
+        *self.network(check.at, &check.site, &check.network) += Traffic {
+            checks: 1,
+            refused: (refusal && check.enforced).into(),
+            ..Traffic::default()
+        };
+    }
+
+    /// A `change` of -1 takes an earlier report back.
+    pub(crate) fn add_report(&mut self, step: &'a LoggedStep, label: &str, change: i64) {
+        let names = [
+            (Kind::Report, Some(format!("{label} {}", scoring(step)))),
+            (Kind::Shadow, shadowing(step, label)),
+        ];
+        for (kind, name) in names {
+            if let Some(name) = name.filter(|_| !step.test) {
+                self.add(step.at, &step.site, kind, name, change);
+            }
+        }
+    }
+
+    fn add(&mut self, at: i64, site: &'a str, kind: Kind, name: String, change: i64) {
+        let key = (Period::Hour.bucket_of(at), site, (kind, name));
+        *self.counts.entry(key).or_default() += change;
+    }
+
+    fn network(&mut self, at: i64, site: &'a str, network: &'a str) -> &mut Traffic {
+        let key = (Period::Hour.bucket_of(at), site, network);
+        self.networks.entry(key).or_default()
+    }
+}
+
+/// Rounded down, allowing for 0.57 × 100 being 56.999….
+pub(crate) fn hundredths(confidence: f64) -> usize {
+    (confidence * 100.0 + 1e-9) as usize
+}
+
+/// The result `held` is a step-up that good evidence did not spare, so no threshold would have.
+fn scoring(step: &LoggedStep) -> String {
+    let held = step.outcome == "challenge" && step.confidence >= step.threshold;
+    let result = if held { "held" } else { &step.outcome };
+    format!("{} {result}", hundredths(step.confidence))
+}
+
+fn shadowing(step: &LoggedStep, label: &str) -> Option<String> {
+    let model = step.shadow_model.as_ref()?;
+    let [live, shadow] = [step.confidence, step.shadow_confidence?]
+        .map(|confidence| Outcome::of(confidence, step.threshold).as_str());
+    Some(format!("{model} {label} {live} {shadow}"))
+}
