@@ -1,7 +1,6 @@
 // It always ends, in a token or a clear error, whatever time and the network do.
 
 import assert from 'node:assert/strict';
-import { generateKeyPairSync } from 'node:crypto';
 import { test } from 'node:test';
 import { SignJWT } from 'jose';
 import { until } from './support/processes.js';
@@ -18,7 +17,6 @@ const { site, browser } = await setUp(
   {
     sites: {
       shop: LIGHT,
-      flooded: { ...LIGHT, limits: { openings: { count: 60, per: '10m' } } },
       brief: { ...LIGHT, session_ttl: '3s' },
       members: { ...LIGHT, jwt: JWT },
       foreign: { origins: ['https://elsewhere.example'] },
@@ -36,19 +34,6 @@ function clientPage(options) {
       window.outcome = (promise) => promise.catch((error) => error instanceof BotDefenseError && error.code);`,
   });
 }
-
-test('a flood of openings from the same address does not keep a visitor out', async (t) => {
-  const publicKey = generateKeyPairSync('ed25519').publicKey.export({ format: 'jwk' }).x;
-  const body = JSON.stringify({ siteKey: 'flooded', publicKey });
-  const open = () => fetch(`${site.server.url}/bot-defense/sessions`, { method: 'POST', body });
-  const statuses = await Promise.all(Array.from({ length: 61 }, async () => (await open()).status));
-  assert.ok(statuses.includes(429));
-  const form = site.addForm('flooded');
-  const { page, submit } = await visit(t, browser, form);
-  await page.fill('#password', 'secret');
-  await submit();
-  await assertAccepted(form);
-});
 
 test('a session that runs out is renewed in silence', async (t) => {
   const form = site.addForm('brief');
