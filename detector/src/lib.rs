@@ -13,7 +13,6 @@
 mod assessment;
 mod bytes;
 mod features;
-mod fusion;
 mod model;
 mod reason;
 pub mod replay;

@@ -2,6 +2,7 @@
 
 mod channel;
 mod forest;
+mod fusion;
 mod refit;
 
 use std::fmt;
@@ -17,7 +18,7 @@ pub use refit::{Label, RefitError};
 use crate::bytes::Reader;
 use crate::features::Observations;
 use crate::features::strokes::Movement;
-use crate::{Assessment, Reason, Summary, fusion, scale};
+use crate::{Assessment, Reason, Summary, scale};
 
 /// Judges evidence. Clones share one copy.
 #[derive(Clone)]

@@ -2,9 +2,9 @@
 
 use bot_defense_protocol::evidence::Evidence;
 
+use super::Channel;
 use crate::features::strokes::Movement;
 use crate::features::{Observation, Observations, typing};
-use crate::model::Channel;
 use crate::scale::{DOUBTFUL, FAILING, PASSING};
 use crate::{Reason, rules};
 
