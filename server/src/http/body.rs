@@ -16,6 +16,11 @@ use super::error::ApiError;
 use super::state::{Api, Inbound};
 
 pub(super) const MAX_BODY_BYTES: usize = 64 * 1024;
+#[rustfmt::skip]
+const TOKEN_GUARDS: [&str; 10] = [
+    "secret", "response", "sitekey", "expected_action", "user_id", "idempotency_key",
+    "action", "token", "requireToken", "userId",
+];
 /// serde_json's own limit.
 const DEEPEST_JSON: usize = 127;
 
@@ -70,8 +75,8 @@ pub(super) async fn read(body: Body, inbound: &Inbound) -> Result<Bytes, ApiErro
     })?
 }
 
-/// The fields of a JSON object. The error is fit to show. A key with two values is refused, since a
-/// visitor's text that a backend joined in unescaped could otherwise override the backend's own.
+/// The fields of a JSON object. The error is fit to show. A backend may have joined a visitor's token
+/// in unescaped, so a key that guards the token is refused if it has two values. Any other takes its last.
 pub(crate) fn object(bytes: &[u8]) -> Result<Map<String, Value>, String> {
     let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
     let not_json = |error| format!("the body is not JSON: {error}");
@@ -82,7 +87,8 @@ pub(crate) fn object(bytes: &[u8]) -> Result<Map<String, Value>, String> {
     let Members(members) = serde_json::from_slice(text).map_err(not_json)?;
     let mut fields = Map::new();
     for (name, value) in members {
-        if fields.get(&name).is_some_and(|earlier| *earlier != value) {
+        let conflicts = fields.get(&name).is_some_and(|earlier| *earlier != value);
+        if conflicts && TOKEN_GUARDS.contains(&name.as_str()) {
             return Err(two_values(&name));
         }
         fields.insert(name, value);
