@@ -14,7 +14,6 @@ mod assessment;
 pub mod automation;
 mod bytes;
 mod features;
-mod fusion;
 mod model;
 mod reason;
 pub mod replay;

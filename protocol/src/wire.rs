@@ -263,6 +263,12 @@ pub enum Challenge {
         /// From the time of the answer.
         wait_ms: u64,
     },
+    /// Ask the visitor to confirm, solve these puzzles, then call `verify-work`. A wait follows.
+    Confirm {
+        /// Absent for an engine that asked to wait in place of work.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        work: Option<Work>,
+    },
     /// Show a provider's widget, then call `verify-captcha`.
     #[serde(rename_all = "camelCase")]
     Captcha {
@@ -362,5 +368,7 @@ words! {
         Liveness = "liveness",
         /// The evidence passed, and a provider vouched.
         Combined = "combined",
+        /// The visit looked automated, and the visitor confirmed, paid the highest price and waited.
+        Confirmation = "confirmation",
     }
 }

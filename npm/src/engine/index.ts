@@ -38,10 +38,15 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   let nextLookAt = 0;
   let mayOpenAt = 0;
 
+  /** What was recorded since the last submit, unless the evidence kept from that one is fuller. */
   function peekEvidence(): string {
     const { input } = host;
     const flags = (input?.flags ?? 0) | browserFlags() | (wasRefused ? REFUSED : 0);
-    return toBase64url(collector.encode(now(), flags, input && Uint8Array.from(input.counts)));
+    const recent = toBase64url(
+      collector.encode(now(), flags, input && Uint8Array.from(input.counts)),
+    );
+    const kept = session?.unscored ?? '';
+    return kept.length >= recent.length ? kept : recent;
   }
 
   function closeSession() {
@@ -54,7 +59,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   async function freshSession(): Promise<Session> {
     if (session && now() < session.expiresAt - session.marginMs) return session;
     closeSession();
-    opening ??= openSession(host)
+    opening ??= openSession(host, solver)
       .then((opened) => {
         session = opened;
         if (host.signal.aborted) closeSession();
@@ -68,7 +73,11 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   }
 
   function workAhead({ offer: { stepUpWork } }: Session) {
-    return stepUpWork && collector.looksThin() && solver.solve(stepUpWork, host.signal);
+    if (!stepUpWork || !collector.looksThin()) return;
+    // A phone is usually asked for half. If it is asked for more, the search goes on from there.
+    const share = matchMedia('(pointer: coarse)').matches ? 2 : 1;
+    const difficulty = Math.ceil(stepUpWork.difficulty / share);
+    return solver.solve({ ...stepUpWork, difficulty }, host.signal);
   }
 
   async function prepare() {
@@ -104,6 +113,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
     const work = await solver.solve(current.offer.work, call.signal, { onProgress, persist });
     if (work) Promise.resolve(workAhead(current)).catch(() => {});
     const evidence = peekEvidence();
+    current.unscored = undefined;
     dispatchEvent(new Event(EVIDENCE_SENT));
     const device = current.collectDevice ? describeDevice() : undefined;
     return ['verify', { evidence, work: work ?? '', wait: work ? undefined : true, device }];
@@ -123,6 +133,9 @@ function createEngine(host: Host, sdk: Sdk): Engine {
       const body = (reply.body ?? {}) as Partial<Passed & Challenged> & Refused;
       wasRefused ||=
         body.error === 'verification_failed' || `${body.challenge?.kind}` === 'confirm';
+      if (SPENDS_NO_ATTEMPT.includes(reply.status)) {
+        current.unscored = step[1].evidence as string | undefined;
+      }
       if (body.token) {
         closeSession();
         isResting = true;
@@ -183,5 +196,6 @@ const LOOK_INTERVAL_MS = 500;
 const RETRY_PAUSE_MS = 15_000;
 /** Expired, lost with a reply, forgotten by the server, or another user's since a sign-in. */
 const SESSION_IS_GONE = [401, 404, 409, 410];
+const SPENDS_NO_ATTEMPT = [429, 503];
 const MAX_RENEWALS = 2;
 const MAX_STEPS = 12;

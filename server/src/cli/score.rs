@@ -8,8 +8,8 @@ use bot_defense_detector::DEFAULT_THRESHOLD;
 use bot_defense_detector::traces::Scorer;
 use clap::Args;
 
-use super::{Outcome, complain};
-use crate::policy::load_model;
+use super::output::{Outcome, complain};
+use crate::flows::loaded_config::load_model;
 
 #[derive(Args)]
 pub(super) struct Options {
@@ -19,7 +19,7 @@ pub(super) struct Options {
     /// A model file, in place of the shipped model
     #[arg(long, value_name = "FILE")]
     model: Option<PathBuf>,
-    /// Traces, one JSON object a line: plain, .gz, or - for standard input
+    /// Traces, one JSON object a line or a JSON array: plain, .gz, or - for standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 }

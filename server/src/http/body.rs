@@ -1,7 +1,7 @@
 //! Reads request bodies, within limits on their size and their slowness.
 
 use std::convert::Infallible;
-use std::sync::Arc;
+use std::fmt;
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{FromRequest, Request};
@@ -9,28 +9,45 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
 use futures_util::stream;
 use http_body_util::LengthLimitError;
-use serde::de::DeserializeOwned;
+use serde::de::{Deserialize, DeserializeOwned, Deserializer, MapAccess, Visitor};
 use serde_json::{Map, Value};
 
-use super::ApiError;
-use crate::service::Service;
+use super::error::ApiError;
+use super::state::{Api, Inbound};
 
 pub(super) const MAX_BODY_BYTES: usize = 64 * 1024;
+#[rustfmt::skip]
+const TOKEN_GUARDS: [&str; 10] = [
+    "secret", "response", "sitekey", "expected_action", "user_id", "idempotency_key",
+    "action", "token", "requireToken", "userId",
+];
 /// serde_json's own limit.
 const DEEPEST_JSON: usize = 127;
 
 /// A whole body.
 pub(crate) struct Limited(pub(crate) Bytes);
 
-impl FromRequest<Arc<Service>> for Limited {
+impl<T: Send + Sync> FromRequest<Api<T>> for Limited {
     type Rejection = ApiError;
 
-    async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self, ApiError> {
-        read(request.into_body(), service).await.map(Self)
+    async fn from_request(request: Request, api: &Api<T>) -> Result<Self, ApiError> {
+        read(request.into_body(), &api.inbound).await.map(Self)
     }
 }
 
-pub(super) async fn read(body: Body, service: &Service) -> Result<Bytes, ApiError> {
+/// A JSON body.
+pub(super) struct Sent<T>(pub(super) T);
+
+impl<T: DeserializeOwned, S: Send + Sync> FromRequest<Api<S>> for Sent<T> {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, api: &Api<S>) -> Result<Self, ApiError> {
+        let Limited(bytes) = Limited::from_request(request, api).await?;
+        parse(&bytes).map(Self).map_err(ApiError::invalid)
+    }
+}
+
+pub(super) async fn read(body: Body, inbound: &Inbound) -> Result<Bytes, ApiError> {
     let too_large = || {
         ApiError::new(
             StatusCode::PAYLOAD_TOO_LARGE,
@@ -48,7 +65,7 @@ pub(super) async fn read(body: Body, service: &Service) -> Result<Bytes, ApiErro
             false => ApiError::invalid("the body was cut short"),
         })
     };
-    let in_time = tokio::time::timeout(service.server.body_timeout.duration(), collect).await;
+    let in_time = tokio::time::timeout(inbound.body_timeout.duration(), collect).await;
     in_time.map_err(|_| {
         ApiError::new(
             StatusCode::REQUEST_TIMEOUT,
@@ -58,13 +75,52 @@ pub(super) async fn read(body: Body, service: &Service) -> Result<Bytes, ApiErro
     })?
 }
 
-/// The fields of a JSON object. The error is fit to show.
+/// The fields of a JSON object. The error is fit to show. A backend may have joined a visitor's token
+/// in unescaped, so a key that guards the token is refused if it has two values. Any other takes its last.
 pub(crate) fn object(bytes: &[u8]) -> Result<Map<String, Value>, String> {
     let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-    match serde_json::from_slice(text) {
-        Ok(Value::Object(fields)) => Ok(fields),
-        Ok(_) => Err("the body must be a JSON object".to_owned()),
-        Err(error) => Err(format!("the body is not JSON: {error}")),
+    let not_json = |error| format!("the body is not JSON: {error}");
+    if !text.trim_ascii_start().starts_with(b"{") {
+        serde_json::from_slice::<Value>(text).map_err(not_json)?;
+        return Err("the body must be a JSON object".to_owned());
+    }
+    let Members(members) = serde_json::from_slice(text).map_err(not_json)?;
+    let mut fields = Map::new();
+    for (name, value) in members {
+        let conflicts = fields.get(&name).is_some_and(|earlier| *earlier != value);
+        if conflicts && TOKEN_GUARDS.contains(&name.as_str()) {
+            return Err(two_values(&name));
+        }
+        fields.insert(name, value);
+    }
+    Ok(fields)
+}
+
+pub(super) fn two_values(name: &str) -> String {
+    format!("`{name:.64}` has two values: send it once, and escape the visitor's token")
+}
+
+/// Those of a JSON object, repeats included.
+struct Members(Vec<(String, Value)>);
+
+impl<'de> Deserialize<'de> for Members {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Members {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(member) = map.next_entry()? {
+            self.0.push(member);
+        }
+        Ok(self)
     }
 }
 

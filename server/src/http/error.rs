@@ -4,13 +4,15 @@ use axum::Json;
 use axum::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use bot_defense_protocol::wire::Work;
+use bot_defense_rules::refusal::Refusal;
+use bot_defense_rules::time;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::clock;
-use crate::risk::CheckError;
-use crate::sessions::Refusal;
-use crate::store::StoreError;
+use crate::flows::checks::decision::CheckError;
+use crate::flows::sessions::SessionError;
+use crate::storage::store::StoreError;
 
 #[derive(Debug, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -21,6 +23,9 @@ pub(crate) struct ApiError {
     pub(super) message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     retry_after: Option<u64>,
+    /// With a refused opening: solve it, and open again with the same key and the answer as `work`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    work: Option<Box<Work>>,
 }
 
 impl ApiError {
@@ -30,11 +35,16 @@ impl ApiError {
             error,
             message: message.to_string(),
             retry_after: (status == StatusCode::SERVICE_UNAVAILABLE).then_some(1),
+            work: None,
         }
     }
 
     pub(crate) fn invalid(message: impl ToString) -> Self {
         Self::new(StatusCode::BAD_REQUEST, "invalid_request", message)
+    }
+
+    pub(super) fn not_found(error: &'static str, message: &str) -> Self {
+        Self::new(StatusCode::NOT_FOUND, error, message)
     }
 
     pub(crate) fn retry_after(self, seconds: Option<u64>) -> Self {
@@ -51,7 +61,9 @@ impl From<Refusal> for ApiError {
         let (status, error) = match &refusal {
             Refusal::InvalidRequest(_) => (Status::BAD_REQUEST, "invalid_request"),
             Refusal::InvalidPublicKey => (Status::BAD_REQUEST, "invalid_public_key"),
-            Refusal::InvalidEvidence(_) => (Status::BAD_REQUEST, "invalid_evidence"),
+            Refusal::InvalidEvidence(_) | Refusal::OutdatedEvidence => {
+                (Status::BAD_REQUEST, "invalid_evidence")
+            }
             Refusal::UnknownSite => (Status::BAD_REQUEST, "unknown_site"),
             Refusal::StrategyNotAllowed => (Status::BAD_REQUEST, "strategy_not_allowed"),
             Refusal::ClientVerdict => (Status::BAD_REQUEST, "client_verdict_refused"),
@@ -68,14 +80,26 @@ impl From<Refusal> for ApiError {
             Refusal::RateLimited { .. } => (Status::TOO_MANY_REQUESTS, "rate_limited"),
             Refusal::WaitUnavailable { .. } => (Status::TOO_MANY_REQUESTS, "wait_unavailable"),
             Refusal::Unavailable(_) => (Status::SERVICE_UNAVAILABLE, "unavailable"),
-            Refusal::Store(error) => return error.clone().into(),
         };
-        let wait_ms = match refusal {
-            Refusal::Blocked { for_ms } => for_ms,
-            Refusal::RateLimited { for_ms } | Refusal::WaitUnavailable { for_ms } => Some(for_ms),
-            _ => None,
+        let (wait_ms, work) = match refusal {
+            Refusal::Blocked { for_ms } => (for_ms, None),
+            Refusal::RateLimited { for_ms, work } => (Some(for_ms), work),
+            Refusal::WaitUnavailable { for_ms } => (Some(for_ms), None),
+            _ => (None, None),
         };
-        Self::new(status, error, refusal).retry_after(wait_ms.map(clock::whole_seconds))
+        Self {
+            work: work.map(|puzzles| Box::new(puzzles.into())),
+            ..Self::new(status, error, refusal).retry_after(wait_ms.map(time::whole_seconds))
+        }
+    }
+}
+
+impl From<SessionError> for ApiError {
+    fn from(error: SessionError) -> Self {
+        match error {
+            SessionError::Refused(refusal) => refusal.into(),
+            SessionError::Unavailable(error) => error.into(),
+        }
     }
 }
 

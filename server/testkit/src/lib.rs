@@ -2,11 +2,15 @@
 
 mod certificate;
 mod daemon;
+mod pgbouncer;
 pub mod postgres;
 mod redis;
+mod redis_cluster;
 pub mod shared;
 pub mod stand_ins;
 
 pub use certificate::Certificate;
+pub use pgbouncer::PgBouncer;
 pub use postgres::Postgres;
 pub use redis::Redis;
+pub use redis_cluster::RedisCluster;

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use utoipa::openapi::path::ParameterIn;
 use utoipa::{IntoParams, ToSchema};
 
-use crate::http::ApiError;
+use crate::http::error::ApiError;
 
 pub(in crate::http) struct Operation {
     fields: Value,
@@ -72,6 +72,10 @@ impl Operation {
 
     pub(in crate::http) fn body<T: ToSchema>(mut self) -> Self {
         let schema = self.schema::<T>();
+        self.required_body(schema)
+    }
+
+    pub(in crate::http) fn required_body(mut self, schema: Value) -> Self {
         self.fields["requestBody"]["required"] = true.into();
         self.body_as(JSON, schema)
     }

@@ -1,0 +1,93 @@
+//! Which of three outcomes a visitor's evidence gets: a person, little to show, or automated.
+
+use bot_defense_detector::automation::{self, Headers};
+use bot_defense_detector::{Assessment, FAIL_BELOW, Reason};
+use bot_defense_protocol::evidence::{PointerDevice, Submission};
+
+use crate::site::SiteRules;
+
+/// What the server has found out about a submit's evidence.
+pub struct Scored<'a> {
+    pub assessment: Assessment,
+    pub replayed: bool,
+    pub headers: Headers<'a>,
+    /// The same address and user agent failed a short while ago.
+    pub failed_lately: bool,
+}
+
+pub(crate) struct Judgement {
+    pub(crate) confidence: f64,
+    pub(crate) reasons: Vec<&'static str>,
+    /// This evidence, or an earlier failure, rules out the unseen step-up.
+    pub(crate) suspect: bool,
+    /// A finger on a phone, with nothing against it. Taps show too little for a pass.
+    pub(crate) phone: bool,
+}
+
+impl Judgement {
+    /// The browser says that a program drives it.
+    pub(crate) fn of_declared_automation() -> Self {
+        Self {
+            confidence: 0.0,
+            reasons: vec!["webdriver"],
+            suspect: true,
+            phone: false,
+        }
+    }
+
+    /// `failed_before` is whether an earlier attempt of this session did.
+    pub(crate) fn of(
+        submission: &Submission,
+        scored: &Scored<'_>,
+        site: &SiteRules,
+        failed_before: bool,
+    ) -> Self {
+        let (assessment, evidence) = (&scored.assessment, &submission.evidence);
+        let (has_signals, has) = (submission.signals.is_some(), |reason| {
+            assessment.reasons.contains(&reason)
+        });
+        let found = match site.allow_webdriver {
+            true => automation::Findings::default(),
+            false => automation::examine(submission, assessment, &scored.headers),
+        };
+        // Auto-type and voice control time keys as a script does, so that alone is only a doubt.
+        let only_instant_keys =
+            has_signals && has(Reason::InstantKeys) && !has(Reason::ScriptedPointer);
+        let confidence = match assessment.confidence {
+            _ if scored.replayed || found.looks_automated => 0.0,
+            confidence if only_instant_keys => confidence.max(FAIL_BELOW),
+            confidence => confidence,
+        };
+        let confidence = confidence.min(if found.withhold_pass {
+            NO_EVIDENCE
+        } else {
+            1.0
+        });
+
+        let touched = (evidence.pointer.iter()).any(|sample| sample.device == PointerDevice::Touch);
+        let claims_agree =
+            found.consistent_phone || !has_signals && evidence.environment.touch_screen;
+        // Many phones share an address and a user agent, so another's failure does not count for one.
+        let earlier = failed_before || scored.failed_lately && !found.consistent_phone;
+        let reasons = scored.replayed.then_some(&Reason::Replayed).into_iter();
+        let reasons = reasons.chain(&assessment.reasons).chain(&found.reasons);
+        Self {
+            confidence,
+            reasons: (reasons.map(|reason| reason.code()))
+                .chain(earlier.then_some("earlier_failure"))
+                .collect(),
+            suspect: !site.allow_webdriver
+                && (confidence < FAIL_BELOW || earlier || found.refused_before),
+            phone: touched && claims_agree && confidence >= NO_EVIDENCE,
+        }
+    }
+
+    /// How many times the step-up's work doubt costs: it doubles for each 0.1 of confidence under 0.45.
+    pub(crate) fn doubt(&self) -> u32 {
+        let doublings = (0.45 - self.confidence.max(FAIL_BELOW)) / 0.1;
+        (doublings.exp2().round() as u32).max(1)
+    }
+}
+
+/// The confidence of no evidence at all.
+const NO_EVIDENCE: f64 = 0.5;
