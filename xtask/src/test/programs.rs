@@ -30,6 +30,12 @@ pub(crate) fn provide() -> Result<()> {
     if !postgres.is_some_and(|folder| Path::new(&folder).join("initdb").exists()) {
         missing.push("postgresql");
     }
+    // Some are libraries, which only the package manager can look for.
+    let status = |package: &str| output("dpkg-query", &["-Wf", "${db:Status-Status}", package]);
+    if is_on_path("dpkg-query") {
+        let is_absent = |package: &&str| status(package).as_deref() != Some("installed");
+        missing.extend(DESKTOP_PACKAGES.into_iter().filter(is_absent));
+    }
     if missing.is_empty() {
         return Ok(());
     }
@@ -67,6 +73,18 @@ fn is_on_path(program: &str) -> bool {
     let mut folders = std::env::split_paths(&path).chain(["/usr/sbin".into()]);
     folders.any(|folder| folder.join(program).is_file())
 }
+
+/// The desktop on which people are played: accessibility, an input method, a window manager.
+const DESKTOP_PACKAGES: [&str; 8] = [
+    "at-spi2-core",
+    "dbus",
+    "gir1.2-atspi-2.0",
+    "ibus",
+    "ibus-gtk3",
+    "ibus-hangul",
+    "matchbox-window-manager",
+    "python3-gi",
+];
 
 /// Each Debian package, and the programs of which any one will do in its place.
 const PROGRAMS: [(&str, &[&str]); 8] = [
