@@ -54,7 +54,8 @@ export function enforce(decision: Decision): Decision {
   const { action, score, reasons, retryAfter } = decision;
   if (action === 'ALLOW') return decision;
   const message = `${action} at a score of ${score}: ${reasons.join(', ')}.`;
-  throw new GuardError(REFUSALS[action], message, { retryAfter });
+  const isMethod = action === 'CAPTCHA' && reasons.includes('method_refused');
+  throw new GuardError(isMethod ? 'method_refused' : REFUSALS[action], message, { retryAfter });
 }
 
 /** A visitor's value as text that the server will take, whatever its type, length or encoding. */

@@ -5,6 +5,7 @@ export type GuardErrorCode =
   | 'stale_token'
   | 'wrong_hostname'
   | 'test_token'
+  | 'method_refused'
   | 'challenge_required'
   | 'rate_limited'
   | 'blocked'
@@ -31,7 +32,7 @@ export class GuardError extends Error {
     this.retryAfter = details.retryAfter;
   }
 
-  /** Every fault of a token looks the same here: the page should get a new one. */
+  /** Every fault that a new token mends looks the same here: the page should get a new one. */
   toJSON(): { error: string; message: string; retryAfter: number | undefined } {
     const { error, message } = answerTo(this.code);
     return { error, message, retryAfter: this.retryAfter };
@@ -49,6 +50,9 @@ function answerTo(code: GuardErrorCode) {
       return { status: 429, error: code, message: 'Too many requests. Try again later.' };
     case 'blocked':
       return { status: 403, error: code, message: 'Requests from this address are refused.' };
+    case 'method_refused':
+      // Another token would most likely have the same method, so the page is not told to get one.
+      return { status: 403, error: code, message: 'This check is not enough for this request.' };
     case 'unavailable':
       return { status: 503, error: code, message: 'The check is unavailable. Try again soon.' };
     case 'misconfigured':

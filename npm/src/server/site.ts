@@ -1,7 +1,7 @@
 // What a guard and an offline verifier share: the way to the server, and which tokens count.
 
 import { GuardError } from './errors.js';
-import type { CommonOptions, Verification } from './types.js';
+import { type CommonOptions, METHODS, type Verification } from './types.js';
 
 export interface Site {
   /** The JSON object that the server answers with. */
@@ -11,11 +11,14 @@ export interface Site {
 }
 
 export function siteOf(options: CommonOptions): Site {
-  const { timeoutMs = DEFAULT_TIMEOUT_MS, allowTestTokens } = options;
+  const { timeoutMs = DEFAULT_TIMEOUT_MS, allowTestTokens, methods } = options;
   const server = serverUrl(options.server);
   const hostnames = [options.hostname].flat().map(hostnamePattern);
   insist(hostnames.length > 0, 'hostname must list at least one name.');
   insist(Number.isInteger(timeoutMs) && timeoutMs > 0, 'timeoutMs must be a whole number above 0.');
+  const isList =
+    Array.isArray(methods) && methods.length > 0 && methods.every((name) => METHODS.includes(name));
+  insist(methods === undefined || isList, `methods must list some of ${METHODS.join(', ')}.`);
 
   return {
     async ask(path, request, tries) {
@@ -29,7 +32,7 @@ export function siteOf(options: CommonOptions): Site {
       }
     },
 
-    objectionTo({ action, hostname, test }, expected) {
+    objectionTo({ action, hostname, method, test }, expected) {
       const fits = (name: string) =>
         name.startsWith('*.') ? hostname.endsWith(name.slice(1)) : hostname === name;
       if (action !== expected) {
@@ -44,6 +47,10 @@ export function siteOf(options: CommonOptions): Site {
           'test_token',
           'The site is in test mode, and allowTestTokens is off.',
         );
+      }
+      if (methods && !methods.includes(method)) {
+        const message = `The token's method is "${method}", which the option methods does not list.`;
+        return new GuardError('method_refused', message);
       }
       return undefined;
     },
