@@ -28,12 +28,6 @@ function publishPart(name, extension, contents) {
   return file;
 }
 
-const sdkFiles = {
-  wasm: publishPart('sdk', 'wasm', readFileSync('generated/wasm/sdk.wasm')),
-  fallback: publishPart('fallback', 'js', readFileSync('generated/wasm/fallback.js')),
-};
-const engine = await bundleServed('src/engine/index.ts', 'SDK_FILES', sdkFiles);
-
 const languages = readdirSync('src/languages')
   .map((file) => basename(file, '.ts'))
   .filter((code) => code !== 'en');
@@ -43,6 +37,18 @@ const language = `assets/*-${digest(translations.join())}.js`;
 for (const [index, code] of languages.entries()) {
   publish(`widget/${language.replace('*', code)}`, translations[index]);
 }
+
+// The panel is itself among the assets, and names the translations from there.
+const panel = await bundleServed('src/gate/panel.ts', 'PARTS', {
+  language: `../${language}`,
+  languages,
+});
+const sdkFiles = {
+  wasm: publishPart('sdk', 'wasm', readFileSync('generated/wasm/sdk.wasm')),
+  fallback: publishPart('fallback', 'js', readFileSync('generated/wasm/fallback.js')),
+  panel: publishPart('panel', 'js', panel),
+};
+const engine = await bundleServed('src/engine/index.ts', 'SDK_FILES', sdkFiles);
 
 const parts = { engine: `assets/${publishPart('engine', 'js', engine)}`, language, languages };
 publish('widget/widget.js', await bundleServed('src/widget.ts', 'PARTS', parts));

@@ -110,6 +110,17 @@ export function clientFor(options: () => ClientOptions): Client {
     return run;
   }
 
+  /** A call behind a confirmation is the same submit again, and must not lead to a second one. */
+  function turnAfter(earlier: Promise<unknown>) {
+    return new Promise((resolve, reject) => {
+      const look = () =>
+        state.confirmation && reject(new BotDefenseError('aborted', 'The check was cancelled.'));
+      look();
+      listeners.state.add(look);
+      earlier.then(resolve).then(() => listeners.state.delete(look));
+    });
+  }
+
   function stop() {
     current?.stopper.abort();
     current = undefined;
@@ -135,7 +146,7 @@ export function clientFor(options: () => ClientOptions): Client {
       const earlier = run.queue;
       const parents = [run.stopper.signal, callerSignal];
       const earned = withScope(parents, undefined, async (signal) => {
-        await earlier;
+        await turnAfter(earlier);
         if (signal.aborted) throw signal.reason;
         const report = (next: State) => void (signal.aborted || setState(next));
         const forget = () => run === current && setState(IDLE);

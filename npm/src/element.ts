@@ -27,6 +27,7 @@ export class BotDefenseGateElement extends Base {
     strategy: (this.getAttribute('strategy') || undefined) as Strategy | undefined,
     getBearerToken: this.getBearerToken,
     runLiveness: this.runLiveness,
+    messages: this.messages,
     getCaptchaContainer: () => this,
   }));
 

@@ -1,7 +1,9 @@
 import type { BotDefenseError } from './errors.js';
+import type { Messages } from './languages/en.js';
 
 export type Strategy = 'auto' | 'behavioral' | 'captcha' | 'liveness' | 'combined';
-export type Method = 'behavioral' | 'work' | 'wait' | 'captcha' | 'liveness' | 'combined';
+export type Method =
+  'behavioral' | 'work' | 'wait' | 'captcha' | 'liveness' | 'combined' | 'confirmation';
 
 export interface ClientOptions {
   /** The bot-defense server, such as `https://verify.shop.example`. By default the page's origin. */
@@ -13,10 +15,12 @@ export interface ClientOptions {
   strategy?: Strategy | undefined;
   /** The signed-in user's JWT. Called before every request. */
   getBearerToken?: (() => BearerToken | Promise<BearerToken>) | undefined;
-  /** Where a CAPTCHA appears if the server asks for one. By default, a dialog. */
+  /** Where a CAPTCHA or the confirmation appears if the server asks for one. By default, a dialog. */
   getCaptchaContainer?: (() => Element | null | undefined) | undefined;
   /** Runs the outside liveness check, and resolves to that service's id for it. */
   runLiveness?: ((request: LivenessRequest) => Promise<string>) | undefined;
+  /** Replaces any of the texts that the visitor is shown. */
+  messages?: Partial<Messages> | undefined;
 }
 
 export type BearerToken = string | null | undefined;
@@ -38,11 +42,15 @@ export interface Result {
   confidence: number;
 }
 
-export type State =
+export type State = (
   | { status: 'idle' | 'verifying' | 'captcha' | 'liveness' | 'verified' }
-  /** `progress` runs from 0 to 1, through the work or the server-timed wait. */
-  | { status: 'working' | 'waiting'; progress: number }
-  | { status: 'failed'; error: BotDefenseError };
+  /** `progress` runs from 0 to 1, through the work or the wait. A wait also has `secondsLeft`. */
+  | { status: 'working' | 'waiting'; progress: number; secondsLeft?: number }
+  | { status: 'failed'; error: BotDefenseError }
+) & {
+  /** Set while the confirmation is shown. Its button waits under the status `captcha`. */
+  confirmation?: true;
+};
 
 /** One request to the server, and its answer. */
 export interface Exchange {

@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { after, test } from 'node:test';
-import axe from 'axe-core';
+import { assertAccessible } from './support/axe.js';
 import { startProviders } from './support/providers.js';
 import { LIGHT, seemSlow, setUp, visit } from './support/visit.js';
 
@@ -49,21 +49,6 @@ const states = {
   offline: { text: 'You are offline', before: (page) => page.context().setOffline(true) },
   unavailable: { siteKey: 'nonesuch', text: 'not available' },
 };
-
-async function assertAccessible(page, name) {
-  await page.evaluate(axe.source);
-  for (const colorScheme of ['light', 'dark']) {
-    await page.emulateMedia({ colorScheme });
-    const { violations } = await page.evaluate(() => window.axe.run());
-    assert.deepEqual(
-      violations.map(({ id, nodes }) => [colorScheme, id, nodes[0].html]),
-      [],
-    );
-    const folder = process.env.SCREENSHOTS;
-    if (folder) await page.screenshot({ path: `${folder}/${name}-${colorScheme}.png` });
-  }
-  assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth));
-}
 
 const narrow = { viewport: { width: 320, height: 480 } };
 
@@ -152,6 +137,7 @@ test('every translation is served, and keeps its placeholders', async () => {
     const { default: messages } = await importServed(parts.language.replace('*', code));
     assert.match(messages.failed, /\{count\}/, code);
     assert.match(messages.rateLimited, /\{when\}/, code);
+    assert.match(messages.confirmWaiting, /\{when\}/, code);
   }
 });
 

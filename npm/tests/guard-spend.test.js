@@ -40,6 +40,14 @@ for (const [name, withOptions] of Object.entries(WAYS)) {
     assert.equal((await withOptions()(good, REGISTER)).method, 'work');
   });
 
+  test(`${name} takes only the methods that are listed`, async () => {
+    const take = async (methods) => withOptions({ methods })(await token(), REGISTER);
+    await refused(take(['behavioral', 'captcha']), 'method_refused');
+    assert.equal((await take(['behavioral', 'work'])).method, 'work');
+    for (const methods of [[], 'work', ['behavioural']])
+      await refused(take(methods), 'misconfigured');
+  });
+
   test(`${name} checks the hostname`, async () => {
     const from = async (host, hostname) =>
       withOptions({ hostname })(await token({ origin: `https://${host}` }), REGISTER);

@@ -14,57 +14,76 @@ export interface Call {
   solver: Solver;
   signal: AbortSignal;
   report(state: State): void;
+  /** Ends the call, as the visitor wishes. */
+  dismiss(): void;
+  isConfirming?: boolean;
 }
 
 /** Does what a step-up asks, within the time that the session has left. */
 export function answer(challenge: Challenge, session: Session, call: Call): Promise<Step> {
   const { host, solver, report } = call;
-  const dismissal = new AbortController();
   const limitMs = Math.max(session.expiresAt - performance.now(), 1);
-  return withScope([call.signal, dismissal.signal], limitMs, async (signal): Promise<Step> => {
-    // The server asks the provider itself before it believes that it is down.
-    const orUnavailable = (run: () => Promise<string> | undefined) =>
-      unlessAborted(signal, Promise.resolve().then(run)).then(
-        (value) => value || UNAVAILABLE,
-        () => UNAVAILABLE,
-      );
-    switch (challenge.kind) {
-      case 'work': {
-        const onProgress = (progress: number) => report({ status: 'working', progress });
-        const work = await solver.solve(challenge.work, signal, { onProgress, persist: true });
-        return ['verify-work', { work }];
+  // A visitor who has confirmed goes on in a new session if this one ends.
+  return withScope(
+    [call.signal],
+    call.isConfirming ? undefined : limitMs,
+    async (signal): Promise<Step> => {
+      // The server asks the provider itself before it believes that it is down.
+      const orUnavailable = (run: () => Promise<string> | undefined) =>
+        unlessAborted(signal, Promise.resolve().then(run)).then(
+          (value) => value || UNAVAILABLE,
+          () => UNAVAILABLE,
+        );
+      switch (challenge.kind) {
+        case 'confirm':
+        case 'work': {
+          const onProgress = (progress: number) => report({ status: 'working', progress });
+          const work = challenge.work
+            ? await solver.solve(challenge.work, signal, { onProgress, persist: true })
+            : '';
+          return ['verify-work', { work }];
+        }
+        case 'wait': {
+          const { waitMs } = challenge;
+          // A call that was cancelled has already waited some of it.
+          const leftMs = () =>
+            Math.max((session.challengedAt ?? 0) + waitMs - performance.now(), 0);
+          // One timer for the whole wait, as a hidden tab stretches each tick.
+          const over = sleep(leftMs() + TIMER_SLACK_MS, signal);
+          const advance = () =>
+            report({
+              status: 'waiting',
+              progress: 1 - leftMs() / waitMs || 0,
+              secondsLeft: Math.ceil(leftMs() / 1000),
+            });
+          advance();
+          const ticker = setInterval(advance, TICK_MS);
+          await over.finally(() => clearInterval(ticker));
+          return ['verify-work', { work: '' }];
+        }
+        case 'captcha': {
+          report({ status: 'captcha' });
+          const captchaToken = await orUnavailable(() => {
+            const container = host.options().getCaptchaContainer?.();
+            return runCaptcha(challenge, session.id, container, signal, call.dismiss);
+          });
+          return ['verify-captcha', { captchaToken }];
+        }
+        case 'liveness': {
+          report({ status: 'liveness' });
+          const request = { nonce: challenge.nonce, sessionId: session.id, signal };
+          const vibeCheckSessionId = await orUnavailable(() =>
+            host.options().runLiveness?.(request),
+          );
+          return ['verify-liveness', { vibeCheckSessionId }];
+        }
+        default: {
+          const message = `The server asks for a ${(challenge as Challenge).kind} step. Update bot-defense.`;
+          throw new BotDefenseError('unsupported', message);
+        }
       }
-      case 'wait': {
-        const ticks = Math.ceil(challenge.waitMs / TICK_MS);
-        // One timer for the whole wait, as a hidden tab stretches each tick.
-        const over = sleep(challenge.waitMs + TIMER_SLACK_MS, signal);
-        let tick = 0;
-        const advance = () => report({ status: 'waiting', progress: Math.min(tick++ / ticks, 1) });
-        advance();
-        const ticker = setInterval(advance, TICK_MS);
-        await over.finally(() => clearInterval(ticker));
-        return ['verify-work', { work: '' }];
-      }
-      case 'captcha': {
-        report({ status: 'captcha' });
-        const captchaToken = await orUnavailable(() => {
-          const container = host.options().getCaptchaContainer?.();
-          return runCaptcha(challenge, session.id, container, signal, () => dismissal.abort());
-        });
-        return ['verify-captcha', { captchaToken }];
-      }
-      case 'liveness': {
-        report({ status: 'liveness' });
-        const request = { nonce: challenge.nonce, sessionId: session.id, signal };
-        const vibeCheckSessionId = await orUnavailable(() => host.options().runLiveness?.(request));
-        return ['verify-liveness', { vibeCheckSessionId }];
-      }
-      default: {
-        const message = `The server asks for a ${(challenge as Challenge).kind} step. Update bot-defense.`;
-        throw new BotDefenseError('unsupported', message);
-      }
-    }
-  });
+    },
+  );
 }
 
 const UNAVAILABLE = 'unavailable';

@@ -1,12 +1,13 @@
 // The network flow: keeps a session and its work ready, and turns them into a token at submit.
 
-import { unlessAborted, whenAborted } from '../abort.js';
+import { unlessAborted, whenAborted, withScope } from '../abort.js';
 import { toBase64url } from '../bytes.js';
 import { BotDefenseError } from '../errors.js';
 import { browserFlags } from '../signals/browser.js';
 import { REFUSED } from '../signals/flags.js';
 import type { Result } from '../types.js';
 import { answer, type Call } from './challenge.js';
+import { showConfirmation } from './confirm.js';
 import type { CreateEngine, Engine, Host } from './contract.js';
 import { describeDevice } from './device.js';
 import { refusal } from './http.js';
@@ -110,15 +111,22 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   }
 
   async function earnToken(call: Call): Promise<Result> {
-    const { signal, report } = call;
+    const { signal } = call;
     let current = await unlessAborted(signal, freshSession());
     let renewals = 0;
     let mustWork = false;
     for (let steps = 0; steps < MAX_STEPS; steps++) {
+      if (current.challenge && current.isConfirming && !call.isConfirming) {
+        const asks = current.challenge.kind === 'confirm';
+        await showConfirmation(call, asks);
+        // The work that follows is long, and is lost if the session ends during it.
+        if (asks && now() > current.expiresAt - 4 * current.marginMs) closeSession();
+        current = session ?? (await unlessAborted(signal, freshSession()));
+      }
       const step = await (current.challenge
         ? answer(current.challenge, current, call)
         : evidenceStep(current, call, mustWork));
-      report({ status: 'verifying' });
+      call.report({ status: 'verifying' });
       const reply = await current.send(step, signal);
       const body = (reply.body ?? {}) as Partial<Passed & Challenged> & Refused;
       wasRefused ||=
@@ -132,6 +140,8 @@ function createEngine(host: Host, sdk: Sdk): Engine {
       }
       if (body.challenge) {
         current.challenge = body.challenge;
+        current.challengedAt = now();
+        current.isConfirming = call.isConfirming || body.challenge.kind === 'confirm';
         current.expiresAt = now() + (body as Challenged).expiresInMs;
       } else if (body.error === 'wait_unavailable' && !mustWork) {
         mustWork = true;
@@ -167,7 +177,11 @@ function createEngine(host: Host, sdk: Sdk): Engine {
     async getToken(signal, report) {
       calls++;
       try {
-        return await earnToken({ host, solver, signal, report });
+        const dismissal = new AbortController();
+        const dismiss = () => dismissal.abort();
+        return await withScope([signal, dismissal.signal], undefined, (signal) =>
+          earnToken({ host, solver, signal, report, dismiss }),
+        );
       } finally {
         calls--;
       }

@@ -11,7 +11,10 @@ export interface Session {
   collectDevice: boolean | undefined;
   /** The step-up that the server waits for. It outlives an abort or a rate limit. */
   challenge?: Challenge | undefined;
+  /** The challenge is a confirmation, or the wait that follows one. */
+  isConfirming?: boolean | undefined;
   /** Times are on the clock of `performance.now`. */
+  challengedAt?: number;
   expiresAt: number;
   /** How long before its end the session is no longer worth starting an attempt in. */
   marginMs: number;

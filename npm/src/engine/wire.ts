@@ -31,6 +31,7 @@ export interface CaptchaChallenge {
 
 export type Challenge =
   | { kind: 'work'; work: Work }
+  | { kind: 'confirm'; work?: Work }
   | { kind: 'wait'; waitMs: number }
   | CaptchaChallenge
   | { kind: 'liveness'; nonce: string };

@@ -6,7 +6,7 @@ import type { Messages } from '../languages/en.js';
 import type { Client, Result } from '../types.js';
 import { holdSubmits, release, type Submit, setField } from './form.js';
 import { createView } from './view.js';
-import { ENGLISH, loadWording } from './wording.js';
+import { ENGLISH, languageAt, loadWording } from './wording.js';
 
 export interface GateOptions {
   fieldName?: string | undefined;
@@ -67,7 +67,7 @@ export function mountGate(
   }
 
   function translate() {
-    const tag = host.closest<HTMLElement>('[lang]')?.lang || navigator.language;
+    const tag = languageAt(host);
     if (tag === wordingTag) return;
     wordingTag = tag;
     loadWording(tag).then(
@@ -133,6 +133,8 @@ export function mountGate(
 
   holdSubmits(scope, signal, (submit) => {
     held = submit;
+    // A new state takes the focus, which leads the visitor back to the button.
+    if (shown.confirmation) show({ ...shown });
     begin();
   });
   // Ahead of need: once the visitor is offline, it is too late to fetch the words that say so.

@@ -15,12 +15,14 @@ export function createView(host: HTMLElement, onRetry: () => void, onSkip: () =>
   add(root, 'slot');
   const liveness = add(root, 'slot', { name: 'liveness' });
   const box = add(root, 'div', { dir: 'auto', tabindex: '-1' });
-  const message = add(box, 'p', { part: 'message', role: 'status', id: 'message' });
+  const message = add(box, 'p', { part: 'message', role: 'status', id: 'message', tabindex: '-1' });
   const progress = add(box, 'progress', { part: 'progress', 'aria-labelledby': 'message' });
+  const confirm = add(box, 'button', { part: 'button confirm' });
   const retry = add(box, 'button', { part: 'button retry' });
   const skip = add(box, 'button', { part: 'button skip' });
   retry.onclick = onRetry;
-  skip.onclick = onSkip;
+  // It moves into the place of the button before it, and so under the rest of a double click.
+  skip.onclick = ({ detail }) => detail > 1 || onSkip();
   try {
     // A CSP allows this, but not a <style> element.
     const sheet = new CSSStyleSheet();
@@ -30,6 +32,7 @@ export function createView(host: HTMLElement, onRetry: () => void, onSkip: () =>
     add(root, 'style').textContent = VIEW_CSS;
   }
 
+  let shown: State | undefined;
   return (state, wording, allowSkip) => {
     const { status } = state;
     const text = describe(state, wording);
@@ -42,13 +45,20 @@ export function createView(host: HTMLElement, onRetry: () => void, onSkip: () =>
     else progress.removeAttribute('value');
     progress.hidden = !('progress' in state) && status !== 'verifying';
     liveness.hidden = status !== 'liveness';
+    confirm.textContent = wording.messages.confirmButton;
+    confirm.hidden = !state.confirmation || status !== 'captcha';
     retry.textContent = wording.messages.retry;
     retry.hidden = status !== 'failed';
     skip.textContent = wording.messages.skip;
     skip.hidden = !allowSkip || status === 'idle' || status === 'verified';
     // A button that vanishes would send a keyboard user back to the top of the page.
     if (focused?.hidden) box.focus();
-    if (status === 'failed' || status === 'liveness') box.scrollIntoView({ block: 'nearest' });
+    // Not the button itself: a second Enter that was meant for the form would press it.
+    const isAsking = !confirm.hidden && state !== shown;
+    if (isAsking) message.focus();
+    if (isAsking || status === 'failed' || status === 'liveness')
+      box.scrollIntoView({ block: 'nearest' });
+    shown = state;
   };
 }
 

@@ -14,4 +14,8 @@ export default {
   unavailable: 'التحقق غير متاح. حاول لاحقًا أو تواصل مع هذا الموقع.',
   retry: 'حاول مجددًا',
   skip: 'تخطّي التحقق',
-} satisfies Messages;
+  confirm: 'يُرجى تأكيد أنك لست روبوتًا.',
+  confirmButton: 'لست روبوتًا',
+  confirmWaiting: 'يُرجى إبقاء هذه الصفحة مفتوحة. ستتم المتابعة {when}.',
+  cancel: 'إلغاء',
+} satisfies Required<Messages>;

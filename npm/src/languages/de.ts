@@ -15,4 +15,8 @@ export default {
     'Die Prüfung ist nicht verfügbar. Versuchen Sie es später oder wenden Sie sich an diese Website.',
   retry: 'Erneut versuchen',
   skip: 'Prüfung überspringen',
-} satisfies Messages;
+  confirm: 'Bitte bestätigen Sie, dass Sie kein Bot sind.',
+  confirmButton: 'Ich bin kein Bot',
+  confirmWaiting: 'Bitte lassen Sie diese Seite geöffnet. Es geht {when} weiter.',
+  cancel: 'Abbrechen',
+} satisfies Required<Messages>;

@@ -18,6 +18,13 @@ export interface Messages {
   unavailable: string;
   retry: string;
   skip: string;
+  /** Beside the confirmation's button. */
+  confirm?: string;
+  confirmButton?: string;
+  /** During the wait after a confirmation. `{when}` is a phrase such as "in 2 minutes". */
+  confirmWaiting?: string;
+  /** Closes the confirmation's dialog. */
+  cancel?: string;
 }
 
 export default {
@@ -32,4 +39,8 @@ export default {
   unavailable: 'The check is not available. Try again later, or contact this site.',
   retry: 'Try again',
   skip: 'Skip the check',
-} satisfies Messages;
+  confirm: 'Please confirm that you are not a bot.',
+  confirmButton: 'I am not a bot',
+  confirmWaiting: 'Please keep this page open. It will continue {when}.',
+  cancel: 'Cancel',
+} satisfies Required<Messages>;

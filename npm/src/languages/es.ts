@@ -14,4 +14,8 @@ export default {
   unavailable: 'La comprobación no está disponible. Inténtalo más tarde o contacta con este sitio.',
   retry: 'Reintentar',
   skip: 'Omitir la comprobación',
-} satisfies Messages;
+  confirm: 'Confirma que no eres un bot.',
+  confirmButton: 'No soy un bot',
+  confirmWaiting: 'Mantén esta página abierta. Continuará {when}.',
+  cancel: 'Cancelar',
+} satisfies Required<Messages>;

@@ -14,4 +14,8 @@ export default {
   unavailable: 'بررسی در دسترس نیست. بعداً تلاش کنید یا با این سایت تماس بگیرید.',
   retry: 'تلاش دوباره',
   skip: 'رد شدن از بررسی',
-} satisfies Messages;
+  confirm: 'لطفاً تأیید کنید که ربات نیستید.',
+  confirmButton: 'من ربات نیستم',
+  confirmWaiting: 'لطفاً این صفحه را باز نگه دارید. {when} ادامه می‌یابد.',
+  cancel: 'لغو',
+} satisfies Required<Messages>;

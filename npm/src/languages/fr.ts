@@ -14,4 +14,8 @@ export default {
   unavailable: 'La vérification est indisponible. Réessayez plus tard ou contactez ce site.',
   retry: 'Réessayer',
   skip: 'Passer la vérification',
-} satisfies Messages;
+  confirm: 'Veuillez confirmer que vous n’êtes pas un robot.',
+  confirmButton: 'Je ne suis pas un robot',
+  confirmWaiting: 'Veuillez garder cette page ouverte. Elle continuera {when}.',
+  cancel: 'Annuler',
+} satisfies Required<Messages>;

@@ -14,4 +14,8 @@ export default {
   unavailable: 'הבדיקה אינה זמינה. אפשר לנסות מאוחר יותר או לפנות לאתר.',
   retry: 'ניסיון נוסף',
   skip: 'דילוג על הבדיקה',
-} satisfies Messages;
+  confirm: 'יש לאשר שאינך בוט.',
+  confirmButton: 'אני לא בוט',
+  confirmWaiting: 'יש להשאיר את הדף הזה פתוח. נמשיך {when}.',
+  cancel: 'ביטול',
+} satisfies Required<Messages>;

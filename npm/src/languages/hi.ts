@@ -14,4 +14,8 @@ export default {
   unavailable: 'जाँच उपलब्ध नहीं है। बाद में कोशिश करें या इस साइट से संपर्क करें।',
   retry: 'फिर कोशिश करें',
   skip: 'जाँच छोड़ें',
-} satisfies Messages;
+  confirm: 'कृपया पुष्टि करें कि आप बॉट नहीं हैं।',
+  confirmButton: 'मैं बॉट नहीं हूँ',
+  confirmWaiting: 'कृपया यह पेज खुला रखें। यह {when} आगे बढ़ेगा।',
+  cancel: 'रद्द करें',
+} satisfies Required<Messages>;

@@ -14,4 +14,8 @@ export default {
   unavailable: 'Pemeriksaan tidak tersedia. Coba lagi nanti atau hubungi situs ini.',
   retry: 'Coba lagi',
   skip: 'Lewati pemeriksaan',
-} satisfies Messages;
+  confirm: 'Konfirmasikan bahwa Anda bukan bot.',
+  confirmButton: 'Saya bukan bot',
+  confirmWaiting: 'Biarkan halaman ini tetap terbuka. Proses akan berlanjut {when}.',
+  cancel: 'Batal',
+} satisfies Required<Messages>;

@@ -14,4 +14,8 @@ export default {
   unavailable: 'La verifica non è disponibile. Riprova più tardi o contatta questo sito.',
   retry: 'Riprova',
   skip: 'Salta la verifica',
-} satisfies Messages;
+  confirm: 'Conferma di non essere un bot.',
+  confirmButton: 'Non sono un bot',
+  confirmWaiting: 'Tieni aperta questa pagina. Proseguirà {when}.',
+  cancel: 'Annulla',
+} satisfies Required<Messages>;

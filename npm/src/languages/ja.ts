@@ -14,4 +14,8 @@ export default {
   unavailable: '現在、確認を利用できません。後でもう一度試すか、このサイトにお問い合わせください。',
   retry: '再試行',
   skip: '確認をスキップ',
-} satisfies Messages;
+  confirm: 'ボットでないことを確認するため、ボタンを押してください。',
+  confirmButton: '私はボットではありません',
+  confirmWaiting: 'このページを開いたままお待ちください。{when}に続行します。',
+  cancel: 'キャンセル',
+} satisfies Required<Messages>;

@@ -14,4 +14,8 @@ export default {
   unavailable: '확인을 사용할 수 없습니다. 나중에 다시 시도하거나 이 사이트에 문의해 주세요.',
   retry: '다시 시도',
   skip: '확인 건너뛰기',
-} satisfies Messages;
+  confirm: '봇이 아님을 확인해 주세요.',
+  confirmButton: '봇이 아닙니다',
+  confirmWaiting: '이 페이지를 열어 두세요. {when}에 계속됩니다.',
+  cancel: '취소',
+} satisfies Required<Messages>;

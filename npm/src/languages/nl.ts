@@ -15,4 +15,8 @@ export default {
     'De controle is niet beschikbaar. Probeer het later of neem contact op met deze site.',
   retry: 'Opnieuw proberen',
   skip: 'Controle overslaan',
-} satisfies Messages;
+  confirm: 'Bevestig dat je geen bot bent.',
+  confirmButton: 'Ik ben geen bot',
+  confirmWaiting: 'Houd deze pagina open. We gaan {when} verder.',
+  cancel: 'Annuleren',
+} satisfies Required<Messages>;

@@ -14,4 +14,8 @@ export default {
   unavailable: 'Weryfikacja jest niedostępna. Spróbuj później lub skontaktuj się z tą witryną.',
   retry: 'Spróbuj ponownie',
   skip: 'Pomiń weryfikację',
-} satisfies Messages;
+  confirm: 'Potwierdź, że nie jesteś botem.',
+  confirmButton: 'Nie jestem botem',
+  confirmWaiting: 'Nie zamykaj tej strony. Przejdziemy dalej {when}.',
+  cancel: 'Anuluj',
+} satisfies Required<Messages>;

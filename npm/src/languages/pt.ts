@@ -15,4 +15,8 @@ export default {
     'A verificação não está disponível. Tente mais tarde ou entre em contato com este site.',
   retry: 'Tentar novamente',
   skip: 'Pular a verificação',
-} satisfies Messages;
+  confirm: 'Confirme que você não é um robô.',
+  confirmButton: 'Não sou um robô',
+  confirmWaiting: 'Mantenha esta página aberta. Ela continuará {when}.',
+  cancel: 'Cancelar',
+} satisfies Required<Messages>;

@@ -14,4 +14,8 @@ export default {
   unavailable: 'Проверка недоступна. Повторите позже или свяжитесь с этим сайтом.',
   retry: 'Повторить',
   skip: 'Пропустить проверку',
-} satisfies Messages;
+  confirm: 'Подтвердите, что вы не бот.',
+  confirmButton: 'Я не бот',
+  confirmWaiting: 'Не закрывайте эту страницу. Мы продолжим {when}.',
+  cancel: 'Отмена',
+} satisfies Required<Messages>;

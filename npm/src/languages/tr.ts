@@ -14,4 +14,8 @@ export default {
   unavailable: 'Doğrulama kullanılamıyor. Daha sonra deneyin veya bu siteyle iletişime geçin.',
   retry: 'Tekrar dene',
   skip: 'Doğrulamayı atla',
-} satisfies Messages;
+  confirm: 'Lütfen bot olmadığınızı onaylayın.',
+  confirmButton: 'Bot değilim',
+  confirmWaiting: 'Lütfen bu sayfayı açık tutun. İşlem {when} devam edecek.',
+  cancel: 'İptal',
+} satisfies Required<Messages>;

@@ -14,4 +14,8 @@ export default {
   unavailable: 'Перевірка недоступна. Повторіть пізніше або зв’яжіться з цим сайтом.',
   retry: 'Повторити',
   skip: 'Пропустити перевірку',
-} satisfies Messages;
+  confirm: 'Підтвердьте, що ви не бот.',
+  confirmButton: 'Я не бот',
+  confirmWaiting: 'Не закривайте цю сторінку. Ми продовжимо {when}.',
+  cancel: 'Скасувати',
+} satisfies Required<Messages>;

@@ -14,4 +14,8 @@ export default {
   unavailable: '驗證暫時無法使用。請稍後重試，或聯絡本網站。',
   retry: '重試',
   skip: '略過驗證',
-} satisfies Messages;
+  confirm: '請確認您不是機器人。',
+  confirmButton: '我不是機器人',
+  confirmWaiting: '請保持此頁面開啟，將在{when}繼續。',
+  cancel: '取消',
+} satisfies Required<Messages>;

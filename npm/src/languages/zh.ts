@@ -14,4 +14,8 @@ export default {
   unavailable: '验证暂不可用。请稍后重试，或联系本网站。',
   retry: '重试',
   skip: '跳过验证',
-} satisfies Messages;
+  confirm: '请确认您不是机器人。',
+  confirmButton: '我不是机器人',
+  confirmWaiting: '请保持此页面打开，将在{when}继续。',
+  cancel: '取消',
+} satisfies Required<Messages>;

@@ -1,4 +1,4 @@
-// The SDK's two forms, for the package. For widget.js, the build puts ./served-sdk.ts in this
+// What the engine loads, for the package. For widget.js, the build puts ./served-sdk.ts in this
 // file's place.
 
 import { fromBase64url } from '../bytes.js';
@@ -13,4 +13,8 @@ export async function loadWasm(): Promise<BufferSource> {
 
 export async function loadFallback(): Promise<(imports: object) => object> {
   return (await retrying(import('../../generated/wasm/fallback.js'))).default;
+}
+
+export function loadPanel(): Promise<typeof import('../gate/panel.js')> {
+  return retrying(import('../gate/panel.js'));
 }

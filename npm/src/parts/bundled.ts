@@ -12,11 +12,11 @@ export async function loadEngine(): Promise<CreateEngine> {
 }
 
 /** Undefined for a language that has no translation. */
-export function loadLanguage(code: string): Promise<{ default: Messages }> | undefined {
+export function loadLanguage(code: string): Promise<{ default: Required<Messages> }> | undefined {
   return Object.keys(LANGUAGES).includes(code) ? LANGUAGES[code]?.() : undefined;
 }
 
-const LANGUAGES: Record<string, () => Promise<{ default: Messages }>> = {
+const LANGUAGES: Record<string, () => Promise<{ default: Required<Messages> }>> = {
   ar: () => import('../languages/ar.js'),
   de: () => import('../languages/de.js'),
   es: () => import('../languages/es.js'),

@@ -1,9 +1,9 @@
-// The SDK's two forms, as files beside the engine on the server.
+// What the engine loads, as files beside it on the server.
 
 /** Filled in by the build. */
-declare const SDK_FILES: { wasm: string; fallback: string };
+declare const SDK_FILES: { wasm: string; fallback: string; panel: string };
 
-let fallbackTries = 0;
+let failures = 0;
 
 export async function loadWasm(): Promise<BufferSource> {
   const response = await fetch(new URL(SDK_FILES.wasm, import.meta.url), { credentials: 'omit' });
@@ -12,7 +12,18 @@ export async function loadWasm(): Promise<BufferSource> {
 }
 
 export async function loadFallback(): Promise<(imports: object) => object> {
+  return (await importFile(SDK_FILES.fallback)).default;
+}
+
+export function loadPanel(): Promise<typeof import('../gate/panel.js')> {
+  return importFile(SDK_FILES.panel);
+}
+
+function importFile(name: string) {
   // Browsers remember a failed import by its URL.
-  const query = fallbackTries++ ? `?${fallbackTries}` : '';
-  return (await import(new URL(SDK_FILES.fallback + query, import.meta.url).href)).default;
+  const url = new URL(failures ? `${name}?${failures}` : name, import.meta.url);
+  return import(url.href).catch((error) => {
+    failures++;
+    throw error;
+  });
 }

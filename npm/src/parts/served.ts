@@ -13,7 +13,7 @@ export async function loadEngine(): Promise<CreateEngine> {
   return (await importPart<EngineModule>(({ engine }) => engine)).load();
 }
 
-export function loadLanguage(code: string): Promise<{ default: Messages }> | undefined {
+export function loadLanguage(code: string): Promise<{ default: Required<Messages> }> | undefined {
   if (!parts.languages.includes(code)) return undefined;
   return importPart(({ language }) => language.replace('*', code));
 }

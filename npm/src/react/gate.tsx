@@ -12,7 +12,6 @@ import {
 import { flushSync } from 'react-dom';
 import { BotDefenseError } from '../errors.js';
 import { type Gate, mountGate } from '../gate/index.js';
-import type { Messages } from '../languages/en.js';
 import type { Client, ClientOptions, LivenessRequest, Result } from '../types.js';
 import { useClient, useLatest } from './hooks.js';
 
@@ -28,8 +27,6 @@ export interface BotDefenseGateProps
   fieldName?: string | undefined;
   /** By default, the page's language. */
   lang?: string | undefined;
-  /** Replaces any of the gate's texts. */
-  messages?: Partial<Messages> | undefined;
   /** The outside liveness service's component, shown when the server asks for that step. */
   renderLiveness?: ((slot: LivenessSlot) => ReactNode) | undefined;
   className?: string | undefined;

@@ -11,7 +11,7 @@ export interface BotDetection {
   client: Client;
 }
 
-/** Listens to the page while the component is mounted. It shows nothing: `state` is yours to show. */
+/** Listens to the page while the component is mounted. It shows no status: `state` is yours to show. */
 export function useBotDetection(options: ClientOptions): BotDetection {
   const client = useClient(options);
   useEffect(() => {

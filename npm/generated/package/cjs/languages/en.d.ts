@@ -18,6 +18,13 @@ export interface Messages {
     unavailable: string;
     retry: string;
     skip: string;
+    /** Beside the confirmation's button. */
+    confirm?: string;
+    confirmButton?: string;
+    /** During the wait after a confirmation. `{when}` is a phrase such as "in 2 minutes". */
+    confirmWaiting?: string;
+    /** Closes the confirmation's dialog. */
+    cancel?: string;
 }
 declare const _default: {
     verifying: string;
@@ -31,5 +38,9 @@ declare const _default: {
     unavailable: string;
     retry: string;
     skip: string;
+    confirm: string;
+    confirmButton: string;
+    confirmWaiting: string;
+    cancel: string;
 };
 export default _default;

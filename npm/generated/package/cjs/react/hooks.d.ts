@@ -7,7 +7,7 @@ export interface BotDetection {
     /** For watching the evidence and the requests. */
     client: Client;
 }
-/** Listens to the page while the component is mounted. It shows nothing: `state` is yours to show. */
+/** Listens to the page while the component is mounted. It shows no status: `state` is yours to show. */
 export declare function useBotDetection(options: ClientOptions): BotDetection;
 /** One client for the component's life. Only an option that a session is bound to resets it. */
 export declare function useClient(options: ClientOptions): Client;

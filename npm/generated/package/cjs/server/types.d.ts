@@ -1,3 +1,4 @@
+export declare const METHODS: readonly ['behavioral', 'work', 'wait', 'captcha', 'liveness', 'combined', 'confirmation'];
 export interface CommonOptions {
     /** The bot-defense server, as the backend reaches it, such as `http://127.0.0.1:3005`. */
     server: string;
@@ -5,6 +6,11 @@ export interface CommonOptions {
     hostname: string | readonly string[];
     /** Accepts tokens of a site in test mode. They prove nothing, so never set it in production. */
     allowTestTokens?: boolean | undefined;
+    /**
+     * The only methods whose tokens count. By default, all. Some people can get no other token than
+     * `confirmation`, so give whoever is refused another way in.
+     */
+    methods?: readonly Verification['method'][] | undefined;
     /** The time limit of each request to the server. By default 3000. */
     timeoutMs?: number | undefined;
 }
@@ -50,7 +56,8 @@ export interface Verification {
     sessionId: string;
     action: string;
     hostname: string;
-    method: 'behavioral' | 'work' | 'wait' | 'captcha' | 'liveness' | 'combined';
+    /** `confirmation`: the visitor looked automated, then pressed a button and waited, as a bot can. */
+    method: (typeof METHODS)[number];
     /** Of the evidence. A person on a phone has about 0.5, so do not refuse by it. */
     confidence: number;
     /** For your logs, never for the visitor. Empty when verified offline. */

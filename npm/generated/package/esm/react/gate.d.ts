@@ -1,6 +1,5 @@
 import { type ForwardRefExoticComponent, type ReactNode, type RefAttributes } from 'react';
 import { BotDefenseError } from '../errors.js';
-import type { Messages } from '../languages/en.js';
 import type { Client, ClientOptions, LivenessRequest, Result } from '../types.js';
 export interface BotDefenseGateProps extends Omit<ClientOptions, 'getCaptchaContainer' | 'runLiveness'> {
     /** Called before the held submit goes on. */
@@ -13,8 +12,6 @@ export interface BotDefenseGateProps extends Omit<ClientOptions, 'getCaptchaCont
     fieldName?: string | undefined;
     /** By default, the page's language. */
     lang?: string | undefined;
-    /** Replaces any of the gate's texts. */
-    messages?: Partial<Messages> | undefined;
     /** The outside liveness service's component, shown when the server asks for that step. */
     renderLiveness?: ((slot: LivenessSlot) => ReactNode) | undefined;
     className?: string | undefined;

@@ -1,5 +1,5 @@
 /** Why a request must not go on. Later releases may add codes. */
-export type GuardErrorCode = 'missing_token' | 'invalid_token' | 'stale_token' | 'wrong_hostname' | 'test_token' | 'challenge_required' | 'rate_limited' | 'blocked' | 'unavailable' | 'misconfigured';
+export type GuardErrorCode = 'missing_token' | 'invalid_token' | 'stale_token' | 'wrong_hostname' | 'test_token' | 'method_refused' | 'challenge_required' | 'rate_limited' | 'blocked' | 'unavailable' | 'misconfigured';
 /** Its message is for you. What a visitor may be told is in `toJSON`. */
 export declare class GuardError extends Error {
     readonly name = "GuardError";
@@ -12,7 +12,7 @@ export declare class GuardError extends Error {
         retryAfter?: number | undefined;
         cause?: unknown;
     });
-    /** Every fault of a token looks the same here: the page should get a new one. */
+    /** Every fault that a new token mends looks the same here: the page should get a new one. */
     toJSON(): {
         error: string;
         message: string;
