@@ -92,6 +92,41 @@ test('on a phone, with taps and a soft keyboard', async (t) => {
   assert.deepEqual([touchScreen, pointer.at(-1).device, keys.holdsMs], [true, 'touch', []]);
 });
 
+test('on a phone, a swipe that scrolls the page is recorded to its end', async (t) => {
+  const form = site.addForm('shop');
+  const phone = { hasTouch: true, isMobile: true, viewport: { width: 360, height: 640 } };
+  const tab = await visit(t, browser, form, phone);
+  await tab.page.evaluate(() => {
+    document.body.style.height = '5000px';
+    addEventListener('pointercancel', () => window.cancels++);
+    window.cancels = 0;
+  });
+  const session = await tab.page.context().newCDPSession(tab.page);
+  const touch = (type, ...touchPoints) =>
+    session.send('Input.dispatchTouchEvent', { type, touchPoints });
+  async function swipe() {
+    await touch('touchStart', { x: 300, y: 600 });
+    for (let y = 570; y >= 300; y -= 30) {
+      await tab.page.waitForTimeout(35);
+      await touch('touchMove', { x: 300, y });
+    }
+    // A finger that rests before it lifts starts no fling, so the page stops too.
+    await tab.page.waitForTimeout(300);
+    await touch('touchEnd');
+  }
+  // The first swipe loads the SDK, and the second meets its own listeners.
+  await Promise.all([tab.page.waitForResponse('**/sessions'), swipe()]);
+  await swipe();
+  assert.equal(await tab.page.evaluate(() => window.cancels), 2);
+  await tab.submit();
+  await assertAccepted(form);
+  const { pointer } = evidenceOf(tab);
+  const kinds = pointer.map(({ kind }) => kind[0]).join('');
+  assert.match(kinds, /^(dm{3,}u){2}$/);
+  const moved = pointer.filter(({ kind }) => kind === 'move').reduce((sum, { dy }) => sum + dy, 0);
+  assert.equal(moved, -600);
+});
+
 test('with the quirks of extensions and odd browsers', async (t) => {
   const form = site.addForm('shop');
   const { submit } = await visit(t, browser, form, {

@@ -3,14 +3,17 @@
 use bot_defense_protocol::evidence::{Occurrence, PointerDevice, PointerKind};
 use bot_defense_protocol::recorder::Recorder;
 use wasm_bindgen::prelude::{JsCast, wasm_bindgen};
-use web_sys::{Event, KeyboardEvent, PointerEvent, WheelEvent, Window};
+use web_sys::{Event, KeyboardEvent, PointerEvent, TouchEvent, WheelEvent, Window};
 
 /// Every event that the SDK listens to.
-pub(crate) const EVENT_TYPES: [(&str, EventKind); 14] = [
+pub(crate) const EVENT_TYPES: [(&str, EventKind); 17] = [
     ("pointermove", EventKind::Pointer(PointerKind::Move)),
     ("pointerdown", EventKind::Pointer(PointerKind::Down)),
     ("pointerup", EventKind::Pointer(PointerKind::Up)),
     ("pointercancel", EventKind::PointerCancel),
+    ("touchmove", EventKind::Touch(PointerKind::Move)),
+    ("touchend", EventKind::Touch(PointerKind::Up)),
+    ("touchcancel", EventKind::Touch(PointerKind::Up)),
     ("wheel", EventKind::Wheel),
     ("scroll", EventKind::Scroll),
     ("keydown", EventKind::KeyDown),
@@ -33,6 +36,8 @@ pub(crate) const EVENT_TYPES: [(&str, EventKind); 14] = [
 pub(crate) enum EventKind {
     Pointer(PointerKind),
     PointerCancel,
+    /// Read only while a finger scrolls the page, when there are no pointer events.
+    Touch(PointerKind),
     Wheel,
     Scroll,
     KeyDown,
@@ -47,6 +52,7 @@ pub(crate) struct EventReader {
     pub(crate) recorder: Recorder,
     window: Window,
     pointer_at: (f64, f64),
+    finger_scrolls: bool,
     scrolled_to: Option<(f64, f64)>,
     last_wheel_ms: f64,
     /// The last key, click, paste or composition: whatever could have caused an `input` event.
@@ -59,6 +65,7 @@ impl EventReader {
             recorder: Recorder::new(start_ms),
             window,
             pointer_at: (0.0, 0.0),
+            finger_scrolls: false,
             scrolled_to: None,
             last_wheel_ms: f64::MIN,
             last_cause_ms: f64::MIN,
@@ -74,6 +81,7 @@ impl EventReader {
         match event_kind {
             EventKind::Pointer(kind) => self.pointer(at_ms, Some(kind), event.unchecked_ref()),
             EventKind::PointerCancel => self.pointer(at_ms, None, event.unchecked_ref()),
+            EventKind::Touch(kind) => self.touch(at_ms, kind, event.unchecked_ref()),
             EventKind::Wheel => self.wheel(at_ms, event.unchecked_ref()),
             EventKind::Scroll => self.scroll(at_ms),
             EventKind::KeyDown | EventKind::KeyUp => self.key(at_ms, event_kind, event),
@@ -87,8 +95,8 @@ impl EventReader {
         }
     }
 
-    /// Without a `kind`, the browser took the touch over for scrolling. Such an event has no
-    /// position, so the stroke ends where it was last seen.
+    /// Without a `kind`, the browser took the pointer over. A finger goes on in touch events. Any
+    /// other stroke ends where it was last seen, since the event has no position.
     fn pointer(&mut self, at_ms: f64, kind: Option<PointerKind>, event: &PointerEvent) {
         // A second finger would look like one pointer that jumps to and fro.
         if !event.is_primary() {
@@ -100,6 +108,10 @@ impl EventReader {
             PointerType::Pen => PointerDevice::Pen,
             _ => PointerDevice::Other,
         };
+        self.finger_scrolls = kind.is_none() && device == PointerDevice::Touch;
+        if self.finger_scrolls {
+            return;
+        }
         if kind.is_some() {
             self.pointer_at = (event.client_x().into(), event.client_y().into());
         }
@@ -109,6 +121,23 @@ impl EventReader {
         let (x, y) = self.pointer_at;
         self.recorder
             .pointer(at_ms, kind.unwrap_or(PointerKind::Up), device, x, y);
+    }
+
+    fn touch(&mut self, at_ms: f64, mut kind: PointerKind, event: &TouchEvent) {
+        if !self.finger_scrolls {
+            return;
+        }
+        let fingers = event.touches();
+        match fingers.get(0) {
+            Some(finger) if kind == PointerKind::Move && fingers.length() == 1 => {
+                self.pointer_at = (finger.client_x().into(), finger.client_y().into());
+            }
+            // A second finger ends the swipe too.
+            _ => (kind, self.finger_scrolls) = (PointerKind::Up, false),
+        }
+        let (x, y) = self.pointer_at;
+        self.recorder
+            .pointer(at_ms, kind, PointerDevice::Touch, x, y);
     }
 
     fn wheel(&mut self, at_ms: f64, event: &WheelEvent) {

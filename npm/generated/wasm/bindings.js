@@ -237,7 +237,15 @@ export function __wbg_clientX_7207eed549b03753(arg0) {
     const ret = getObject(arg0).clientX;
     return ret;
 }
+export function __wbg_clientX_8c315b448e031608(arg0) {
+    const ret = getObject(arg0).clientX;
+    return ret;
+}
 export function __wbg_clientY_3371139730cd6f74(arg0) {
+    const ret = getObject(arg0).clientY;
+    return ret;
+}
+export function __wbg_clientY_864eb3eff334b02a(arg0) {
     const ret = getObject(arg0).clientY;
     return ret;
 }
@@ -256,6 +264,10 @@ export function __wbg_deltaY_37dc0a54748a91f4(arg0) {
 export function __wbg_getRandomValues_2dd18d196cda08aa() { return handleError(function (arg0, arg1) {
     globalThis.crypto.getRandomValues(getArrayU8FromWasm0(arg0, arg1));
 }, arguments); }
+export function __wbg_get_a1361571ec6a08ad(arg0, arg1) {
+    const ret = getObject(arg0)[arg1 >>> 0];
+    return isLikeNone(ret) ? 0 : addHeapObject(ret);
+}
 export function __wbg_instanceof_KeyboardEvent_c9280788b471ab5f(arg0) {
     let result;
     try {
@@ -280,6 +292,10 @@ export function __wbg_isTrusted_ee28e0e4c56ca6e0(arg0) {
 }
 export function __wbg_keyCode_8de649c9821071f4(arg0) {
     const ret = getObject(arg0).keyCode;
+    return ret;
+}
+export function __wbg_length_ee846b4d1e8404a8(arg0) {
+    const ret = getObject(arg0).length;
     return ret;
 }
 export function __wbg_matchMedia_b53687d22ec43649() { return handleError(function (arg0, arg1, arg2) {
@@ -335,6 +351,10 @@ export function __wbg_timeStamp_e394c7b3859c9fb1(arg0) {
     const ret = getObject(arg0).timeStamp;
     return ret;
 }
+export function __wbg_touches_3e4459518c751cbf(arg0) {
+    const ret = getObject(arg0).touches;
+    return addHeapObject(ret);
+}
 export function __wbg_type_5f9ceabba7ef7a1a(arg0, arg1) {
     const ret = getObject(arg1).type;
     const ptr1 = passStringToWasm0(ret, wasm.e17, wasm.e18);
@@ -348,7 +368,7 @@ export function __wbg_webdriver_5ec905eb6b96619b(arg0) {
 }
 export function __wbindgen_generic_0000000000000001(arg0, arg1) {
     // Cast intrinsic for `Closure(Closure { owned: true, function: Function { arguments: [NamedExternref("Event")], shim_idx: 1, ret: Unit, inner_ret: Some(Unit) }, mutable: false }) -> Externref`.
-    const ret = makeClosure(arg0, arg1, wasm_bindgen_4f33cf29d1b26863___convert__closures_____invoke___web_sys_7fc305aca9f2ef13___features__gen_Event__Event______true_);
+    const ret = makeClosure(arg0, arg1, wasm_bindgen_4f33cf29d1b26863___convert__closures_____invoke___web_sys_4532f5427bea1051___features__gen_Event__Event______true_);
     return addHeapObject(ret);
 }
 export function __wbindgen_object_clone_ref(arg0) {
@@ -358,7 +378,7 @@ export function __wbindgen_object_clone_ref(arg0) {
 export function __wbindgen_object_drop_ref(arg0) {
     takeObject(arg0);
 }
-function wasm_bindgen_4f33cf29d1b26863___convert__closures_____invoke___web_sys_7fc305aca9f2ef13___features__gen_Event__Event______true_(arg0, arg1, arg2) {
+function wasm_bindgen_4f33cf29d1b26863___convert__closures_____invoke___web_sys_4532f5427bea1051___features__gen_Event__Event______true_(arg0, arg1, arg2) {
     wasm.e16(arg0, arg1, addHeapObject(arg2));
 }
 
@@ -555,5 +575,5 @@ export function __wbg_set_wasm(val) {
     wasm = val;
 }
 
-export const imports = { a: { i0: __wbg_isTrusted_ee28e0e4c56ca6e0, i1: __wbg_timeStamp_e394c7b3859c9fb1, i2: __wbg_instanceof_KeyboardEvent_c9280788b471ab5f, i3: __wbg_keyCode_8de649c9821071f4, i4: __wbg_isComposing_b1e74068b6ff27e2, i5: __wbg_scrollX_7432c8b671bd7d88, i6: __wbg_scrollY_87300ba09c8cf783, i7: __wbg_deltaX_6ad2483f3f4c0349, i8: __wbg_deltaY_37dc0a54748a91f4, i9: __wbg_deltaMode_d2ba7673c0228446, i10: __wbg_isPrimary_736ba39364387331, i11: __wbg_pointer_type_2f897a92a3436bb8, i12: __wbg_clientX_7207eed549b03753, i13: __wbg_clientY_3371139730cd6f74, i14: __wbg_removeEventListener_cc543e35b1012a27, i15: __wbg__wbg_cb_unref_09736879a3f67559, i16: __wbg_shift_aedb93c7a82bf4e4, i17: __wbg_navigator_c17f443a6fe5d38d, i18: __wbg_webdriver_5ec905eb6b96619b, i19: __wbg_matchMedia_b53687d22ec43649, i20: __wbg_matches_a47c420646498c64, i21: __wbindgen_object_clone_ref, i22: __wbg_new_b0a680097f717019, i23: __wbg_new_cd4348290afae586, i24: __wbg_set_capture_7526a72933d6e405, i25: __wbg_set_passive_ac655beafedbb0a5, i26: __wbg_push_6946bf88b6246528, i27: __wbg_bind_ed1b004b54a4fcda, i28: __wbg_addEventListener_f2d27251d333a631, i29: __wbg_type_5f9ceabba7ef7a1a, i30: __wbg_getRandomValues_2dd18d196cda08aa, i31: __wbg___wbindgen_string_get_7ce8eee7fd327545, i32: __wbindgen_object_drop_ref, i33: __wbg___wbindgen_throw_4c88d8bf264fd984, i34: __wbindgen_generic_0000000000000001 } };
+export const imports = { a: { i0: __wbg_isTrusted_ee28e0e4c56ca6e0, i1: __wbg_timeStamp_e394c7b3859c9fb1, i2: __wbg_instanceof_KeyboardEvent_c9280788b471ab5f, i3: __wbg_keyCode_8de649c9821071f4, i4: __wbg_isComposing_b1e74068b6ff27e2, i5: __wbg_scrollX_7432c8b671bd7d88, i6: __wbg_scrollY_87300ba09c8cf783, i7: __wbg_deltaX_6ad2483f3f4c0349, i8: __wbg_deltaY_37dc0a54748a91f4, i9: __wbg_deltaMode_d2ba7673c0228446, i10: __wbg_touches_3e4459518c751cbf, i11: __wbg_get_a1361571ec6a08ad, i12: __wbg_length_ee846b4d1e8404a8, i13: __wbg_clientX_8c315b448e031608, i14: __wbg_clientY_864eb3eff334b02a, i15: __wbg_isPrimary_736ba39364387331, i16: __wbg_pointer_type_2f897a92a3436bb8, i17: __wbg_clientX_7207eed549b03753, i18: __wbg_clientY_3371139730cd6f74, i19: __wbg_removeEventListener_cc543e35b1012a27, i20: __wbg__wbg_cb_unref_09736879a3f67559, i21: __wbg_shift_aedb93c7a82bf4e4, i22: __wbg_navigator_c17f443a6fe5d38d, i23: __wbg_webdriver_5ec905eb6b96619b, i24: __wbg_matchMedia_b53687d22ec43649, i25: __wbg_matches_a47c420646498c64, i26: __wbindgen_object_clone_ref, i27: __wbg_new_b0a680097f717019, i28: __wbg_new_cd4348290afae586, i29: __wbg_set_capture_7526a72933d6e405, i30: __wbg_set_passive_ac655beafedbb0a5, i31: __wbg_push_6946bf88b6246528, i32: __wbg_bind_ed1b004b54a4fcda, i33: __wbg_addEventListener_f2d27251d333a631, i34: __wbg_type_5f9ceabba7ef7a1a, i35: __wbg_getRandomValues_2dd18d196cda08aa, i36: __wbg___wbindgen_string_get_7ce8eee7fd327545, i37: __wbindgen_object_drop_ref, i38: __wbg___wbindgen_throw_4c88d8bf264fd984, i39: __wbindgen_generic_0000000000000001 } };
 export { __wbg_set_wasm as bindExports };
