@@ -23,10 +23,18 @@ pub struct Assessment {
 impl Assessment {
     /// What [`Model::refit`](crate::Model::refit) needs to learn from this visit later.
     pub fn summary(&self) -> Summary {
+        let seen = &self.seen;
+        let mut channels = [&seen.pointer, &seen.typing, &seen.touch].map(|all| typical(all));
+        // The stored form has room for one kind of stroke.
+        channels[if seen.touch.len() > seen.pointer.len() {
+            0
+        } else {
+            2
+        }] = None;
         Summary {
             base: self.base,
             log_odds: self.log_odds,
-            channels: [typical(&self.seen.pointer), typical(&self.seen.typing)],
+            channels,
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use bot_defense_protocol::evidence::Evidence;
 
-use crate::features::strokes::Movement;
+use crate::features::contacts::Contacts;
 use crate::features::{Observation, Observations, typing};
-use crate::model::Channel;
+use crate::model::{Channel, Format};
 use crate::scale::{DOUBTFUL, FAILING, PASSING};
 use crate::{Reason, rules};
 
@@ -14,50 +14,60 @@ const VETO: f32 = -0.8;
 const LEAST_WEIGHT_TO_FAIL: f32 = 2.0;
 const SUREST: f32 = 7.0;
 
+/// What one channel says.
+#[derive(Clone, Copy, Default)]
+struct Opinion {
+    log_odds: f32,
+    /// Whether it has enough evidence to pass on, and so to remember as a recording.
+    substantial: bool,
+    /// The least that it can bring a visit down to. Never above zero, so it earns no pass.
+    floor: f32,
+}
+
 /// The log-odds of a person, and the reasons.
 pub(crate) fn judge(
-    channels: &[Channel; 2],
+    [pointer, keys, touch]: &[Channel; 3],
+    format: Format,
     evidence: &Evidence,
-    movement: &Movement,
+    contacts: &Contacts,
     seen: &Observations,
 ) -> (f32, Vec<Reason>) {
-    let mut pointer = channel_log_odds(&channels[0], &seen.pointer);
-    let mut keys = channel_log_odds(&channels[1], &seen.typing);
-    if rules::excuses_pointer(evidence, movement) {
-        pointer = pointer.max(DOUBTFUL);
+    let mut pointer = Opinion::of(pointer, &seen.pointer, contacts.pointer.is_substantial());
+    let mut keys = Opinion::of(keys, &seen.typing, typing::is_substantial(&evidence.keys));
+    let mut touch = Opinion::of(touch, &seen.touch, contacts.swipes.is_substantial());
+    if rules::excuses_pointer(evidence, &contacts.pointer) {
+        pointer.excuse();
     }
     if rules::excuses_typing(evidence) {
-        keys = keys.max(DOUBTFUL);
+        keys.excuse();
     }
-    let pointer_counts = movement.is_substantial();
-    let keys_count = typing::is_substantial(&evidence.keys);
+    if rules::types_on_screen(evidence, contacts) {
+        keys = Opinion::default();
+    }
     let mut reasons = Vec::new();
-    reasons.extend(reason(pointer, pointer_counts, POINTER_REASONS));
-    reasons.extend(reason(keys, keys_count, TYPING_REASONS));
+    reasons.extend(pointer.reason(POINTER_REASONS));
+    reasons.extend(keys.reason(TYPING_REASONS));
+    reasons.extend(touch.reason(TOUCH_REASONS));
 
-    let (worse, better) = (pointer.min(keys), pointer.max(keys));
-    let help = if [keys_count, pointer_counts][usize::from(pointer < keys)] {
-        // A channel with enough evidence gets no more help than it has earned by itself.
-        worse.max(0.0)
-    } else {
-        better.max(0.0) * (1.0 - worse / VETO).clamp(0.0, 1.0)
-    };
-    let mut log_odds = worse + help;
-    if better >= PASSING {
-        // A hand on one device and a program on the other is also auto-type, or an eye tracker.
-        log_odds = log_odds.max(DOUBTFUL);
+    // Fingers and phones differ more than the training data shows.
+    touch.excuse();
+    let mut all = pointer.and(keys);
+    if !seen.touch.is_empty() {
+        all = all.and(touch);
+    }
+    let mut log_odds = all.log_odds;
+    if format != Format::WithoutTouch || rules::uses_touch(evidence) {
+        log_odds = log_odds.max(all.floor);
     }
 
-    let doubts = rules::doubts(evidence, movement);
-    if !doubts.is_empty() {
+    let doubts = rules::doubts(evidence, contacts);
+    // Only what the replay memory can remember may pass.
+    let earns = |opinion: &Opinion| opinion.substantial && opinion.log_odds > 0.0;
+    if !doubts.is_empty() || ![pointer, keys, touch].iter().any(earns) {
         log_odds = log_odds.min(0.0);
     }
     reasons.extend(doubts);
-    // Only what the replay memory can remember may pass.
-    if !(pointer_counts && pointer > 0.0 || keys_count && keys > 0.0) {
-        log_odds = log_odds.min(0.0);
-    }
-    if reasons.is_empty() {
+    if reasons.is_empty() && !rules::uses_touch(evidence) {
         let silent = evidence.pointer.is_empty()
             && evidence.scroll.is_empty()
             && evidence.keys.holds_ms.is_empty()
@@ -68,8 +78,58 @@ pub(crate) fn judge(
             Reason::ThinEvidence
         });
     }
-    reasons.extend(rules::remarks(evidence, movement));
+    reasons.extend(rules::remarks(evidence, contacts));
     (log_odds.clamp(-SUREST, SUREST), reasons)
+}
+
+impl Opinion {
+    fn of(channel: &Channel, observations: &[Observation], substantial: bool) -> Self {
+        let log_odds = channel_log_odds(channel, observations);
+        Self {
+            log_odds,
+            substantial,
+            floor: log_odds.min(0.0),
+        }
+    }
+
+    /// It can still withhold a pass, but costs the visitor no more than no evidence would.
+    fn excuse(&mut self) {
+        (self.log_odds, self.floor) = (self.log_odds.max(DOUBTFUL), 0.0);
+    }
+
+    /// The weaker of the two decides.
+    fn and(self, other: Self) -> Self {
+        let (worse, better) = match self.log_odds < other.log_odds {
+            true => (self, other.log_odds),
+            false => (other, self.log_odds),
+        };
+        let help = if worse.substantial {
+            // A channel with enough evidence gets no more help than it has earned by itself.
+            worse.log_odds.max(0.0)
+        } else {
+            better.max(0.0) * (1.0 - worse.log_odds / VETO).clamp(0.0, 1.0)
+        };
+        let mut log_odds = worse.log_odds + help;
+        if better >= PASSING {
+            // A hand on one device and a program on the other is also auto-type, or an eye tracker.
+            log_odds = log_odds.max(DOUBTFUL);
+        }
+        Self {
+            log_odds,
+            substantial: self.substantial || other.substantial,
+            floor: self.floor.min(other.floor),
+        }
+    }
+
+    fn reason(self, [natural, unusual, scripted]: [Reason; 3]) -> Option<Reason> {
+        if self.log_odds < FAILING {
+            Some(scripted)
+        } else if self.substantial && self.log_odds >= PASSING / 2.0 {
+            Some(natural)
+        } else {
+            (self.substantial || self.log_odds < VETO / 2.0).then_some(unusual)
+        }
+    }
 }
 
 /// Past mere doubt, the scale is stretched so that failing starts where almost no person scores.
@@ -86,17 +146,6 @@ fn channel_log_odds(channel: &Channel, observations: &[Observation]) -> f32 {
     DOUBTFUL + (log_odds - DOUBTFUL) * (FAILING - DOUBTFUL) / (scripted - DOUBTFUL)
 }
 
-fn reason(log_odds: f32, substantial: bool, reasons: [Reason; 3]) -> Option<Reason> {
-    let [natural, unusual, scripted] = reasons;
-    if log_odds < FAILING {
-        Some(scripted)
-    } else if substantial && log_odds >= PASSING / 2.0 {
-        Some(natural)
-    } else {
-        (substantial || log_odds < VETO / 2.0).then_some(unusual)
-    }
-}
-
 const POINTER_REASONS: [Reason; 3] = [
     Reason::NaturalPointer,
     Reason::UnusualPointer,
@@ -106,4 +155,9 @@ const TYPING_REASONS: [Reason; 3] = [
     Reason::NaturalTyping,
     Reason::UnusualTyping,
     Reason::ScriptedTyping,
+];
+const TOUCH_REASONS: [Reason; 3] = [
+    Reason::NaturalTouch,
+    Reason::UnusualTouch,
+    Reason::ScriptedTouch,
 ];

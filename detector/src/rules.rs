@@ -1,47 +1,70 @@
 //! Rules for what the training data does not cover. Some person sets off each of them, so a doubt
-//! only turns a pass into a challenge, and an excuse only turns a failure into one. Claims made by
-//! the client are read here and nowhere else, which is why none of them can earn a pass.
+//! only turns a pass into a challenge, and an excuse lifts a score to a half at most. The client's
+//! flags and counts are read here and nowhere else, which is why none of them can earn a pass.
 
 use bot_defense_protocol::evidence::{
     Evidence, Occurrence, PointerDevice, PointerKind, ScrollSample,
 };
 
 use crate::Reason;
-use crate::features::series::{mean, median, share};
+use crate::features::contacts::Contacts;
+use crate::features::series::{mean, median, quantile, share};
 use crate::features::strokes::{Approach, Movement, Step, Stroke};
 use crate::features::typing;
 
 /// Grounds to withhold a pass.
-pub(crate) fn doubts(evidence: &Evidence, movement: &Movement) -> Vec<Reason> {
-    let keys = &evidence.keys;
+pub(crate) fn doubts(evidence: &Evidence, contacts: &Contacts) -> Vec<Reason> {
+    let (keys, movement) = (&evidence.keys, &contacts.pointer);
     let presses = typing::presses(keys);
     let overlapping = usize::from(keys.during_pointer) * 10 >= presses * 8;
-    let touch = uses(evidence, PointerDevice::Touch);
+    let instant_keys = presses >= 6 && typing::are_instant(keys);
+    let repeats = repeats_strokes(&movement.strokes) || repeats_strokes(&contacts.swipes.strokes);
+    let taps = &contacts.taps_ms;
+    let instant_taps = taps.len() >= 3 && taps.iter().all(|&ms| ms < SHORTEST_TAP_MS);
     found([
-        (touch, Reason::TouchInput),
-        (!touch && jumps(movement), Reason::PointerJumps),
-        (repeats_strokes(&movement.strokes), Reason::RepeatedStrokes),
+        (contacts.hovered, Reason::HoveringTouch),
+        (jumps(movement), Reason::PointerJumps),
+        (repeats, Reason::RepeatedStrokes),
         (clicks_regularly(movement), Reason::RegularClicks),
         (scrolls_regularly(&evidence.scroll), Reason::RegularScroll),
         (
-            presses >= 6 && typing::are_instant(keys),
+            instant_keys && !types_on_screen(evidence, contacts),
             Reason::InstantKeys,
         ),
+        (instant_taps, Reason::InstantTaps),
         (presses >= 12 && overlapping, Reason::TypingWhilePointing),
     ])
 }
 
 /// Things that explain a result to an operator and weigh nothing.
-pub(crate) fn remarks(evidence: &Evidence, movement: &Movement) -> Vec<Reason> {
-    let unseen = (movement.presses.iter()).any(|press| press.approach == Approach::Unseen);
-    let assisted = unseen && !uses(evidence, PointerDevice::Touch)
+pub(crate) fn remarks(evidence: &Evidence, contacts: &Contacts) -> Vec<Reason> {
+    let unseen = (contacts.pointer.presses.iter()).any(|press| press.approach == Approach::Unseen);
+    let assisted = unseen && !uses_touch(evidence)
         || uses(evidence, PointerDevice::Other)
         || text_is_assisted(evidence)
         || evidence.activity.count(Occurrence::Paste) > 0;
     found([
+        (uses_touch(evidence), Reason::TouchInput),
+        (taps_naturally(&contacts.taps_ms), Reason::NaturalTaps),
         (assisted, Reason::AssistedInput),
         (clock_is_coarse(evidence), Reason::CoarseClock),
     ])
+}
+
+/// Beside swipes, keys come from a soft keyboard, which makes up their holds. It does not make up
+/// the gaps between them, so keys that are held and come on a timer are still judged.
+pub(crate) fn types_on_screen(evidence: &Evidence, contacts: &Contacts) -> bool {
+    let keys = &evidence.keys;
+    let on_a_timer = || {
+        let gaps = typing::thinned(&keys.gaps_ms);
+        let [low, high] = [0.1, 0.75].map(|fraction| quantile(&gaps, fraction));
+        gaps.len() >= 10 && high - low < 0.1 * high
+    };
+    contacts.swipes.is_substantial() && (typing::are_instant(keys) || !on_a_timer())
+}
+
+pub(crate) fn uses_touch(evidence: &Evidence) -> bool {
+    uses(evidence, PointerDevice::Touch)
 }
 
 /// A finger, a pen, mouse keys, a tremor and a very coarse clock all give motion that no training data has.
@@ -63,7 +86,7 @@ pub(crate) fn excuses_pointer(evidence: &Evidence, movement: &Movement) -> bool 
 /// Soft keyboards, input methods and password managers time keys as they please.
 pub(crate) fn excuses_typing(evidence: &Evidence) -> bool {
     evidence.environment.touch_screen
-        || uses(evidence, PointerDevice::Touch)
+        || uses_touch(evidence)
         || text_is_assisted(evidence)
         || clock_is_coarse(evidence)
 }
@@ -99,6 +122,13 @@ fn jumps(movement: &Movement) -> bool {
     let presses = movement.presses.iter();
     let jumped = presses.filter(|p| p.approach == Approach::Jumped).count();
     jumped > movement.strokes.len() / 2
+}
+
+/// Held for as long as a finger takes, and not all alike.
+fn taps_naturally(holds_ms: &[f32]) -> bool {
+    let usual = median(holds_ms.iter().copied());
+    let varied = holds_ms.iter().any(|ms| (ms - usual).abs() > 3.0);
+    varied && (30.0..=500.0).contains(&usual)
 }
 
 /// The pointer keeps turning back, or zigzags. This is a rule and is not trained, because a model
@@ -153,3 +183,5 @@ fn is_regular(intervals_ms: &[f32], least_count: usize, least_ms: f32) -> bool {
         && usual >= least_ms
         && share(intervals_ms.iter().map(on_time)) >= 0.9
 }
+
+const SHORTEST_TAP_MS: f32 = 12.0;

@@ -11,8 +11,8 @@ pub struct Summary {
     pub(crate) base: [u8; 6],
     /// The score before anything learnt from reports.
     pub(crate) log_odds: f32,
-    /// Pointer, then typing.
-    pub(crate) channels: [Option<Row>; 2],
+    /// Pointer, typing and touch. Never both the first and the last.
+    pub(crate) channels: [Option<Row>; 3],
 }
 
 impl Summary {
@@ -21,8 +21,14 @@ impl Summary {
         let mut out = vec![VERSION];
         out.extend(self.base);
         out.extend(self.log_odds.to_le_bytes());
-        for channel in &self.channels {
-            out.push(channel.is_some().into());
+        let [pointer, typing, touch] = &self.channels;
+        let strokes = if touch.is_some() {
+            (touch, TOUCH)
+        } else {
+            (pointer, 1)
+        };
+        for (channel, tag) in [strokes, (typing, 1)] {
+            out.push(if channel.is_some() { tag } else { 0 });
             out.extend(channel.iter().flatten().flat_map(|x| x.to_le_bytes()));
         }
         out
@@ -34,13 +40,16 @@ impl Summary {
         let mut summary = Self {
             base: input.array()?,
             log_odds: input.number()?,
-            channels: [None; 2],
+            channels: [None; 3],
         };
-        for channel in &mut summary.channels {
-            if input.byte()? != 0 {
-                for value in channel.insert([0.0; WIDTH]) {
-                    *value = input.number()?;
-                }
+        for place in 0..2 {
+            let channel = match (place, input.byte()?) {
+                (_, 0) => continue,
+                (0, TOUCH) => 2,
+                _ => place,
+            };
+            for value in summary.channels[channel].insert([0.0; WIDTH]) {
+                *value = input.number()?;
             }
         }
         input.finish(summary)
@@ -48,3 +57,5 @@ impl Summary {
 }
 
 const VERSION: u8 = 2;
+/// Marks the first row as a swipe's.
+const TOUCH: u8 = 2;

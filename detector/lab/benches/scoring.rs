@@ -7,7 +7,6 @@ use std::time::Instant;
 use anyhow::Result;
 use bot_defense_detector::Model;
 use bot_defense_detector::replay::{ReplayMemory, Sketcher};
-use bot_defense_detector::training::Trace;
 use bot_defense_lab::corpus;
 use bot_defense_protocol::evidence::Evidence;
 use bot_defense_protocol::signing::{PublicKey, SessionKey};
@@ -17,10 +16,10 @@ fn main() -> Result<()> {
     let key = SessionKey::from_seed(&[2; 32]);
     let mut memory = ReplayMemory::new(100_000);
     let mut sources = BTreeMap::<String, Vec<[f64; 3]>>::new();
-    for part in ["train", "check"] {
+    for part in ["train", "phones", "check"] {
         let recordings = corpus::read(&corpus::default_folder().join(part))?;
         for recording in recordings.iter().filter(|recording| recording.is_person()) {
-            let evidence = Trace::new(recording.events.clone()).record();
+            let evidence = recording.evidence();
             let bytes = evidence.encode();
             let (public, signature) = (key.public_bytes(), key.sign(&bytes));
             let times = [

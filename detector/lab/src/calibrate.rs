@@ -18,7 +18,7 @@ pub(crate) fn fit(scored: &[Scored], people_to_pass: f64) -> Calibration {
         slope: platt_slope(scored),
         scripted_below: 0.0,
         // The envelope starts to withhold a pass a little above this.
-        unusual_below: quantile(usual().map(|s| s.scores[1]), 0.004) - 0.3,
+        unusual_below: quantile(usual().map(|s| s.scores[1]), 0.001) - 0.3,
     };
     let highest_neutral = usual().map(|s| calibration.highest_passing_neutral(s.scores));
     calibration.neutral = quantile(highest_neutral, 1.0 - people_to_pass);

@@ -5,7 +5,8 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use bot_defense_detector::training::{Action, Event};
+use bot_defense_detector::training::{Action, Event, Trace};
+use bot_defense_protocol::evidence::Evidence;
 use flate2::read::MultiGzDecoder;
 use serde::Deserialize;
 use sha2::{Digest, Sha256};
@@ -55,6 +56,42 @@ impl Recording {
         }
     }
 
+    /// The same subject with other events, counted in a group of that name.
+    pub fn in_group(&self, name: &str, events: Vec<Event>) -> Self {
+        Self {
+            family: Some(name.to_owned()),
+            ..self.with_events(events)
+        }
+    }
+
+    /// A bot's visit on a touch screen. Each is a subject of its own.
+    pub fn of_touch_bot(family: &str, id: String, events: Vec<Event>) -> Self {
+        Self {
+            subject: id.clone(),
+            id,
+            device: "touch".to_owned(),
+            events,
+            source: "generated".to_owned(),
+            family: Some(family.to_owned()),
+            label: "bot".to_owned(),
+        }
+    }
+
+    /// Whether it comes from a touch screen.
+    pub fn is_touch(&self) -> bool {
+        self.device == "touch"
+    }
+
+    /// What the SDK would have collected.
+    pub fn evidence(&self) -> Evidence {
+        let trace = if self.is_touch() {
+            Trace::of_touch
+        } else {
+            Trace::new
+        };
+        trace(self.events.clone()).record()
+    }
+
     /// A line of a trace file, with only the fields that the scorer may read.
     pub fn unlabelled_line(&self) -> String {
         let event = |&Event { at_ms, action }: &Event| match action {
@@ -87,6 +124,16 @@ pub fn is_key(event: &Event) -> bool {
 pub fn default_folder() -> PathBuf {
     let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/corpus");
     std::env::var_os("BOT_DEFENSE_CORPUS").map_or_else(beside, PathBuf::from)
+}
+
+/// All that may be trained on: `train/` and `phones/` of `corpus`, and our recordings of Chromium.
+pub fn read_trainable(corpus: &Path) -> Result<Vec<Recording>> {
+    let own = Path::new(env!("CARGO_MANIFEST_DIR")).join("recordings");
+    let mut recordings = Vec::new();
+    for folder in [corpus.join("train"), corpus.join("phones"), own] {
+        recordings.extend(read(&folder)?);
+    }
+    Ok(recordings)
 }
 
 /// Every trace in the `.jsonl.gz` files of `folder`, in the order of their names.

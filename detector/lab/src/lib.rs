@@ -9,5 +9,7 @@ pub mod dice;
 mod envelope;
 pub mod evaluate;
 pub mod generate;
+pub mod input;
 mod practised;
+pub mod swipes;
 pub mod train;

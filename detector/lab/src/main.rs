@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use bot_defense_detector::Model;
-use bot_defense_lab::evaluate::{self, Evaluation};
+use bot_defense_lab::evaluate::{self, Evaluation, TouchEvaluation};
+use bot_defense_lab::input::Input;
 use bot_defense_lab::{corpus, dataset, train};
 use clap::{Parser, Subcommand};
 
@@ -14,7 +15,7 @@ use clap::{Parser, Subcommand};
 struct Arguments {
     #[command(subcommand)]
     command: Command,
-    /// The folder that holds train/ and check/ [default: $BOT_DEFENSE_CORPUS, or ../shared/corpus]
+    /// The folder that holds train/, phones/ and check/ [default: $BOT_DEFENSE_CORPUS, or ../shared/corpus]
     #[arg(long, global = true)]
     corpus: Option<PathBuf>,
     /// The model file to write or to measure [default: the shipped one]
@@ -23,11 +24,14 @@ struct Arguments {
     /// The same seed and corpus give the same model
     #[arg(long, global = true, default_value_t = 1)]
     seed: u64,
+    /// The share of the examples to train on; less is quicker and weaker
+    #[arg(long, global = true, default_value_t = 1.0, value_parser = share)]
+    effort: f64,
 }
 
 #[derive(Subcommand)]
 enum Command {
-    /// Trains a model on train/, without its held-out subjects
+    /// Trains a model on train/ and phones/, without their held-out subjects
     Retrain,
     /// Prints the tables of the model card
     Evaluate {
@@ -48,8 +52,8 @@ fn main() -> Result<()> {
     let folder = arguments.corpus.unwrap_or_else(corpus::default_folder);
     let shipped = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("model.bin");
     let (path, seed) = (arguments.model.unwrap_or(shipped), arguments.seed);
-    let recordings = corpus::read(&folder.join("train"))?;
-    let examples = || dataset::build(&recordings, 1.0, seed);
+    let recordings = corpus::read_trainable(&folder)?;
+    let examples = || dataset::build(&recordings, arguments.effort, seed);
     let Command::Evaluate {
         no_check,
         leave_out,
@@ -79,8 +83,20 @@ fn main() -> Result<()> {
     }
     let alone = evaluate::envelope_alone(&model, &recordings, &check)?;
     println!("{}", evaluate::families("Without the contrast", &alone));
+    let touch = TouchEvaluation::of(&model, &recordings, &check)?;
+    figures.extend(touch.figures());
+    println!("{}", evaluate::phone_groups(&touch));
+    println!("{}", evaluate::families("Touch", &touch.bots));
     if leave_out {
-        let (table, figure) = evaluate::left_out(&recordings, &examples(), seed)?;
+        let examples = examples();
+        let swipes = &examples[Input::Touch as usize];
+        let (table, figure) = evaluate::touch_left_out(&recordings, swipes, |_| true, seed)?;
+        println!(
+            "{}",
+            evaluate::families("Touch left out of training", &table)
+        );
+        figures.push(figure);
+        let (table, figure) = evaluate::left_out(&recordings, &examples, seed)?;
         println!("{}", evaluate::families("Left out of training", &table));
         figures.push(figure);
     }
@@ -89,6 +105,14 @@ fn main() -> Result<()> {
         write(&path, evaluate::trade_off(&evaluation)?.as_bytes())?;
     }
     Ok(())
+}
+
+fn share(text: &str) -> Result<f64, &'static str> {
+    let number = text
+        .parse()
+        .ok()
+        .filter(|share| (0.01..=1.0).contains(share));
+    number.ok_or("it must be a number from 0.01 to 1")
 }
 
 fn write(path: &Path, contents: &[u8]) -> Result<()> {

@@ -10,26 +10,25 @@ use crate::boosting::{self, Labelled};
 use crate::calibrate::{self, Scored};
 use crate::dataset::{Example, Maker};
 use crate::envelope;
+use crate::input::Input;
 
-/// Fits both channels.
-pub fn model(examples: &[Vec<Example>; 2], seed: u64) -> Result<Model> {
-    let [pointer, typing] = examples
-        .each_ref()
-        .map(|all| all.iter().collect::<Vec<_>>());
-    Ok(Model::from_channels(
-        channel(&pointer, false, seed)?,
-        channel(&typing, true, seed)?,
-    ))
+/// Fits every channel.
+pub fn model(examples: &[Vec<Example>; 3], seed: u64) -> Result<Model> {
+    let [pointer, typing, touch] = Input::ALL.map(|input| {
+        let examples: Vec<_> = examples[input as usize].iter().collect();
+        channel(&examples, input, seed)
+    });
+    Ok(Model::from_all_channels([pointer?, typing?, touch?]))
 }
 
 /// Calibrates on each half of the subjects with forests fitted to the other, then fits to all.
-pub fn channel(examples: &[&Example], typing: bool, seed: u64) -> Result<Channel> {
+pub fn channel(examples: &[&Example], input: Input, seed: u64) -> Result<Channel> {
     let mut scored = Vec::new();
     for half in 0..2 {
         let (unseen, seen): (Vec<&Example>, Vec<_>) = examples
             .iter()
             .partition(|example| example.fold % 2 == half);
-        let channel = forests(&seen, typing, seed)?;
+        let channel = forests(&seen, input, seed)?;
         scored.extend(unseen.iter().map(|example| Scored {
             scores: channel.scores(&example.observations),
             person: example.maker == Maker::Person,
@@ -37,13 +36,13 @@ pub fn channel(examples: &[&Example], typing: bool, seed: u64) -> Result<Channel
         }));
     }
     Ok(Channel {
-        calibration: calibrate::fit(&scored, PEOPLE_TO_PASS[usize::from(typing)]),
-        ..forests(examples, typing, seed)?
+        calibration: calibrate::fit(&scored, PEOPLE_TO_PASS[input as usize]),
+        ..forests(examples, input, seed)?
     })
 }
 
-fn forests(examples: &[&Example], typing: bool, seed: u64) -> Result<Channel> {
-    let rows = balanced(examples, typing);
+fn forests(examples: &[&Example], input: Input, seed: u64) -> Result<Channel> {
+    let rows = balanced(examples, input);
     let usual = examples
         .iter()
         .filter(|example| example.maker == Maker::Person && !example.rare);
@@ -63,7 +62,7 @@ fn forests(examples: &[&Example], typing: bool, seed: u64) -> Result<Channel> {
 }
 
 /// Weighs small groups up, and then people and bots equally under each condition of recording.
-fn balanced(examples: &[&Example], typing: bool) -> Vec<Labelled> {
+fn balanced(examples: &[&Example], input: Input) -> Vec<Labelled> {
     let mut sizes = BTreeMap::<&str, f64>::new();
     for example in examples {
         *sizes.entry(&example.group).or_default() += example.observations.len() as f64;
@@ -72,16 +71,16 @@ fn balanced(examples: &[&Example], typing: bool) -> Vec<Labelled> {
     let mut masses = BTreeMap::<_, [f64; 2]>::new();
     for example in examples {
         let person = example.maker == Maker::Person;
-        // Our own generators far outnumber the real programs.
-        let emphasis = if example.maker == Maker::Bot {
-            3.0
-        } else {
-            1.0
+        // Our own generators far outnumber the real programs, and some type much as people do.
+        let emphasis = match (example.maker, input) {
+            (Maker::Bot, Input::Typing) => 12.0,
+            (Maker::Bot, Input::Pointer) => 3.0,
+            _ => 1.0,
         };
         for seen in &example.observations {
             let weight =
                 emphasis * f64::from(seen.weight.min(1.5)) / sizes[example.group.as_str()].sqrt();
-            masses.entry(condition(&seen.row, typing)).or_default()[usize::from(person)] += weight;
+            masses.entry(condition(&seen.row, input)).or_default()[usize::from(person)] += weight;
             let row = seen.row;
             rows.push(Labelled {
                 row,
@@ -91,7 +90,7 @@ fn balanced(examples: &[&Example], typing: bool) -> Vec<Labelled> {
         }
     }
     for seen in &mut rows {
-        let mass = masses[&condition(&seen.row, typing)];
+        let mass = masses[&condition(&seen.row, input)];
         seen.weight *= (mass[0] * mass[1]).sqrt() / mass[usize::from(seen.person)];
     }
     rows.retain(|seen| seen.weight > 0.0);
@@ -99,13 +98,22 @@ fn balanced(examples: &[&Example], typing: bool) -> Vec<Labelled> {
 }
 
 /// What depends on the page, the task and the recorder, and so must be no evidence by itself.
-fn condition(row: &Row, typing: bool) -> [usize; 5] {
+fn condition(row: &Row, input: Input) -> [usize; 5] {
     let band = |column: usize, edges: &[f32]| edges.partition_point(|&edge| edge <= row[column]);
-    if typing {
+    if input == Input::Typing {
         return [band(
             column::KEYS,
             &[9.0, 12.0, 16.0, 20.0, 25.0, 30.0, 36.0, 44.0],
         ); 5];
+    }
+    if input == Input::Touch {
+        return [
+            band(column::INTERVAL, &[35.0, 42.0]),
+            band(column::STEPS, &[4.0, 6.0, 9.0, 13.0, 24.0]),
+            band(column::LENGTH, &[150.0, 400.0]),
+            2 * band(column::START_SPEED, &[0.5]) + band(column::END_SPEED, &[0.4]),
+            band(column::DIRECTNESS, &[0.88]),
+        ];
     }
     [
         band(column::INTERVAL, &[32.5, 35.0, 42.0, 55.0, 85.0]),
@@ -118,4 +126,4 @@ fn condition(row: &Row, typing: bool) -> [usize; 5] {
 
 /// The share of people's augmented examples that each channel passes alone. Augmenting makes people
 /// stranger than they are, typists above all, so more of the real ones pass.
-const PEOPLE_TO_PASS: [f64; 2] = [0.985, 0.92];
+const PEOPLE_TO_PASS: [f64; 3] = [0.992, 0.945, 0.915];

@@ -3,6 +3,7 @@
 //! Only samples are read. The clock step, the flags and the counts are bare claims, so no feature
 //! depends on them.
 
+pub(crate) mod contacts;
 mod motion;
 mod observation;
 pub(crate) mod series;
@@ -14,7 +15,7 @@ use bot_defense_protocol::evidence::Evidence;
 pub(crate) use observation::typical;
 pub use observation::{Observation, Row, WIDTH, column};
 
-use strokes::Movement;
+use contacts::Contacts;
 
 /// Everything in one piece of evidence that a model can judge.
 #[derive(Clone, Debug)]
@@ -23,18 +24,21 @@ pub struct Observations {
     pub pointer: Vec<Observation>,
     /// At most one.
     pub typing: Vec<Observation>,
+    /// One for each stroke of a finger's swipes.
+    pub touch: Vec<Observation>,
 }
 
 impl Observations {
     /// Extracts the features of `evidence`.
     pub fn of(evidence: &Evidence) -> Self {
-        Self::with_movement(evidence, &Movement::of(evidence))
+        Self::with_contacts(evidence, &Contacts::of(&evidence.pointer))
     }
 
-    pub(crate) fn with_movement(evidence: &Evidence, movement: &Movement) -> Self {
+    pub(crate) fn with_contacts(evidence: &Evidence, contacts: &Contacts) -> Self {
         Self {
-            pointer: motion::observe(&movement.strokes),
+            pointer: motion::observe(&contacts.pointer.strokes),
             typing: typing::observe(&evidence.keys).into_iter().collect(),
+            touch: motion::observe_swipes(&contacts.swipes.strokes),
         }
     }
 }

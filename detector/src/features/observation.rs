@@ -22,6 +22,12 @@ pub mod column {
     pub const MAIN_SHARE: usize = 16;
     /// The distance between its ends, as a share of its length.
     pub const DIRECTNESS: usize = 49;
+    /// The speed of its first step, as a share of its highest.
+    pub const START_SPEED: usize = 57;
+    /// The same for its last step.
+    pub const END_SPEED: usize = 59;
+    /// The number of steps in a swipe.
+    pub const STEPS: usize = 86;
     /// The number of keys typed.
     pub const KEYS: usize = 0;
 }

@@ -1,6 +1,6 @@
 //! Cuts pointer samples into strokes: runs of movement between pauses and presses.
 
-use bot_defense_protocol::evidence::{Evidence, PointerKind, PointerSample};
+use bot_defense_protocol::evidence::{PointerKind, PointerSample};
 
 /// The movement from one sample to the next.
 #[derive(Clone, Copy, Debug)]
@@ -97,11 +97,26 @@ pub(crate) struct Movement {
 }
 
 impl Movement {
-    /// The kind of device is a claim, so all are read alike: no label can hide a sample.
-    pub(crate) fn of(evidence: &Evidence) -> Self {
+    /// Reads the samples of every device alike.
+    pub(crate) fn of(samples: &[PointerSample]) -> Self {
         let mut cutter = Cutter::default();
-        (evidence.pointer.iter()).for_each(|sample| cutter.take(sample));
+        samples.iter().for_each(|sample| cutter.take(sample));
         cutter.close();
+        cutter.movement
+    }
+
+    /// Each swipe is the samples after a finger landed. A flick has so few that its first step,
+    /// and any way that it went as it lifted, count too.
+    pub(crate) fn of_swipes(swipes: &[&[PointerSample]]) -> Self {
+        let mut cutter = Cutter::default();
+        for &swipe in swipes {
+            (cutter.open, cutter.still_ms) = (Some(Stroke::default()), 0.0);
+            for &sample in swipe {
+                let kind = PointerKind::Move;
+                cutter.take(&PointerSample { kind, ..sample });
+            }
+            cutter.close();
+        }
         cutter.movement
     }
 
@@ -169,7 +184,8 @@ impl Cutter {
     }
 
     fn close(&mut self) {
-        let judged = |stroke: &Stroke| stroke.steps.len() >= 2 && stroke.length() >= 12.0;
+        let judged =
+            |stroke: &Stroke| stroke.steps.len() >= 2 && stroke.length() >= SHORTEST_STROKE_PIXELS;
         self.movement
             .strokes
             .extend(self.open.take().filter(judged));
@@ -178,5 +194,6 @@ impl Cutter {
 
 /// Longer than a hesitation within one reach, and than the slowest recorders' interval.
 const PAUSE_MS: f32 = 260.0;
+pub(super) const SHORTEST_STROKE_PIXELS: f32 = 12.0;
 const SHORTEST_STEP_MS: f32 = 12.0;
 const JUMP_PIXELS: f32 = 40.0;

@@ -1,4 +1,4 @@
-//! The trained judge of one channel: the pointer, or typing.
+//! The trained judge of one channel: the pointer, typing or touch.
 
 use super::Forest;
 use crate::bytes::Reader;

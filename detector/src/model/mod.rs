@@ -2,6 +2,7 @@
 
 mod channel;
 mod forest;
+mod format;
 mod refit;
 
 use std::fmt;
@@ -12,11 +13,12 @@ use sha2::{Digest, Sha256};
 
 pub use channel::{Calibration, Channel};
 pub use forest::{Forest, Node};
+pub(crate) use format::Format;
 pub use refit::{Label, RefitError};
 
 use crate::bytes::Reader;
 use crate::features::Observations;
-use crate::features::strokes::Movement;
+use crate::features::contacts::Contacts;
 use crate::{Assessment, Reason, Summary, fusion, scale};
 
 /// Judges evidence. Clones share one copy.
@@ -24,10 +26,11 @@ use crate::{Assessment, Reason, Summary, fusion, scale};
 pub struct Model(Arc<Parts>);
 
 struct Parts {
-    /// Pointer, then typing, here and in `learnt`.
-    channels: [Channel; 2],
+    format: Format,
+    /// Pointer, typing and touch, here and in `learnt`.
+    channels: [Channel; 3],
     /// Fitted to a site's own reports.
-    learnt: [Forest; 2],
+    learnt: [Forest; 3],
     base: [u8; 6],
     id: String,
     bytes: Vec<u8>,
@@ -36,26 +39,38 @@ struct Parts {
 impl Model {
     /// The model that ships with this release.
     pub fn embedded() -> Result<Self, ModelError> {
-        Self::from_bytes(include_bytes!("../../model.bin"))
+        Self::read(include_bytes!("../../model.bin"), || Ok(Channel::default()))
     }
 
     /// Reads a model file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, ModelError> {
+        Self::read(bytes, || Ok(Self::embedded()?.channels()[2].clone()))
+    }
+
+    /// `spare_touch` supplies the channel that an older file lacks.
+    fn read(
+        bytes: &[u8],
+        spare_touch: fn() -> Result<Channel, ModelError>,
+    ) -> Result<Self, ModelError> {
         if bytes.len() > MAX_BYTES {
             return Err(ModelError::TooLarge);
         }
         let mut input = Reader(bytes.strip_prefix(MAGIC).ok_or(ModelError::NotAModel)?);
-        match input.byte().ok_or(ModelError::Damaged)? {
-            VERSION => {}
-            other => return Err(ModelError::UnknownVersion(other)),
+        let version = input.byte().ok_or(ModelError::Damaged)?;
+        let format = Format::of(version).ok_or(ModelError::UnknownVersion(version))?;
+        let (mut channels, mut learnt) = <([Channel; 3], [Forest; 3])>::default();
+        for channel in &mut channels[..format.channels()] {
+            *channel = Channel::read(&mut input).ok_or(ModelError::Damaged)?;
         }
-        let mut read = || {
-            let channels = [Channel::read(&mut input)?, Channel::read(&mut input)?];
-            let learnt = [Forest::read(&mut input)?, Forest::read(&mut input)?];
-            Some(Self::assemble(channels, learnt))
-        };
+        for forest in &mut learnt[..format.channels()] {
+            *forest = Forest::read(&mut input).ok_or(ModelError::Damaged)?;
+        }
+        if format == Format::WithoutTouch {
+            channels[2] = spare_touch()?;
+        }
+        let model = Self::assemble(format, channels, learnt);
         // Writing it out again checks the closing digest, and that nothing follows.
-        let intact = read().filter(|model| model.0.bytes == bytes);
+        let intact = (model.0.bytes == bytes).then_some(model);
         intact.ok_or(ModelError::Damaged)
     }
 
@@ -71,9 +86,10 @@ impl Model {
 
     /// Scores `evidence`. The webdriver flag is left to the caller.
     pub fn assess(&self, evidence: &Evidence) -> Assessment {
-        let movement = Movement::of(evidence);
-        let seen = Observations::with_movement(evidence, &movement);
-        let (log_odds, reasons) = fusion::judge(&self.0.channels, evidence, &movement, &seen);
+        let contacts = Contacts::of(&evidence.pointer);
+        let seen = Observations::with_contacts(evidence, &contacts);
+        let (log_odds, reasons) =
+            fusion::judge(&self.0.channels, self.0.format, evidence, &contacts, &seen);
         let mut assessment = Assessment {
             confidence: scale::confidence(log_odds),
             reasons,
@@ -94,33 +110,48 @@ impl Model {
 
     /// The confidence that [`assess`](Self::assess) would give the visit behind `summary`. `None`
     /// if the visit was scored by an unrelated model: one that is neither this one nor linked to it
-    /// by [`refit`](Self::refit).
+    /// by [`refit`](Self::refit). A visit that the first release's model scored keeps that score,
+    /// less what this model has learnt from reports.
     pub fn confidence(&self, summary: &Summary) -> Option<f64> {
-        (summary.base == self.0.base).then(|| scale::confidence(self.corrected(summary)))
+        self.understands(summary)
+            .then(|| scale::confidence(self.corrected(summary)))
     }
 
     #[doc(hidden)]
     pub fn from_channels(pointer: Channel, typing: Channel) -> Self {
-        Self::assemble([pointer, typing], Default::default())
+        Self::from_all_channels([pointer, typing, Channel::default()])
     }
 
     #[doc(hidden)]
-    pub fn channels(&self) -> &[Channel; 2] {
+    pub fn from_all_channels(channels: [Channel; 3]) -> Self {
+        Self::assemble(Format::Current, channels, Default::default())
+    }
+
+    #[doc(hidden)]
+    pub fn channels(&self) -> &[Channel; 3] {
         &self.0.channels
     }
 
-    fn assemble(channels: [Channel; 2], learnt: [Forest; 2]) -> Self {
-        let mut bytes = [MAGIC, &[VERSION]].concat();
-        for channel in &channels {
+    /// The features have not changed since the first release, so the shipped model can learn from
+    /// the reports that a site gathered under it.
+    fn understands(&self, summary: &Summary) -> bool {
+        summary.base == self.0.base
+            || summary.base == FIRST_RELEASE && self.0.format == Format::Current
+    }
+
+    fn assemble(format: Format, channels: [Channel; 3], learnt: [Forest; 3]) -> Self {
+        let mut bytes = [MAGIC, &[format as u8]].concat();
+        for channel in &channels[..format.channels()] {
             channel.write(&mut bytes);
         }
         let base = digest(&bytes);
-        for forest in &learnt {
+        for forest in &learnt[..format.channels()] {
             forest.write(&mut bytes);
         }
         let whole = digest(&bytes);
         bytes.extend(whole);
         Self(Arc::new(Parts {
+            format,
             channels,
             learnt,
             base,
@@ -154,7 +185,7 @@ pub enum ModelError {
     #[error("it is not a bot-defense model file")]
     NotAModel,
     /// Another release made it.
-    #[error("the model's format is version {0}, and this release reads version {VERSION}")]
+    #[error("the model's format is version {0}, and this release reads versions 2 and 3")]
     UnknownVersion(u8),
     /// It was cut short or altered.
     #[error("the model file is cut short or damaged")]
@@ -170,6 +201,6 @@ fn digest(bytes: &[u8]) -> [u8; 6] {
 }
 
 const MAGIC: &[u8] = b"bot-defense model\0";
-/// Covers the meaning of the features as well as the layout.
-const VERSION: u8 = 2;
+/// The `base` of the model that the first release shipped.
+const FIRST_RELEASE: [u8; 6] = [0x1c, 0xa7, 0x5f, 0xae, 0x95, 0x5a];
 const MAX_BYTES: usize = 4 << 20;

@@ -27,7 +27,7 @@ pub enum RefitError {
     /// Counts the usable reports for the channel that came closest.
     #[error(
         "learning needs {LEAST_REPORTS} reported people and {LEAST_REPORTS} reported bots, all with \
-         pointer movement or all with typing and scored by this model; there are {people} and {bots}"
+         pointer movement, all with typing or all with swipes, and scored by this model; there are {people} and {bots}"
     )]
     TooFewReports {
         /// Reported people.
@@ -45,11 +45,14 @@ impl Model {
     pub fn refit(&self, reports: &[(Summary, Label)], seed: u64) -> Result<Self, RefitError> {
         let mut rng = StdRng::seed_from_u64(seed);
         let mut closest = (0, 0);
-        let learnt = [0, 1].map(|channel| {
+        let learnt = [0, 1, 2].map(|channel| {
+            if channel >= self.0.format.channels() {
+                return Forest::default();
+            }
             let [people, bots] = [Label::Person, Label::Bot].map(|wanted| {
                 let usable = reports.iter().filter(|(summary, label)| {
                     let instructive = *label == Label::Person || summary.log_odds > 0.0;
-                    *label == wanted && summary.base == self.0.base && instructive
+                    *label == wanted && self.understands(summary) && instructive
                 });
                 let rows = usable.filter_map(|(summary, _)| summary.channels[channel].as_ref());
                 let mut rows: Vec<&Row> = rows.collect();
@@ -69,7 +72,11 @@ impl Model {
             let (people, bots) = closest;
             return Err(RefitError::TooFewReports { people, bots });
         }
-        Ok(Self::assemble(self.0.channels.clone(), learnt))
+        Ok(Self::assemble(
+            self.0.format,
+            self.0.channels.clone(),
+            learnt,
+        ))
     }
 }
 

@@ -3,6 +3,7 @@
 
 use bot_defense_protocol::evidence::{Evidence, Keys, PointerKind, PointerSample};
 
+use crate::features::contacts::Contacts;
 use crate::features::series::mean;
 use crate::features::strokes::Movement;
 use crate::features::typing;
@@ -15,7 +16,10 @@ pub(super) type Outline = [f32; DIMENSIONS];
 /// one end does not hide a recording; and new typing does not hide an old path, or the reverse.
 pub(super) fn parts(evidence: &Evidence) -> [Option<Outline>; PARTS] {
     let typing = typing::is_substantial(&evidence.keys).then(|| rhythm(&evidence.keys));
-    if !Movement::of(evidence).is_substantial() && swipes(&evidence.pointer) < LEAST_SWIPES {
+    let moved = Movement::of(&evidence.pointer).is_substantial()
+        || swipes(&evidence.pointer) >= LEAST_SWIPES
+        || Contacts::of(&evidence.pointer).swipes.is_substantial();
+    if !moved {
         return [None, None, None, typing];
     }
     let path = Path::of(&evidence.pointer, LONGEST_PAUSE_MS);

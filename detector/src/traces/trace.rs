@@ -50,6 +50,14 @@ impl Trace {
         }
     }
 
+    /// A trace made on a touch screen.
+    pub fn of_touch(events: Vec<Event>) -> Self {
+        Self {
+            device: Some(Device(PointerDevice::Touch)),
+            ..Self::new(events)
+        }
+    }
+
     /// What the SDK would have collected.
     pub fn record(mut self) -> Evidence {
         self.events.sort_by(|a, b| a.at_ms.total_cmp(&b.at_ms));

@@ -153,13 +153,15 @@ fn any_evidence(random: &mut StdRng) -> Evidence {
         random.random_range(0..=most) >> random.random_range(0..7)
     };
     let mut evidence = Evidence::default();
+    let fingers = *[0.0, 0.0, 0.97, 1.0].choose(random).unwrap();
     for _ in 0..count(random, MAX_POINTER_SAMPLES) {
         evidence.pointer.push(PointerSample {
             dt_ms: number(random, time_bits),
             dx: shift(random),
             dy: shift(random),
             kind: *[Down, Up].get(random.random_range(0..30)).unwrap_or(&Move),
-            device: PointerDevice::Mouse,
+            device: [PointerDevice::Mouse, PointerDevice::Touch]
+                [usize::from(random.random_bool(fingers))],
         });
     }
     if let Some(first) = evidence.pointer.first_mut() {

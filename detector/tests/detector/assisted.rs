@@ -142,6 +142,26 @@ fn tor_browser_s_clock_changes_no_outcome() {
     assert_eq!(outcome(&tor().glides().evidence()), Fail);
 }
 
+#[test]
+fn an_excused_person_scores_no_less_than_no_evidence_does() {
+    let swings = (0..120).map(|frame| (f64::from(frame) * 0.8).sin() * 9.0);
+    let visits = [
+        Visit::new().using(PointerDevice::Pen).glides(),
+        Visit::new().moves(swings.map(|swing| (2.0 + swing, 1.0 - swing))),
+        Visit::new().note(Occurrence::Autofill).types_on_a_timer(),
+        Visit::with_clock(100.0).glides().types_on_a_timer(),
+    ];
+    for (index, visit) in visits.into_iter().enumerate() {
+        assert_eq!(MODEL.assess(&visit.evidence()).confidence, 0.5, "{index}");
+    }
+}
+
+#[test]
+fn an_excuse_covers_its_own_channel_alone() {
+    let visit = Visit::new().note(Occurrence::Autofill).glides();
+    assert_eq!(outcome(&visit.types_on_a_timer().evidence()), Fail);
+}
+
 /// Clicks on each target, with no movement between them.
 fn tour(visit: Visit) -> Visit {
     (TARGETS.into_iter()).fold(visit, |visit, target| visit.wait(900.0).clicks(target))

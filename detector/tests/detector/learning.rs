@@ -99,7 +99,7 @@ fn another_model_s_summaries_are_not_used() {
     assert_eq!(error, RefitError::TooFewReports { people: 0, bots: 0 });
 }
 
-fn people(seeds: Range<u64>) -> Vec<Evidence> {
+pub fn people(seeds: Range<u64>) -> Vec<Evidence> {
     let person = |seed| {
         let mut random = seeded(seed);
         let rhythm = Rhythm {
@@ -114,7 +114,7 @@ fn people(seeds: Range<u64>) -> Vec<Evidence> {
 }
 
 /// One program that imitates one slow typist, with fresh delays on each visit.
-fn bots(seeds: Range<u64>) -> Vec<Evidence> {
+pub fn bots(seeds: Range<u64>) -> Vec<Evidence> {
     let rhythm = Rhythm {
         hold_ms: 170.0,
         gap_ms: 320.0,
@@ -138,7 +138,7 @@ fn labelled(visits: Vec<Evidence>, label: Label) -> impl Iterator<Item = (Summar
     (visits.into_iter()).map(move |visit| (MODEL.assess(&visit).summary(), label))
 }
 
-fn passing(model: &Model, visits: &[Evidence]) -> usize {
+pub fn passing(model: &Model, visits: &[Evidence]) -> usize {
     let passes = |visit: &&Evidence| model.assess(visit).confidence >= DEFAULT_THRESHOLD;
     visits.iter().filter(passes).count()
 }

@@ -4,10 +4,12 @@
 mod any_bytes;
 mod assisted;
 mod automation;
+mod first_release;
 mod fusion;
 mod learning;
 mod model_file;
 mod replays;
+mod touch;
 mod trace_files;
 mod visit;
 

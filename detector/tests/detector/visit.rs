@@ -113,6 +113,36 @@ impl Visit {
         self
     }
 
+    /// A finger lands, moves once a frame by each step, and lifts.
+    pub fn swipes(self, steps: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let finger = self.using(PointerDevice::Touch);
+        let moved = finger.pointer(PointerKind::Down, (0.0, 200.0)).moves(steps);
+        moved
+            .wait(6.0)
+            .pointer(PointerKind::Up, (0.0, 0.0))
+            .wait(700.0)
+    }
+
+    /// Swipes that gather speed, slow unevenly, and wander in their heading.
+    pub fn swipes_naturally(mut self, random: &mut StdRng) -> Self {
+        for _ in 0..5 {
+            let frames = random.random_range(18..34);
+            let (mut heading, mut turn, mut effort) = (-1.5_f64, 0.0, 0.0_f64);
+            let step = |frame| {
+                let t = f64::from(frame) / f64::from(frames);
+                turn = 0.7 * turn + random.random_range(-0.07..0.07);
+                effort = 0.7 * effort + random.random_range(-0.4..0.4);
+                heading += turn;
+                let speed = 110.0 * t * t * (1.0 - t).powi(2) * (2.0 - t) * effort.exp() + 0.5;
+                (speed * heading.cos(), speed * heading.sin())
+            };
+            self = self
+                .swipes((0..frames).map(step))
+                .wait(random.random_range(0.0..900.0));
+        }
+        self
+    }
+
     pub fn scrolls(mut self, notches: impl IntoIterator<Item = (f64, f64)>) -> Self {
         for (wait_ms, dy) in notches {
             self.now += wait_ms;

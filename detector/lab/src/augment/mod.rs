@@ -2,6 +2,7 @@
 //! treatment, so that the model takes neither for evidence.
 
 mod manner;
+mod screen;
 
 use std::collections::BTreeMap;
 
@@ -53,6 +54,41 @@ pub fn pointer(events: &[Event], dice: &mut Dice) -> Vec<Event> {
     }
     if dice.chance(0.2) {
         events.retain(is_move);
+    }
+    reclock(&mut events, dice);
+    events
+}
+
+/// Touch events at another pace and angle, on another screen and clock.
+pub fn touch(events: &[Event], dice: &mut Dice) -> Vec<Event> {
+    let mut events = events.to_vec();
+    if dice.chance(0.5) {
+        screen::steady(&mut events);
+    }
+    if dice.chance(0.3) {
+        events = smoothed(&events, dice.between(18.0, 40.0));
+    }
+    let slowest = if dice.chance(0.15) { 2.5 } else { 1.3 };
+    let stretch = dice.scale(0.45, slowest);
+    pace(&mut events, stretch, 1.0);
+    if dice.chance(0.4) {
+        screen::bend(&mut events, dice);
+    }
+    if stretch > 1.3 || dice.chance(0.6) {
+        events = interpolated(&events, *dice.pick(&[4.0, 8.333, 11.111, 16.667]));
+    }
+    screen::turn_and_zoom(&mut events, dice);
+    screen::misread(&mut events, dice.sometimes(0.15, 0.3, 1.5), dice);
+    if dice.chance(0.3) {
+        screen::drop_slop(&mut events, dice.between(4.0, 16.0));
+    }
+    if dice.chance(0.3) {
+        screen::rest(&mut events, dice);
+    }
+    match dice.below(10) {
+        0..5 => {}
+        5..9 => events = once_a_frame(&events, 16.667, dice.chance(0.3)),
+        _ => events = once_a_frame(&events, dice.between(20.0, 50.0), false),
     }
     reclock(&mut events, dice);
     events

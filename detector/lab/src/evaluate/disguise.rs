@@ -32,9 +32,7 @@ pub(super) fn coarse(recording: &Recording) -> Recording {
 /// For each bot that uses one channel, that channel followed by a person's use of the other.
 pub(super) fn mixed(recordings: &[Recording], bot_types: bool) -> Vec<Recording> {
     let users = |people: bool, typing: bool| {
-        let kind = recordings
-            .iter()
-            .filter(move |r| r.is_person() == people && r.device != "touch");
+        let kind = recordings.iter().filter(move |r| r.is_person() == people);
         let parts = kind.map(move |recording| (recording, recording.channel(typing)));
         parts.filter(|(_, events)| !events.is_empty())
     };

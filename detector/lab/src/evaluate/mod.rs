@@ -1,10 +1,12 @@
 //! Measures a model through [`Scorer`], as `bot-defense score` would, on traces it never saw.
 
 mod disguise;
+mod phones;
 mod plot;
 mod report;
 mod table;
 mod targets;
+mod touch;
 
 use anyhow::{Result, bail, ensure};
 use bot_defense_detector::traces::Scorer;
@@ -12,10 +14,12 @@ use bot_defense_detector::{DEFAULT_THRESHOLD, Model};
 use serde::Deserialize;
 
 pub use disguise::shaken;
+pub use phones::PhoneVisit;
 pub use plot::trade_off;
-pub use report::{calibration, families, figures, groups};
+pub use report::{calibration, families, figures, groups, phone_groups};
 pub use table::{Group, Table};
 pub use targets::{Evaluation, Figure, Goal, envelope_alone, left_out};
+pub use touch::{TouchEvaluation, phone_users, touch_bots, touch_left_out};
 
 use crate::corpus::Recording;
 
@@ -39,6 +43,11 @@ impl Verdict {
     /// Whether it spends an attempt.
     pub fn fails(&self) -> bool {
         self.outcome == "fail"
+    }
+
+    /// Whether it scores less than no evidence would.
+    pub fn is_doubted(&self) -> bool {
+        self.confidence < 0.5
     }
 
     /// Whether the replay memory knew it.

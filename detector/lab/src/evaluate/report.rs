@@ -1,7 +1,7 @@
 //! The evaluation as Markdown tables.
 
 use super::table::mean;
-use super::{Evaluation, Figure, Group, Table, Verdict};
+use super::{Evaluation, Figure, Group, Table, TouchEvaluation, Verdict};
 
 /// Each figure beside its goal.
 pub fn figures(figures: &[Figure]) -> String {
@@ -52,6 +52,26 @@ pub fn groups(evaluation: &Evaluation) -> String {
         }
     }
     out
+}
+
+/// A row for each group of phone users.
+pub fn phone_groups(evaluation: &TouchEvaluation) -> String {
+    let row = |group: &Group| {
+        format!(
+            "| {} | {} | {} | {} | {} |\n",
+            group.name,
+            group.subjects.len(),
+            group.verdicts().count(),
+            rate(group, Verdict::passes),
+            rate(group, Verdict::is_doubted),
+        )
+    };
+    let groups = evaluation
+        .recorded
+        .people()
+        .chain(evaluation.others.people());
+    "| | Subjects | Traces | Pass % | Under 0.5, % |\n|---|---|---|---|---|\n".to_owned()
+        + &groups.map(row).collect::<String>()
 }
 
 /// The share of each family that passes.

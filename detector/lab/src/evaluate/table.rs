@@ -16,8 +16,6 @@ pub struct Group {
     pub name: String,
     /// Whether it is a source of people.
     pub people: bool,
-    /// Whether its traces come from a touch screen.
-    pub touch: bool,
     /// Each subject's verdicts.
     pub subjects: BTreeMap<String, Vec<Verdict>>,
 }
@@ -71,7 +69,6 @@ impl Table {
             let group = groups.entry(key).or_insert_with(|| Group {
                 name: recording.group().to_owned(),
                 people: recording.is_person(),
-                touch: recording.device == "touch",
                 subjects: BTreeMap::new(),
             });
             let subject = group.subjects.entry(recording.subject.clone());

@@ -10,6 +10,7 @@ use super::table::{mean_pass, mean_percent};
 use super::{Group, Table, Verdict, disguise, score, scorer};
 use crate::corpus::Recording;
 use crate::dataset::Example;
+use crate::input::Input;
 use crate::train;
 
 /// A measured percentage.
@@ -59,12 +60,12 @@ impl fmt::Display for Goal {
     }
 }
 
-/// Everything measured of one model.
+/// One model on mouse and keyboard input that it never saw, and on replays of every kind.
 #[derive(Debug)]
 pub struct Evaluation {
     /// The held-out subjects of `train/`.
     pub held_out: Table,
-    /// All of `check/`.
+    /// Those of `check/`.
     pub check: Table,
     /// Both, with a 16.667 ms clock.
     pub coarse: [Table; 2],
@@ -77,7 +78,9 @@ pub struct Evaluation {
 impl Evaluation {
     /// `check` may be empty, for choosing between models without looking at it.
     pub fn of(model: &Model, train: &[Recording], check: &[Recording]) -> Result<Self> {
-        let held_out: Vec<_> = train.iter().filter(|r| r.is_held_out()).cloned().collect();
+        let held_out = train.iter().filter(|r| r.is_held_out() && !r.is_touch());
+        let held_out: Vec<_> = held_out.cloned().collect();
+        let at_desks: Vec<_> = check.iter().filter(|r| !r.is_touch()).cloned().collect();
         let coarse = |recordings: &[Recording]| {
             Table::of(
                 model,
@@ -89,8 +92,8 @@ impl Evaluation {
         let people = train.iter().chain(check).filter(|r| r.is_person());
         Ok(Self {
             held_out: Table::of(model, &held_out)?,
-            check: Table::of(model, check)?,
-            coarse: [coarse(&held_out)?, coarse(check)?],
+            check: Table::of(model, &at_desks)?,
+            coarse: [coarse(&held_out)?, coarse(&at_desks)?],
             mixed: [mixed(false)?, mixed(true)?],
             replays: replays(model, &people.cloned().collect::<Vec<_>>())?,
         })
@@ -98,8 +101,7 @@ impl Evaluation {
 
     /// The sources of people with a mouse or a keyboard.
     pub fn desktop_people(&self) -> impl Iterator<Item = &Group> {
-        let people = self.held_out.people().chain(self.check.people());
-        people.filter(|group| !group.touch)
+        self.held_out.people().chain(self.check.people())
     }
 
     /// The figures, each with its goal.
@@ -123,12 +125,12 @@ impl Evaluation {
             figure(
                 "People with mouse or keyboard who pass",
                 mean_pass(self.desktop_people()),
-                AtLeast(95.0),
+                AtLeast(97.0),
             ),
             figure(
                 "People who fail, in the worst source",
                 worst_fail([&self.held_out, &self.check]),
-                AtMost(0.5),
+                AtMost(0.3),
             ),
             figure(
                 "Trained-on families that pass",
@@ -167,26 +169,32 @@ impl Evaluation {
     }
 }
 
-/// Trains once without each family, and scores all of that family's traces.
+/// Trains once without each family, and scores all of that family's traces. `examples` are the
+/// pointer's and then typing's.
 pub fn left_out(
     recordings: &[Recording],
-    examples: &[Vec<Example>; 2],
+    examples: &[Vec<Example>],
     seed: u64,
 ) -> Result<(Table, Figure)> {
-    let bots = || recordings.iter().filter(|recording| !recording.is_person());
+    let bots = || {
+        recordings
+            .iter()
+            .filter(|r| !r.is_person() && !r.is_touch())
+    };
     let mut table = Table::default();
     for family in bots().map(Recording::group).collect::<BTreeSet<_>>() {
         let traces: Vec<_> = bots().filter(|r| r.group() == family).cloned().collect();
-        let channel = |typing: bool| {
-            let all = examples[usize::from(typing)].iter();
+        let channel = |input: Input| {
+            let typing = input == Input::Typing;
+            let all = examples[input as usize].iter();
             let others: Vec<_> = all.filter(|example| example.group != family).collect();
             // A channel that the family does not use is never asked.
             match traces.iter().any(|trace| !trace.channel(typing).is_empty()) {
-                true => train::channel(&others, typing, seed),
+                true => train::channel(&others, input, seed),
                 false => Ok(Default::default()),
             }
         };
-        let model = Model::from_channels(channel(false)?, channel(true)?);
+        let model = Model::from_channels(channel(Input::Pointer)?, channel(Input::Typing)?);
         table.0.extend(Table::of(&model, &traces)?.0);
     }
     let figure = Figure {
@@ -199,14 +207,15 @@ pub fn left_out(
 
 /// The unseen traces under the rules and the model of people alone, which was shown no bot.
 pub fn envelope_alone(model: &Model, train: &[Recording], check: &[Recording]) -> Result<Table> {
-    let [pointer, typing] = model.channels().clone().map(|mut channel| {
+    let channels = model.channels().clone().map(|mut channel| {
         channel.contrast = Default::default();
         channel.calibration.neutral = -100.0;
         channel
     });
     let unseen = train.iter().filter(|r| r.is_held_out()).chain(check);
+    let unseen = unseen.filter(|r| !r.is_touch());
     Table::of(
-        &Model::from_channels(pointer, typing),
+        &Model::from_all_channels(channels),
         &unseen.cloned().collect::<Vec<_>>(),
     )
 }

@@ -8,12 +8,14 @@ mod noise;
 mod point;
 mod reach;
 mod surges;
+mod touch;
 mod typing;
 
 use bot_defense_detector::training::{Action, Event};
 use bot_defense_protocol::evidence::PointerKind;
 
 pub use borrowed::Stock;
+pub use touch::{Toucher, touch};
 pub use typing::{Typist, typing};
 
 use crate::augment::drop_still_moves;

@@ -39,6 +39,19 @@ impl Noise {
         }
     }
 
+    /// Independent errors or a random walk, and nothing else.
+    pub(super) fn plain(dice: &mut Dice) -> Self {
+        let walks = f64::from(dice.chance(0.5));
+        Self {
+            white: (1.0 - walks) * dice.scale(0.3, 4.0),
+            drift: walks * dice.scale(1.0, 12.0),
+            sway: 0.0,
+            tremor: 0.0,
+            with_speed: 0.0,
+            ..Self::draw(dice)
+        }
+    }
+
     pub(super) fn add(&self, path: &mut Vec<Point>, dice: &mut Dice) {
         if self.pace > 0.0 {
             *path = self.repaced(path, dice);

@@ -32,6 +32,14 @@ impl Tempo {
         }
     }
 
+    /// A swipe is often quicker than a reach with a mouse.
+    pub(super) fn of_swipe(dice: &mut Dice) -> Self {
+        Self {
+            usual_ms: dice.scale(160.0, 1_000.0),
+            ..Self::draw(dice)
+        }
+    }
+
     pub(super) fn ticks(self, distance: f64, dice: &mut Dice) -> usize {
         let ms = self.usual_ms * (distance / 300.0).powf(self.power);
         ((ms * dice.normal(self.spread).exp()).clamp(80.0, 3_000.0) / TICK_MS) as usize
@@ -55,6 +63,20 @@ impl Timer {
             spread: dice.scale(0.03, 0.6),
             follows_time: dice.chance(0.6),
             hesitations_per_move: dice.sometimes(0.2, 0.001, 0.004) * interval_ms,
+        }
+    }
+
+    /// Often once a frame and exactly on time, as a browser or a simulated clock delivers touch.
+    pub(super) fn of_screen(dice: &mut Dice) -> Self {
+        let timer = Self::draw(dice);
+        if dice.chance(0.4) {
+            return timer;
+        }
+        Self {
+            interval_ms: *dice.pick(&[8.333, 16.0, 16.667, 16.667]),
+            spread: dice.scale(0.005, 0.2),
+            hesitations_per_move: 0.0,
+            ..timer
         }
     }
 

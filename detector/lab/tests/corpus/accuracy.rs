@@ -26,4 +26,4 @@ fn every_goal_is_met_and_no_figure_has_slipped() {
 
 /// In the order of the figures, with room for a trace or two that another machine's floating-point
 /// library tips over a threshold.
-const REACHED: [f64; 11] = [96.6, 0.3, 0.35, 2.1, 0.3, 0.7, 0.7, 2.4, 98.8, 96.5, 0.02];
+const REACHED: [f64; 11] = [98.0, 0.3, 0.42, 2.5, 0.3, 1.1, 0.9, 1.1, 99.1, 97.1, 0.02];

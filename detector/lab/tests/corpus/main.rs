@@ -4,6 +4,7 @@
 mod accuracy;
 mod claims;
 mod people;
+mod touch;
 mod training;
 
 use std::io::Write;
@@ -23,10 +24,10 @@ impl Corpus {
     /// `None`, said loudly, where the corpus is absent. In CI that is a failure.
     fn get() -> Option<&'static Self> {
         static CORPUS: LazyLock<Corpus> = LazyLock::new(|| {
-            let read = |part| corpus::read(&corpus::default_folder().join(part)).unwrap();
+            let folder = corpus::default_folder();
             Corpus {
-                train: read("train"),
-                check: read("check"),
+                train: corpus::read_trainable(&folder).unwrap(),
+                check: corpus::read(&folder.join("check")).unwrap(),
             }
         });
         let folder = corpus::default_folder();
@@ -43,9 +44,10 @@ impl Corpus {
         None
     }
 
+    /// Those with a mouse or a keyboard.
     fn held_out(&self) -> impl Iterator<Item = &Recording> {
         self.train
             .iter()
-            .filter(|recording| recording.is_held_out())
+            .filter(|recording| recording.is_held_out() && !recording.is_touch())
     }
 }

@@ -30,10 +30,12 @@ fn a_trembling_hand_is_not_failed() {
                 source.percent(Verdict::passes),
                 source.percent(Verdict::fails),
             );
+            let doubted = source.percent(Verdict::is_doubted);
             println!(
-                "{pixels} px, {}: {passed:.1}% pass, {failed:.1}% fail",
+                "{pixels} px, {}: {passed:.1}% pass, {doubted:.1}% under 0.5, {failed:.1}% fail",
                 source.name
             );
+            assert!(doubted <= 3.0, "{doubted}% score under 0.5");
             worst = failed.max(worst);
         }
     }

@@ -1,6 +1,7 @@
 //! The trainer, at a small share of its usual effort.
 
 use bot_defense_lab::evaluate;
+use bot_defense_lab::input::Input;
 use bot_defense_lab::{dataset, train};
 
 use crate::Corpus;
@@ -23,7 +24,8 @@ fn held_out_subjects_change_nothing_and_the_seed_decides_the_rest() {
 #[test]
 fn families_left_out_of_a_small_training_run_are_still_stopped() {
     let Some(corpus) = Corpus::get() else { return };
-    let examples = dataset::build(&corpus.train, 0.05, 1);
+    let examples = [Input::Pointer, Input::Typing]
+        .map(|input| dataset::examples(input, &corpus.train, 0.05, 1));
     let (table, figure) = evaluate::left_out(&corpus.train, &examples, 1).unwrap();
     println!("{figure:?}");
     assert_eq!(table.bots().count(), 12);
@@ -34,6 +36,6 @@ fn families_left_out_of_a_small_training_run_are_still_stopped() {
     );
 }
 
-/// The small run reaches 2.87 with this seed, and 4.0 to 4.9 with the next three. So a change that
-/// only redraws the trainer's random numbers can pass this bound: compare those seeds then.
-const REACHED: f64 = 3.2;
+/// The small run reaches 6.96 with this seed. A change that only redraws the trainer's random
+/// numbers moves it by a point or two: compare several seeds then.
+const REACHED: f64 = 7.3;

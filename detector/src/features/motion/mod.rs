@@ -1,5 +1,6 @@
 //! The features of strokes.
 
+mod fit;
 mod kinematics;
 mod shape;
 mod speed;
@@ -18,22 +19,7 @@ pub(super) fn observe(strokes: &[Stroke]) -> Vec<Observation> {
         if before != index {
             change = std::array::from_fn(|i| (manners[index][i] - manners[before][i]).abs());
         }
-        Observation {
-            row: row(&[
-                &motion.extent(stroke),
-                &motion.speed_profile(),
-                &motion.main_movement(),
-                &motion.smoothness(),
-                &motion.turning(),
-                &motion.path(),
-                &motion.ends(stroke),
-                &motion.surge(),
-                &motion.steering(),
-                &motion.creeping(),
-                &change,
-            ]),
-            weight: stroke.weight(),
-        }
+        observation(motion, stroke, change)
     };
     motions
         .iter()
@@ -41,4 +27,32 @@ pub(super) fn observe(strokes: &[Stroke]) -> Vec<Observation> {
         .enumerate()
         .map(observe)
         .collect()
+}
+
+/// Each swipe stands alone: someone who scrolls may well repeat their manner.
+pub(super) fn observe_swipes(strokes: &[Stroke]) -> Vec<Observation> {
+    let observe = |stroke| {
+        let motion = Motion::of(stroke);
+        observation(&motion, stroke, motion.polynomial_fit())
+    };
+    strokes.iter().map(observe).collect()
+}
+
+fn observation(motion: &Motion, stroke: &Stroke, last: [f32; 4]) -> Observation {
+    Observation {
+        row: row(&[
+            &motion.extent(stroke),
+            &motion.speed_profile(),
+            &motion.main_movement(),
+            &motion.smoothness(),
+            &motion.turning(),
+            &motion.path(),
+            &motion.ends(stroke),
+            &motion.surge(),
+            &motion.steering(),
+            &motion.creeping(),
+            &last,
+        ]),
+        weight: stroke.weight(),
+    }
 }
