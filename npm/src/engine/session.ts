@@ -17,7 +17,10 @@ export interface Session {
    * session alone: that is the only repeat which the server does not take for a replay.
    */
   unscored?: string | undefined;
+  /** The challenge is a confirmation, or the wait that follows one. */
+  isConfirming?: boolean | undefined;
   /** Times are on the clock of `performance.now`. */
+  challengedAt?: number;
   expiresAt: number;
   /** How long before its end the session is no longer worth starting an attempt in. */
   marginMs: number;

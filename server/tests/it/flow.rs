@@ -216,7 +216,10 @@ async fn a_replica_is_not_misled_by_what_it_remembers(backend: Backend) {
     let mut flow = at(&first.visitor("203.0.113.7").open().await, &second);
     second.advance(10);
     assert_eq!(flow.verify(&scripted(0)).await.status, 400);
-    let token = at(&flow, &first).finish(&nothing).await.token();
+    let token = first
+        .finish_waiting(&mut at(&flow, &first), &nothing)
+        .await
+        .token();
     assert_eq!(second.spend(&token).await["success"], true);
     assert_eq!(
         first.spend(&token).await["error-codes"][0],

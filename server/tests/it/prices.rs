@@ -62,8 +62,14 @@ async fn openings_and_retries_are_not_registrations() {
     for variation in 0..2 {
         assert_eq!(flow.verify(&scripted(variation)).await.status, 400);
     }
-    flow.finish(&Evidence::default()).await.token();
-    assert_eq!(submit(&server, &visitor).await.1.status, 200);
+    server
+        .finish_waiting(&mut flow, &Evidence::default())
+        .await
+        .token();
+    let second = server
+        .finish_waiting(&mut visitor.open().await, &Evidence::default())
+        .await;
+    assert_eq!(second.status, 200);
     for _ in 2..60 {
         assert_eq!(quote(&visitor).await, (1, 4));
     }
@@ -235,9 +241,15 @@ async fn a_slow_engine_waits_by_the_servers_clock_within_a_small_budget() {
         flow.step("verify", fields).await
     };
     let mut flow = server.visitor(IP).open().await;
+    let mut script = Visitor {
+        user_agent: "Mozilla/5.0",
+        ..server.visitor(IP)
+    }
+    .open()
+    .await;
     server.advance(10);
     assert_eq!(
-        ask(&mut flow, &scripted(0)).await.error(),
+        ask(&mut script, &scripted(0)).await.error(),
         (400, "verification_failed")
     );
     for (early_ms, status) in [(1, 400), (0, 200)] {

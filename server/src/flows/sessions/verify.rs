@@ -340,9 +340,6 @@ fn training_sample(
     TrainingSample {
         summary: (site.config.keep_summaries).then(|| assessment.summary().to_bytes()),
         shadow_model: shadow.map(|model| model.id().to_owned()),
-        shadow_confidence: shadow.map(|model| {
-            let related = model.confidence(&assessment.summary());
-            related.unwrap_or_else(|| model.assess(evidence).confidence)
-        }),
+        shadow_confidence: shadow.map(|model| model.assess(evidence).confidence),
     }
 }

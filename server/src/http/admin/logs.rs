@@ -79,7 +79,7 @@ log_routes! {
     attempts, attempts_csv => LoggedStep,
         "id,at,sessionId,site,action,userId,variant,attempt,step,outcome,detail,confidence,\
          threshold,reasons,riskScore,workFactor,network,device,test,label,shadowModel,\
-         shadowConfidence";
+         shadowConfidence,evidenceFormat";
     checks, checks_csv => LoggedCheck,
         "id,at,sessionId,site,action,userId,verdict,enforced,score,reasons,network,userAgent";
 }

@@ -116,14 +116,14 @@ async fn a_story_says_why_after_its_session_is_gone(backend: Backend) {
     let story = read(&server, &path).await;
     assert_eq!(story["ending"], "This visitor failed and got no token.");
     server.advance(5);
-    server
-        .spend(&flow.finish(&Evidence::default()).await.token())
-        .await;
+    let passed = server.finish_waiting(&mut flow, &Evidence::default()).await;
+    server.spend(&passed.token()).await;
 
     let texts = column(&read(&server, &path).await["moments"], "text");
     let steps = [
-        "Attempt 2: the evidence scored 0.50 and needed 0.70. More work was asked for.",
-        "Attempt 2: the step-up was answered. The extra work was done. A token was given.",
+        "Attempt 2: the evidence scored 0.50 and needed 0.70. It looked automated, so a confirmation was asked for.",
+        "Attempt 2: the step-up was answered. A wait was asked for.",
+        "Attempt 2: the step-up was answered. The visit looked automated, and the visitor confirmed, paid the highest price and waited. A token was given.",
         "The backend spent the token.",
     ];
     assert_eq!(texts[0], "The session was opened.");

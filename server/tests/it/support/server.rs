@@ -6,10 +6,12 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use axum::Router;
 use bot_defense::{BotDefense, Config};
+use bot_defense_protocol::evidence::Evidence;
+use serde_json::json;
 use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{Api, Backend, Storage};
+use super::{Api, Backend, Flow, Reply, Storage};
 
 /// A policy with the sites `shop` and `blog`. Work is tiny, and loopback is a trusted proxy, so a
 /// test can give each visitor an address.
@@ -127,6 +129,16 @@ impl Server {
 
     pub fn advance(&self, seconds: i64) {
         self.advance_ms(seconds * 1000);
+    }
+
+    /// As [`Flow::finish`], and sits out each wait that is asked for.
+    pub async fn finish_waiting(&self, flow: &mut Flow, evidence: &Evidence) -> Reply {
+        let mut reply = flow.finish(evidence).await;
+        while let Some(wait_ms) = reply["challenge"]["waitMs"].as_i64() {
+            self.advance_ms(wait_ms);
+            reply = flow.step("verify-work", json!({ "work": "" })).await;
+        }
+        reply
     }
 
     pub async fn reload(&self, policy: Policy) {
