@@ -50,12 +50,15 @@ impl Judgement {
             true => automation::Findings::default(),
             false => automation::examine(submission, assessment, &scored.headers),
         };
-        // Auto-type and voice control time keys as a script does, so that alone is only a doubt.
-        let only_instant_keys =
-            has_signals && has(Reason::InstantKeys) && !has(Reason::ScriptedPointer);
+        // Auto-type and voice control time keys as a script does. Where signals could have shown a
+        // tool and show none, such typing is therefore only a doubt.
+        let only_typing = has_signals
+            && !site.allow_webdriver
+            && !found.withhold_pass
+            && !has(Reason::ScriptedPointer);
         let confidence = match assessment.confidence {
             _ if scored.replayed || found.looks_automated => 0.0,
-            confidence if only_instant_keys => confidence.max(FAIL_BELOW),
+            confidence if only_typing => confidence.max(FAIL_BELOW),
             confidence => confidence,
         };
         let confidence = confidence.min(if found.withhold_pass {

@@ -85,6 +85,15 @@ async fn two_kinds_of_signal_lead_to_the_confirmation_and_one_does_not() {
 }
 
 #[tokio::test]
+async fn auto_type_alone_is_doubted_and_stays_unseen() {
+    let server = Server::start(Policy::default()).await;
+    let mut typed = scripted(0);
+    typed.pointer.clear();
+    let mut flow = open(&server, &server.visitor(IP)).await;
+    assert_eq!(asked(&submit(&mut flow, &typed, &[]).await), ("work", 44));
+}
+
+#[tokio::test]
 async fn neither_the_work_nor_the_wait_can_be_skipped_and_a_retry_is_no_cheaper() {
     let server = Server::start(Policy::default()).await;
     let (mut flow, thin) = (server.visitor(IP).open().await, Evidence::default());
