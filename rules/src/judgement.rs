@@ -10,6 +10,8 @@ use crate::site::SiteRules;
 pub struct Scored<'a> {
     pub assessment: Assessment,
     pub replayed: bool,
+    /// The evidence belongs to a running campaign: many recent visits look as if one program made them.
+    pub in_campaign: bool,
     pub headers: Headers<'a>,
     /// The same address and user agent failed a short while ago.
     pub failed_lately: bool,

@@ -187,6 +187,7 @@ impl Sessions {
             scored = Some(Scored {
                 assessment,
                 replayed,
+                in_campaign: false,
                 headers: caller.headers(),
                 failed_lately: failures.count > 0.0,
             });
