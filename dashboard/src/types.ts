@@ -17,6 +17,16 @@ export interface Site {
   testMode: boolean;
   keepSummaries: boolean;
   threat: { level: 'calm' | 'elevated' | 'attack'; load: number };
+  groups: Group[];
+}
+
+export interface Group {
+  name: string;
+  visits: number;
+  load: number;
+  work: number;
+  ordinaryWork: number;
+  sentTo: string | null;
 }
 
 export interface Provider {

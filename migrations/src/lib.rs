@@ -7,12 +7,12 @@
 pub const SQLITE: &[&str] = &[
     include_str!("../sqlite/0001_initial.sql"),
     include_str!("../sqlite/0002_operations.sql"),
-    include_str!("../sqlite/0003_evidence_format.sql"),
+    include_str!("../sqlite/0003_groups.sql"),
 ];
 
 /// The migrations for PostgreSQL 15 and later, in order. The first is version 1.
 pub const POSTGRES: &[&str] = &[
     include_str!("../postgres/0001_initial.sql"),
     include_str!("../postgres/0002_operations.sql"),
-    include_str!("../postgres/0003_evidence_format.sql"),
+    include_str!("../postgres/0003_groups.sql"),
 ];

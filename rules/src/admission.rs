@@ -4,6 +4,7 @@
 
 use crate::address::AddressInfo;
 use crate::counter::{Op, Ops, Reading, Readings};
+use crate::pressure::GroupLoad;
 use crate::price::WorkFactors;
 use crate::refusal::Refusal;
 use crate::request::{RiskContext, Subject};
@@ -90,18 +91,24 @@ impl Submit<'_> {
             writes,
         )
     }
-
-    /// The price, from what adding this submit to the pressure has read.
-    pub fn price(&self, admission: &Admission, [network, site]: [Reading; 2]) -> WorkFactors {
-        let (network, site) = (
-            network.count - 1.0,
-            site.count - f64::from(u8::from(self.paid)),
-        );
-        (self.request).work_factors(admission.submits, network, site, admission.risk.score)
-    }
 }
 
 impl Admission {
+    /// `network` is what adding this submit to its network's pressure has read.
+    pub fn price(
+        &self,
+        request: &RiskContext<'_>,
+        network: Reading,
+        group: GroupLoad,
+    ) -> WorkFactors {
+        request.work_factors(
+            self.submits,
+            network.count - 1.0,
+            group.load,
+            self.risk.score,
+        )
+    }
+
     /// As the log of checks shows it.
     pub fn verdict(&self) -> Verdict {
         match self.refusal {

@@ -8,13 +8,15 @@ use bot_defense_detector::{FAIL_BELOW, Outcome};
 use bot_defense_protocol::base64url;
 use bot_defense_protocol::evidence::{Evidence, Occurrence, Submission};
 use bot_defense_protocol::wire::{
-    Challenge, Challenged, EvidenceStep, Failed, Method, Passed, Signed,
+    Challenge, Challenged, EvidenceStep, Failed, Method, Passed, Signed, Strategy,
 };
 use bot_defense_protocol::work::MAX_DIFFICULTY;
 
+use crate::address::AddressInfo;
 use crate::confirmation;
 use crate::counter::{Op, Reading};
 use crate::event::EventKind;
+use crate::group::{Client, Group};
 use crate::judgement::{Judgement, Scored};
 use crate::opening::begin_attempt;
 use crate::price::WorkFactors;
@@ -194,30 +196,56 @@ impl<'a> Step<'a> {
         })))
     }
 
-    /// 3a. The evidence of a submit that was let in. `scored` is `None` if it declares automation.
+    /// 3a. The evidence of a submit that was let in, and the group that it is priced in. `scored` is
+    /// `None` if it declares automation.
     pub fn judge_evidence(
+        &self,
+        submitted: &Submitted<'_>,
+        scored: Option<&Scored<'_>>,
+        info: AddressInfo,
+    ) -> (Judgement, Group) {
+        let judged = match scored {
+            Some(scored) => {
+                Judgement::of(&submitted.sent, scored, self.request.site, &self.session)
+            }
+            None => Judgement::of_declared_automation(),
+        };
+        let client = match (submitted.sent.signals, self.session.progress.hashwx) {
+            (None, _) => Client::Format1,
+            (Some(_), false) => Client::Sha256,
+            (Some(_), true) => Client::Current,
+        };
+        let group = Group {
+            kind: judged.kind,
+            client,
+            address: info.into(),
+        };
+        (judged, group)
+    }
+
+    /// Then what follows from that judgement, at the group's `price`.
+    pub fn follow_judgement(
         &mut self,
         submitted: Submitted<'_>,
-        scored: Option<&Scored<'_>>,
+        (judged, group): (Judgement, Group),
         risk: Risk,
         price: WorkFactors,
     ) -> Next {
         let (site, now) = (self.request.site, self.request.now);
-        let judged = match scored {
-            Some(scored) => {
-                Judgement::of(&submitted.sent, scored, site, self.session.progress.failed)
-            }
-            None => Judgement::of_declared_automation(),
-        };
+        let route = site
+            .route(group)
+            .filter(|_| self.request.is_scored() && self.session.strategy == Strategy::Auto);
         let (confidence, has_signals) = (judged.confidence, submitted.sent.signals.is_some());
         let cost = price.cost(site, &self.session, judged.doubt());
         let outcome = match Outcome::of(confidence, cost.threshold) {
             // An SDK that can show the confirmation gets it at once. An older one must try again.
             Outcome::Fail if has_signals && judged.suspect => Outcome::Challenge,
+            Outcome::Pass if route.is_some() => Outcome::Challenge,
             outcome => outcome,
         };
         // A person's evidence still passes after a failure. Thin evidence does not.
-        let suspect = judged.suspect && outcome != Outcome::Pass;
+        let failed = judged.suspect && outcome != Outcome::Pass;
+        let suspect = failed || route.is_some();
         // A small rise in the price is not worth another round trip.
         let quoted = submitted.quoted_difficulty;
         let owed = if cost.entry / 2 >= quoted {
@@ -235,7 +263,7 @@ impl<'a> Step<'a> {
         self.looks_automated = judged.suspect && confidence < FAIL_BELOW;
         let progress = &mut self.session.progress;
         progress.counted = true;
-        progress.failed |= suspect;
+        progress.failed |= failed;
         progress.finding = Finding {
             confidence,
             threshold: cost.threshold,
@@ -255,6 +283,7 @@ impl<'a> Step<'a> {
             wait_ms: (!self.paid).then_some(cost.wait_ms),
             evidence_passed: outcome == Outcome::Pass,
             suspect,
+            route,
             issued: Vec::new(),
         };
         let step_ups = self.step_ups();

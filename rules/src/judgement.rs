@@ -4,6 +4,8 @@ use bot_defense_detector::automation::{self, Headers};
 use bot_defense_detector::{Assessment, FAIL_BELOW, Reason};
 use bot_defense_protocol::evidence::{PointerDevice, Submission};
 
+use crate::group::VisitorKind;
+use crate::session::Session;
 use crate::site::SiteRules;
 
 /// What the server has found out about a submit's evidence.
@@ -17,7 +19,8 @@ pub struct Scored<'a> {
     pub failed_lately: bool,
 }
 
-pub(crate) struct Judgement {
+pub struct Judgement {
+    pub(crate) kind: VisitorKind,
     pub(crate) confidence: f64,
     pub(crate) reasons: Vec<&'static str>,
     /// This evidence, or an earlier failure, rules out the unseen step-up.
@@ -30,6 +33,7 @@ impl Judgement {
     /// The browser says that a program drives it.
     pub(crate) fn of_declared_automation() -> Self {
         Self {
+            kind: VisitorKind::Automated,
             confidence: 0.0,
             reasons: vec!["webdriver"],
             suspect: true,
@@ -37,12 +41,11 @@ impl Judgement {
         }
     }
 
-    /// `failed_before` is whether an earlier attempt of this session did.
     pub(crate) fn of(
         submission: &Submission,
         scored: &Scored<'_>,
         site: &SiteRules,
-        failed_before: bool,
+        session: &Session,
     ) -> Self {
         let (assessment, evidence) = (&scored.assessment, &submission.evidence);
         let (has_signals, has) = (submission.signals.is_some(), |reason| {
@@ -73,16 +76,30 @@ impl Judgement {
         let claims_agree =
             found.consistent_phone || !has_signals && evidence.environment.touch_screen;
         // Many phones share an address and a user agent, so another's failure does not count for one.
-        let earlier = failed_before || scored.failed_lately && !found.consistent_phone;
+        let earlier = session.progress.failed || scored.failed_lately && !found.consistent_phone;
         let reasons = scored.replayed.then_some(&Reason::Replayed).into_iter();
         let reasons = reasons.chain(&assessment.reasons).chain(&found.reasons);
+        let suspect =
+            !site.allow_webdriver && (confidence < FAIL_BELOW || earlier || found.refused_before);
+        let passes = confidence >= site.settings_of(session.variant.as_deref()).threshold;
+        let kind = match (passes, touched) {
+            (true, true) => VisitorKind::Touch,
+            (true, _) if has(Reason::NaturalPointer) => VisitorKind::Pointer,
+            (true, _) => VisitorKind::Typing,
+            _ if suspect || confidence < FAIL_BELOW => VisitorKind::Automated,
+            _ if scored.in_campaign => VisitorKind::Campaign,
+            (_, true) => VisitorKind::Taps,
+            _ if has(Reason::AssistedInput) => VisitorKind::Assisted,
+            _ if has(Reason::NoEvidence) => VisitorKind::Nothing,
+            _ => VisitorKind::Unclear,
+        };
         Self {
+            kind,
             confidence,
             reasons: (reasons.map(|reason| reason.code()))
                 .chain(earlier.then_some("earlier_failure"))
                 .collect(),
-            suspect: !site.allow_webdriver
-                && (confidence < FAIL_BELOW || earlier || found.refused_before),
+            suspect,
             phone: touched && claims_agree && confidence >= NO_EVIDENCE,
         }
     }

@@ -12,14 +12,17 @@
 pub mod address;
 pub mod admission;
 pub mod attempt;
+pub mod baseline;
 pub mod check;
 pub mod confirmation;
 pub mod counter;
 pub mod event;
+pub mod group;
 pub mod hash;
 pub mod judgement;
 pub mod names;
 pub mod opening;
+pub mod pressure;
 pub mod price;
 pub mod proof;
 pub mod refusal;

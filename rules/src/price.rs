@@ -1,13 +1,14 @@
 //! The work that a token costs. It rises with recent traffic from the address, its network and the
-//! whole site, and falls as that traffic leaves the counters' windows.
+//! visitor's group, and falls as that traffic leaves the counters' windows.
 
 use bot_defense_protocol::work::MAX_DIFFICULTY;
 
 use crate::counter::{Op, Reading};
-use crate::hash::Hasher;
+use crate::group::{Group, VisitorKind};
+use crate::pressure::{SitePressure, surge};
 use crate::request::{RiskContext, Subject};
 use crate::session::Session;
-use crate::site::{Rate, SiteRules};
+use crate::site::SiteRules;
 
 /// How many times the ordinary work is due, by cause.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,7 +16,9 @@ pub struct WorkFactors {
     /// For the address's and the user's use of their limit, and the request's risk.
     own: u32,
     network: u32,
-    site: u32,
+    group: u32,
+    /// The group's factor for the entry work.
+    group_at_entry: u32,
 }
 
 /// What one attempt costs.
@@ -35,24 +38,20 @@ impl WorkFactors {
     const ORDINARY: Self = Self {
         own: 1,
         network: 1,
-        site: 1,
+        group: 1,
+        group_at_entry: 1,
     };
 
-    /// Whether the whole site's traffic is past its normal.
-    pub fn is_site_busy(pressure: Reading, site: &SiteRules) -> bool {
-        surge(pressure.count, site.adaptation.site) > 1
-    }
-
-    /// A trusted user is spared the site's factor, and steps up at the price of entry. `doubt`
+    /// A trusted user is spared the group's factor, and steps up at the price of entry. `doubt`
     /// multiplies the step-up.
     pub(crate) fn cost(self, site: &SiteRules, session: &Session, doubt: u32) -> AttemptCost {
         let (settings, attempt) = (
             site.settings_of(session.variant.as_deref()),
             session.progress.attempt,
         );
-        let (wave, step_up_factor) = match session.progress.trusted {
-            true => (1, 1),
-            false => (self.site.min(MOST_SITE_FACTOR), site.work.step_up_factor),
+        let (wave, at_entry, step_up_factor) = match session.progress.trusted {
+            true => (1, 1, 1),
+            false => (self.group, self.group_at_entry, site.work.step_up_factor),
         };
         let capped =
             |wave: u32| (self.own.max(self.network).saturating_mul(wave)).min(site.work.max_factor);
@@ -64,8 +63,7 @@ impl WorkFactors {
         let raised =
             settings.threshold + site.adaptation.threshold_rise * f64::from(doublings) / 3.0;
         AttemptCost {
-            // Most people pass on their evidence, so the site's factor weighs mainly on the step-up.
-            entry: difficulty(capped(wave.isqrt())),
+            entry: difficulty(capped(at_entry)),
             step_up: difficulty(factor * step_up_factor * attempt),
             wait_ms: site.wait.duration.millis()
                 * i64::from((factor * attempt).min(MOST_WAIT_FACTOR)),
@@ -80,6 +78,13 @@ impl WorkFactors {
 }
 
 impl RiskContext<'_> {
+    pub fn site_pressure(&self) -> SitePressure<'_> {
+        SitePressure {
+            site: self.site,
+            hasher: self.hasher,
+        }
+    }
+
     /// The counters that [`Self::quote`] needs.
     pub fn quote_reads(&self) -> [Option<Op>; 4] {
         let ([address, user], [network, site]) = (self.submits(), self.add_pressure(0, false));
@@ -93,7 +98,14 @@ impl RiskContext<'_> {
         counted: bool,
     ) -> WorkFactors {
         let submits = address.count.max(user.count) as u32 + u32::from(!counted);
-        self.work_factors(submits, network.count, site.count, 0)
+        // The group is not known yet, so only a normal that the operator has set shows in a quote.
+        let load =
+            (self.site.adaptation.site).map_or(0.0, |normal| site.count / f64::from(normal.count));
+        let factors = self.work_factors(submits, network.count, load, 0);
+        WorkFactors {
+            group_at_entry: factors.group_at_entry.min(2),
+            ..factors
+        }
     }
 
     /// Adds to the network's and the site's pressure. A step that was not `paid` for with work adds
@@ -101,7 +113,7 @@ impl RiskContext<'_> {
     pub fn add_pressure(&self, weight: u32, paid: bool) -> [Option<Op>; 2] {
         let normal = self.site.adaptation.network.per.millis();
         let network = self.counter("pressure", "", Subject::Network, normal);
-        let site = site_pressure(self.site, self.hasher);
+        let site = self.site_pressure().total();
         [
             network.adding(weight),
             site.adding(weight * u32::from(paid)),
@@ -121,7 +133,7 @@ impl RiskContext<'_> {
         &self,
         submits: u32,
         network: f64,
-        site: f64,
+        group_load: f64,
         score: u8,
     ) -> WorkFactors {
         let rules = self.site;
@@ -137,24 +149,33 @@ impl RiskContext<'_> {
         let risk = 1 + u32::from(score >= rules.risk.challenge_at);
         WorkFactors {
             own: submits.div_ceil(rate.count).max(1).saturating_mul(risk),
-            network: surge(network, rules.adaptation.network),
-            site: surge(site, rules.adaptation.site),
+            network: surge(network / f64::from(rules.adaptation.network.count)),
+            group: group_factor(group_load),
+            // A group that passes is mostly people, so its factor weighs mainly on the step-up.
+            group_at_entry: group_factor(group_load).isqrt(),
         }
     }
 }
 
-/// An op that reads the whole site's pressure.
-pub fn site_pressure(site: &SiteRules, hasher: &Hasher) -> Op {
-    let key = hasher.short(&[b"pressure", site.key.as_bytes(), b"", b"s", b""]);
-    Op::reading(key, site.adaptation.site.per.millis())
+/// What a token costs a member of `group` at this `load`, in multiples of the entry work.
+pub fn of_group(site: &SiteRules, group: Group, load: f64) -> u32 {
+    let work = site.work;
+    let factor = group_factor(if site.monitor_only { 0.0 } else { load });
+    let step_up = factor.min(work.max_factor) * work.step_up_factor;
+    factor.isqrt().min(work.max_factor)
+        + match group.kind {
+            kind if kind.passes() => 0,
+            VisitorKind::Taps => step_up.div_ceil(2),
+            VisitorKind::Automated => work.max_factor * work.step_up_factor,
+            _ => step_up,
+        }
 }
 
-/// The work's multiplier: (recent traffic ÷ normal traffic)², and at least 1.
-fn surge(pressure: f64, normal: Rate) -> u32 {
-    ((pressure / f64::from(normal.count)).powi(2).ceil() as u32).max(1)
+fn group_factor(load: f64) -> u32 {
+    surge(load).min(MOST_GROUP_FACTOR)
 }
 
-/// The site's factor applies to every visitor, so its ceiling is lower than the others'.
-const MOST_SITE_FACTOR: u32 = 16;
+/// A bot can join a group of people, so this ceiling is lower than the others'.
+const MOST_GROUP_FACTOR: u32 = 16;
 const MOST_WAIT_FACTOR: u32 = 6;
 const HIGHEST_RAISED_THRESHOLD: f64 = 0.95;

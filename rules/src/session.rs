@@ -6,6 +6,7 @@ use bot_defense_protocol::work::{PUZZLE_COUNT, Puzzles};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use crate::group::GroupRoute;
 use crate::time;
 
 #[derive(Clone, Debug)]
@@ -42,6 +43,8 @@ pub struct Progress {
     pub trusted: bool,
     /// An attempt looked automated, which counts against the later ones.
     pub failed: bool,
+    /// Its work is HashWX, and not `sha256-v1`.
+    pub hashwx: bool,
     pub device: Option<String>,
     pub finding: Finding,
     #[serde(rename = "course")]
@@ -152,6 +155,8 @@ pub struct StepUpPlan {
     pub evidence_passed: bool,
     /// The visitor looks automated, so only a provider or a confirmation earns a token.
     pub suspect: bool,
+    /// The operator has chosen which of those.
+    pub route: Option<GroupRoute>,
     /// The step-ups issued so far, in order.
     pub issued: Vec<Method>,
 }

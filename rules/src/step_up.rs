@@ -4,6 +4,7 @@ use bot_defense_detector::Outcome;
 use bot_defense_protocol::wire::{Method, Strategy};
 use bot_defense_protocol::work::MAX_DIFFICULTY;
 
+use crate::group::GroupRoute;
 use crate::proof::Proof;
 use crate::session::{Session, StepUpPlan, StepUpTask};
 use crate::site::{SiteRules, StepUp};
@@ -73,6 +74,12 @@ impl StepUps {
             allowed.retain(|&step_up| step_up != StepUp::Work);
             // The gate can show a CAPTCHA on any page. A liveness check needs the page's own code.
             allowed.push(StepUp::Captcha);
+            match session.progress.plan.route {
+                Some(GroupRoute::Confirmation) => allowed.clear(),
+                Some(GroupRoute::Captcha) => allowed.insert(0, StepUp::Captcha),
+                Some(GroupRoute::Liveness) => allowed.insert(0, StepUp::Liveness),
+                None => {}
+            }
         }
         allowed.retain(|&step_up| site.offers(step_up));
         Self {

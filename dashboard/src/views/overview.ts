@@ -7,6 +7,7 @@ import { count, percent, time } from '../format.js';
 import { badge, type Column, card, code, csvLink, hint, ranking, table } from '../parts.js';
 import type { Incident, NoisyNetwork, Outcomes, Site, Stats, Status } from '../types.js';
 import { type Context, sitesInScope, thresholdsOf, type View } from '../view.js';
+import { groupsOf } from './groups.js';
 
 export function overview(context: Context): View {
   const { scope, left, link } = context;
@@ -15,7 +16,7 @@ export function overview(context: Context): View {
   const notes = h('div', { class: 'stack' });
   const tiles = h('div', { class: 'tiles' });
   const [methods, reasons, checks] = [h('div'), h('div'), h('div')];
-  const [networks, health] = [h('div'), h('div')];
+  const [groups, networks, health] = [h('div'), h('div'), h('div')];
   const daily = csvLink('Daily totals as CSV', 'daily', { site: scope.site });
   const traffic = h(
     'div',
@@ -41,6 +42,7 @@ export function overview(context: Context): View {
     content: [
       notes,
       tiles,
+      card('Groups in the last five minutes', groups),
       traffic,
       h('div', { class: 'columns wide-first' }, ...bottom),
       hint(daily),
@@ -54,6 +56,7 @@ export function overview(context: Context): View {
       const open = status.incidents.filter(({ ended }) => !ended).map(banner);
       fill(notes, ...open, ...caveats(stats), traffic.hidden && firstSteps(sites));
       fill(tiles, threatTile(sites), ...totalTiles(stats.totals));
+      fill(groups, ...groupsOf(sites));
       outcomes.show(stats);
       spread.show(stats);
       const tokens = (q: string) => link('attempts', { q, outcome: 'pass' });

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use bot_defense_protocol::wire::{Challenge, Method, Strategy};
 use serde::Deserialize;
 
+use crate::group::{Group, GroupRoute};
 use crate::span::Span;
 pub use risk::{Adaptation, Rate, RiskConfig};
 
@@ -32,6 +33,7 @@ pub struct SiteRules {
     pub risk: RiskConfig,
     pub adaptation: Adaptation,
     pub variants: Vec<Variant>,
+    pub groups: BTreeMap<String, GroupRoute>,
     /// What a browser needs to show the site's CAPTCHA, if it has one.
     pub captcha: Option<Challenge>,
     pub has_liveness: bool,
@@ -60,6 +62,16 @@ impl SiteRules {
             StepUp::Captcha => self.captcha.is_some(),
             StepUp::Liveness => self.has_liveness,
         }
+    }
+
+    /// Where the operator sends `group`. The selector with the most words decides.
+    pub fn route(&self, group: Group) -> Option<GroupRoute> {
+        let matching = self
+            .groups
+            .iter()
+            .filter(|(selector, _)| group.matches(selector));
+        let narrowest = matching.max_by_key(|(selector, _)| selector.matches('/').count());
+        narrowest.map(|(_, &route)| route)
     }
 
     /// The variant that `lot`, a uniform number, falls in.

@@ -97,7 +97,8 @@ impl Default for Points {
 #[serde(default, deny_unknown_fields)]
 pub struct Adaptation {
     pub network: Rate,
-    pub site: Rate,
+    /// `None` to learn it.
+    pub site: Option<Rate>,
     pub threshold_rise: f64,
     pub trust_after: u32,
 }
@@ -106,7 +107,7 @@ impl Default for Adaptation {
     fn default() -> Self {
         Self {
             network: Rate::new(60, 300),
-            site: Rate::new(600, 300),
+            site: None,
             threshold_rise: 0.15,
             trust_after: 3,
         }

@@ -14,6 +14,7 @@ use crate::base::outbound;
 use crate::base::tasks::Tasks;
 use crate::config::schema::ConfigFile;
 use crate::flows::addresses::{Addresses, NetworkRules};
+use crate::flows::baselines::Baselines;
 use crate::flows::check_log::CheckLog;
 use crate::flows::checks::Checks;
 use crate::flows::loaded_config::LoadedConfig;
@@ -60,6 +61,7 @@ pub(super) async fn start(
         Arc::new(Replays::open(store.clone(), &sketch_key, server.replay_capacity).await?);
     replays.catch_up(file.retention.replays.millis()).await?;
     let network_rules = Arc::new(NetworkRules::load(store.clone()).await?);
+    let baselines = Arc::new(Baselines::load(store.clone(), clock.clone()).await?);
     let ranges = Arc::new(LiveRanges::open(file.ranges_dir()).map_err(StartError::of)?);
     let client = outbound::client().map_err(StartError::of)?;
     let loaded = LoadedConfig::new(file, &client, None).map_err(StartError::of)?;
@@ -81,6 +83,7 @@ pub(super) async fn start(
         },
         log: check_log.clone(),
         metrics: metrics.clone(),
+        baselines: baselines.clone(),
         throttle: LogThrottle::default(),
     });
     let tokens = Arc::new(Tokens {
@@ -179,6 +182,12 @@ pub(super) async fn start(
     tasks.every(ms(2000), "reading address lists", &ranges, |ranges| {
         tokio::task::spawn_blocking(move || ranges.refresh())
     });
+    tasks.every(
+        ms(2000),
+        "learning the baseline",
+        &baselines,
+        async |baselines| baselines.share().await,
+    );
     tasks.every(ms(5000), "tallying", &reports, async |reports| {
         reports.tally().await
     });

@@ -119,6 +119,8 @@ impl BotDefense {
     /// Call it once the listener has stopped.
     pub async fn stop(&self) {
         self.tasks.finish().await;
+        // The last two seconds of visits matter too little to report their loss.
+        let _ = self.checks.risk.baselines.share().await;
         if let Err(error) = self.maintenance.check_log.flush().await {
             tracing::warn!(%error, "the last checks were not logged");
         }

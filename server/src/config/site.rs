@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use bot_defense_detector::DEFAULT_THRESHOLD;
 use bot_defense_protocol::wire::{Challenge, Strategy};
+use bot_defense_rules::group::GroupRoute;
 use bot_defense_rules::site::{
     Adaptation, Rate, RiskConfig, SiteRules, StepUp, TestMode, Variant, WaitConfig, WorkConfig,
 };
@@ -44,6 +45,7 @@ pub(crate) struct SiteConfig {
     pub(crate) risk: RiskConfig,
     pub(crate) adaptation: Adaptation,
     pub(crate) variants: Vec<Variant>,
+    pub(crate) groups: BTreeMap<String, GroupRoute>,
     pub(crate) captcha: Option<CaptchaConfig>,
     pub(crate) liveness: Option<LivenessConfig>,
     pub(crate) jwt: Option<JwtConfig>,
@@ -76,6 +78,7 @@ impl Default for SiteConfig {
             risk: RiskConfig::default(),
             adaptation: Adaptation::default(),
             variants: Vec::new(),
+            groups: BTreeMap::new(),
             captcha: None,
             liveness: None,
             jwt: None,
@@ -106,6 +109,7 @@ impl SiteConfig {
             risk: self.risk,
             adaptation: self.adaptation,
             variants: self.variants.clone(),
+            groups: self.groups.clone(),
             captcha,
             has_liveness: self.liveness.is_some(),
         }

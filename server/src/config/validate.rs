@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 
 use bot_defense_protocol::wire::Strategy;
 use bot_defense_protocol::work::MAX_DIFFICULTY;
+use bot_defense_rules::group::{Group, GroupRoute};
 use bot_defense_rules::site::{Rate, StepUp};
 use bot_defense_rules::span::Span;
 use bot_defense_rules::time::DAY_MS;
@@ -179,7 +180,20 @@ fn site(site: &SiteConfig, table: &mut Table<'_>) {
     table.require("risk", rising && risk.log_at > 0, order);
     table.seconds("risk.block_for", risk.block_for, 1..=DAY);
     table.rate("adaptation.network", site.adaptation.network, 1);
-    table.rate("adaptation.site", site.adaptation.site, 1);
+    if let Some(normal) = site.adaptation.site {
+        table.rate("adaptation.site", normal, 1);
+    }
+    for (selector, route) in &site.groups {
+        let key = format!("groups.{selector}");
+        let names_group = Group::all().any(|group| group.matches(selector));
+        table.require(&key, names_group, "names no group: write a kind, a client or a kind of address, such as nothing or taps/format_1/datacenter");
+        let (ready, needs) = match route {
+            GroupRoute::Confirmation => continue,
+            GroupRoute::Captcha => (site.captcha.is_some(), "needs [sites.captcha]"),
+            GroupRoute::Liveness => (site.liveness.is_some(), "needs [sites.liveness]"),
+        };
+        table.require(&key, ready, needs);
+    }
     table.within(
         "adaptation.threshold_rise",
         site.adaptation.threshold_rise,

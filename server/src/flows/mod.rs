@@ -1,6 +1,7 @@
 //! What a request does: load its state, let the rules decide, and store the result.
 
 pub(crate) mod addresses;
+pub(crate) mod baselines;
 pub(crate) mod check_log;
 pub(crate) mod checks;
 pub(crate) mod loaded_config;

@@ -3,10 +3,12 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use bot_defense_rules::admission::{self, Submit};
+use bot_defense_rules::admission::{self, Admission, Submit};
+use bot_defense_rules::group::Group;
 use bot_defense_rules::hash::Hasher;
 use bot_defense_rules::opening::Opening;
-use bot_defense_rules::price::{self, WorkFactors};
+use bot_defense_rules::pressure::{GroupLoad, SitePressure};
+use bot_defense_rules::price::WorkFactors;
 use bot_defense_rules::refusal::Refusal;
 use bot_defense_rules::request::RiskContext;
 use bot_defense_rules::risk::{Risk, Verdict};
@@ -14,6 +16,7 @@ use bot_defense_rules::site::SiteRules;
 use bot_defense_rules::user_agent::UserAgent;
 
 use super::addresses::Addresses;
+use super::baselines::Baselines;
 use super::check_log::CheckLog;
 use super::loaded_config::LoadedConfig;
 use super::metrics::Metrics;
@@ -26,6 +29,7 @@ pub(crate) struct RiskTracker {
     pub(crate) addresses: Addresses,
     pub(crate) log: Arc<CheckLog>,
     pub(crate) metrics: Arc<Metrics>,
+    pub(crate) baselines: Arc<Baselines>,
     pub(crate) throttle: LogThrottle,
 }
 
@@ -122,11 +126,8 @@ impl RiskTracker {
         Ok(())
     }
 
-    /// Scores a submit, counts it, and gives its risk and its price.
-    pub(crate) async fn admit_submit(
-        &self,
-        submit: Submit<'_>,
-    ) -> Result<(Risk, WorkFactors), Refusal> {
+    /// Scores a submit, and counts it against the limits.
+    pub(crate) async fn admit_submit(&self, submit: Submit<'_>) -> Result<Admission, Refusal> {
         let (request, reads) = (submit.request, submit.reads());
         let (site, now) = (request.site, request.now);
         let seen = self.counters.count_all(reads, now).await;
@@ -141,19 +142,38 @@ impl RiskTracker {
         if let Some(refusal) = admission.refusal.clone() {
             self.enforce(request, refusal)?;
         }
-        // Added as it is read, so that submits which arrive together see each other.
-        let pressure = self
+        Ok(admission)
+    }
+
+    /// Adds a submit to the pressure as that is read, so that submits which arrive together see each
+    /// other. One that was not `paid` for with work adds to its network's alone.
+    pub(crate) async fn price(
+        &self,
+        request: &RiskContext<'_>,
+        admission: &Admission,
+        group: Group,
+        paid: bool,
+    ) -> WorkFactors {
+        let (site, now, pressure) = (request.site, request.now, request.site_pressure());
+        let ([network, _], visits) = (
+            request.add_pressure(1, paid),
+            u32::from(paid && request.is_scored()),
+        );
+        let [total, own, pointer, typing, touch] = pressure
+            .group_ops(group, visits)
+            .map(|op| network.and(Some(op)));
+        let [network, of_group @ ..] = self
             .counters
-            .count(request.add_pressure(1, submit.paid), now)
+            .count([network, total, own, pointer, typing, touch], now)
             .await;
-        if WorkFactors::is_site_busy(pressure[1], site) && self.throttle.is_due("wave", now) {
-            tracing::warn!(
-                site = site.key,
-                "traffic is past `adaptation.site`, so work is rising; raise that if this is normal"
-            );
+        let seen = pressure.load(group, &self.baselines.of(&site.key), of_group, visits, now);
+        if visits > 0 {
+            self.baselines.count(&site.key, group, now);
         }
-        let price = submit.price(&admission, pressure);
-        Ok((admission.risk, price))
+        if seen.load > 1.0 && self.throttle.is_due("wave", now) {
+            tracing::warn!(site = site.key, %group, "a group's traffic is past its normal, so its work is rising");
+        }
+        admission.price(request, network, seen)
     }
 
     /// The price now, for a session that is already `counted` against the limits or soon will be.
@@ -166,12 +186,32 @@ impl RiskTracker {
         )
     }
 
-    /// The pressure on a site, as a multiple of its normal.
+    /// The pressure on a whole site, as a multiple of its normal.
     pub(crate) async fn site_load(&self, site: &SiteRules, now: i64) -> f64 {
-        let pressure = self
-            .counters
-            .count_one(price::site_pressure(site, &self.hasher), now);
-        pressure.await.count / f64::from(site.adaptation.site.count)
+        let pressure = SitePressure {
+            site,
+            hasher: &self.hasher,
+        };
+        let total = self.counters.count_one(pressure.total(), now).await;
+        total.count / f64::from(pressure.normal().count)
+    }
+
+    pub(crate) async fn group_loads(&self, site: &SiteRules, now: i64) -> Vec<(Group, GroupLoad)> {
+        let (pressure, baseline) = (
+            SitePressure {
+                site,
+                hasher: &self.hasher,
+            },
+            self.baselines.of(&site.key),
+        );
+        let ops: Vec<_> = Group::all()
+            .flat_map(|group| pressure.group_ops(group, 0))
+            .collect();
+        let readings = self.counters.apply(&ops, now).await;
+        let groups = Group::all().zip(readings.as_chunks().0);
+        groups
+            .map(|(group, &readings)| (group, pressure.load(group, &baseline, readings, 0, now)))
+            .collect()
     }
 
     pub(crate) fn refuse_if_denied(&self, request: &RiskContext<'_>) -> Result<(), Refusal> {

@@ -26,7 +26,6 @@ pub(super) fn policy(secret: &str) -> String {
         origins = ["self"]
         keep_summaries = true
         work.difficulty = 4
-        adaptation.site = {{ count = 1500, per = "5m" }}
         variants = [{{ name = "control", weight = 3 }}, {{ name = "stricter", threshold = 0.9 }}]
         "#
     )

@@ -162,8 +162,11 @@ impl Sessions {
             info: self.risk.addresses.info(config, request).await,
             paid: step.paid,
         };
-        let failure = confirmation::recent_failure(request, submit.info.protected);
-        let (risk, price) = self.risk.admit_submit(submit).await?;
+        let (info, failure) = (
+            submit.info,
+            confirmation::recent_failure(request, submit.info.protected),
+        );
+        let admission = self.risk.admit_submit(submit).await?;
 
         let mut scored = None;
         if !submitted.declares_automation {
@@ -192,7 +195,12 @@ impl Sessions {
                 failed_lately: failures.count > 0.0,
             });
         }
-        let next = step.judge_evidence(submitted, scored.as_ref(), risk, price);
+        let judged = step.judge_evidence(&submitted, scored.as_ref(), info);
+        let price = self
+            .risk
+            .price(request, &admission, judged.1, step.paid)
+            .await;
+        let next = step.follow_judgement(submitted, judged, admission.risk, price);
         let failure = failure
             .filter(|_| step.looks_automated)
             .map(|op| op.adding(1));

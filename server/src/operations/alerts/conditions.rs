@@ -16,12 +16,16 @@ pub(super) async fn present(
     let mut seen = Vec::new();
     for site in &loaded.sites {
         let key = site.config.key.as_str();
-        let threat = reports.threat(site).await?;
+        let groups = reports.groups(&site.rules).await;
+        let threat = reports.threat(site, &groups).await?;
         if threat.level == Level::Attack {
-            let summary = format!(
+            let mut summary = format!(
                 "Under attack: the load is {:.1} times the normal.",
                 threat.load
             );
+            if let Some(group) = groups.first().filter(|group| group.load >= 2.0) {
+                summary += &format!(" The group {} is under the most pressure.", group.name);
+            }
             seen.push(Incident::seen("attack", Some(key), summary, now));
         }
         let recent = reports.outcomes(Window::recent(key, now)).await?;

@@ -1,6 +1,7 @@
 //! The figures of the dashboard, the alerts and the metrics. `docs/dashboard.md` describes them.
 
 pub(crate) mod figures;
+mod groups;
 mod prometheus;
 pub(crate) mod status;
 pub(crate) mod story;

@@ -16,10 +16,15 @@ impl Reports {
     pub(crate) async fn metrics_text(&self) -> Result<String, std::fmt::Error> {
         let (mut registry, loaded) = (self.risk.metrics.registry(), self.config.load_full());
         let (pressure, backlog, build) = (Gauges::default(), Gauges::default(), Gauges::default());
+        let groups = Gauges::default();
         for site in &loaded.sites {
             let load = self.risk.site_load(&site.rules, self.clock.now()).await;
             let labels = vec![("site", site.config.key.clone())];
             pressure.get_or_create(&labels).set(load);
+            for group in self.groups(&site.rules).await {
+                let labels = [labels.clone(), vec![("group", group.name)]].concat();
+                groups.get_or_create(&labels).set(group.load);
+            }
         }
         let backlogs = self.event_backlogs(&loaded).await;
         for (consumer, waiting) in backlogs.iter().flatten() {
@@ -32,6 +37,7 @@ impl Reports {
         let labels = vec![("version", version.into()), ("model", model.into())];
         build.get_or_create(&labels).set(1.0);
         registry.register("site_pressure", "Pressure over the normal", pressure);
+        registry.register("group_load", "A group's visits over its normal", groups);
         registry.register("event_backlog", "Events yet to be taken", backlog);
         registry.register("build_info", "The release and the model", build);
 

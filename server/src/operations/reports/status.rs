@@ -2,14 +2,17 @@
 
 use std::collections::HashSet;
 
+use bot_defense_rules::pressure::SitePressure;
 use bot_defense_rules::time;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Reports;
+use super::groups::GroupStatus;
 use crate::flows::loaded_config::{LoadedConfig, Site};
 use crate::flows::provider_health::ProviderKind;
 use crate::operations::events::delivery::consumer_name;
+use crate::operations::share::Share;
 use crate::storage::counters::CountersHealth;
 use crate::storage::store::{Incident, ProviderRecord, StoreError, Window};
 
@@ -40,12 +43,15 @@ struct SiteStatus {
     test_mode: bool,
     keep_summaries: bool,
     threat: Threat,
+    /// Those with visits in the last five minutes, the highest load first.
+    groups: Vec<GroupStatus>,
 }
 
 #[derive(Serialize, ToSchema)]
 pub(crate) struct Threat {
     pub(crate) level: Level,
-    /// The site's pressure or its rate of refusals, whichever is higher, over `adaptation.site`.
+    /// The highest of the groups' loads, and the pressure and the rate of refusals over
+    /// `adaptation.site`. It is also past 1 while most attempts fail or look automated.
     pub(crate) load: f64,
 }
 
@@ -93,14 +99,15 @@ impl Reports {
         let loaded = self.config.load_full();
         let mut sites = Vec::new();
         for site in &loaded.sites {
-            let config = &site.config;
+            let (config, groups) = (&site.config, self.groups(&site.rules).await);
             sites.push(SiteStatus {
                 key: config.key.clone(),
                 threshold: config.threshold,
                 monitor_only: config.monitor_only,
                 test_mode: config.test_mode.is_some(),
                 keep_summaries: config.keep_summaries,
-                threat: self.threat(site).await?,
+                threat: self.threat(site, &groups).await?,
+                groups,
             });
         }
         let backlogs = self.event_backlogs(&loaded).await?.into_iter();
@@ -116,13 +123,40 @@ impl Reports {
     }
 
     /// Pressure comes from verification alone, so refusals stand for an attack on checked routes.
-    pub(crate) async fn threat(&self, site: &Site) -> Result<Threat, StoreError> {
+    pub(crate) async fn threat(
+        &self,
+        site: &Site,
+        groups: &[GroupStatus],
+    ) -> Result<Threat, StoreError> {
         let window = Window::recent(&site.config.key, self.clock.now());
         let recent = self.outcomes(window).await?;
-        let normal = site.config.adaptation.site;
+        let normal = SitePressure {
+            site: &site.rules,
+            hasher: &self.risk.hasher,
+        }
+        .normal();
         let windows = (window.now - window.from) as f64 / normal.per.millis() as f64;
         let refusals = (recent.refused + recent.spared) as f64 / windows / f64::from(normal.count);
-        let load = refusals.max(self.risk.site_load(&site.rules, window.now).await);
+        let whole_site = match site.rules.adaptation.site {
+            Some(_) => self.risk.site_load(&site.rules, window.now).await,
+            None => 0.0,
+        };
+        let automated = groups
+            .iter()
+            .filter(|group| group.name.starts_with("automated"));
+        let automated = i64::from(automated.map(|group| group.visits).sum::<u32>());
+        // Failures alone are never an attack: a broken page causes them too.
+        let failing =
+            Share::new(recent.failed.max(automated), recent.attempts).low / USUAL_FAILURES;
+        let failing = if recent.attempts < 20 {
+            0.0
+        } else {
+            failing.min(1.9)
+        };
+        let loads = groups.iter().map(|group| group.load);
+        let load = loads
+            .chain([refusals, whole_site, failing])
+            .fold(0.0, f64::max);
         let level = match load {
             2.0.. => Level::Attack,
             ..=1.0 => Level::Calm,
@@ -187,3 +221,6 @@ impl Reports {
         Ok(backlogs)
     }
 }
+
+/// The share of attempts past which failures raise the threat level.
+const USUAL_FAILURES: f64 = 0.35;

@@ -1,10 +1,10 @@
 //! Deletes what has expired.
 
-use super::{Store, StoreError, Value, values};
+use super::{Store, StoreError, Value, values, visits};
 use crate::config::schema::Retention;
 
 impl Store {
-    /// Each small batch is a transaction of its own, so requests and other replicas get their turn.
+    /// Each small batch is a transaction of its own, so that requests and other replicas can write in between.
     pub(crate) async fn clean_up(
         &self,
         now: i64,
@@ -50,6 +50,12 @@ impl Store {
                 "id",
                 "state = 'ended' AND seen_at < ?",
                 requests(),
+            ),
+            (
+                "bot_defense_hourly_visits",
+                "hour, site, visitor_group",
+                "hour < ?",
+                values![visits::oldest_hour(now)],
             ),
             ("bot_defense_admin_logins", "digest", ended, values![now]),
             ("bot_defense_network_rules", "network", ended, values![now]),

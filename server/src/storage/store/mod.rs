@@ -27,6 +27,7 @@ mod sql;
 mod tallies;
 mod tally;
 mod users;
+mod visits;
 mod writer;
 
 use std::sync::Arc;
@@ -53,6 +54,7 @@ pub(crate) use sessions::session_in;
 pub use sql::Connection;
 pub(crate) use sql::{Row, Value, values};
 pub(crate) use tally::{Kind, Traffic, hundredths};
+pub(crate) use visits::VisitCounts;
 
 #[derive(Clone)]
 pub(crate) struct Store {

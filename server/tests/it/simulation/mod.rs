@@ -1,5 +1,7 @@
 //! An hour of ordinary visitors on a pretend clock, with a wave of no-evidence bots in the middle.
 
+mod groups;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -37,8 +39,7 @@ struct Outcome {
 /// Six in ten use a mouse and the rest a phone. One in eight sits behind one office's address.
 fn ordinary_visits(dice: &mut StdRng, recordings: &[Evidence]) -> Vec<Visit> {
     let mut recordings = recordings.iter();
-    let mut phone = Evidence::default();
-    phone.environment.touch_screen = true;
+    let phone = groups::taps(&mut StdRng::seed_from_u64(0));
     let visit = |_| {
         let opens_at = dice.random_range(0..59 * MINUTE);
         let recording = dice.random_bool(0.6).then(|| recordings.next()).flatten();
@@ -109,7 +110,7 @@ async fn play(visits: Vec<Visit>) -> Vec<Outcome> {
             Some(flow) => submit(flow, &visit.evidence).await,
             None => (0, None),
         };
-        let thin = visit.evidence.pointer.is_empty();
+        let thin = visit.evidence.environment.touch_screen;
         outcomes.push(Outcome {
             is_bot: visit.is_bot,
             at,
@@ -169,7 +170,7 @@ async fn simulate(bots: usize, networks: u32) {
         "people's work [mouse, phone]: before {before:.2?}, during {during:.2?}, after {after:.2?}"
     );
     assert!((refused as f64) < 0.005 * 600.0);
-    assert!(rise >= 10.0);
+    assert!(rise >= 10.0 && during[1] <= 2.0 * before[1]);
     assert!(after[0] <= before[0] * 1.1 && after[1] <= before[1] * 1.1);
 }
 

@@ -1,0 +1,73 @@
+//! Each site's ordinary traffic. Every replica adds its visits to the store's hourly counts, and
+//! learns from those of all.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use arc_swap::ArcSwap;
+use bot_defense_rules::baseline::Baseline;
+use bot_defense_rules::group::Group;
+use bot_defense_rules::time::HOUR_MS;
+
+use crate::base::clock::Clock;
+use crate::storage::store::{Store, StoreError, VisitCounts};
+
+pub(crate) struct Baselines {
+    store: Store,
+    clock: Clock,
+    unsaved: Mutex<VisitCounts>,
+    learnt: ArcSwap<HashMap<String, Arc<Baseline>>>,
+    learnt_in_hour: AtomicI64,
+    without_history: Arc<Baseline>,
+}
+
+impl Baselines {
+    pub(crate) async fn load(store: Store, clock: Clock) -> Result<Self, StoreError> {
+        let (unsaved, learnt, learnt_in_hour, without_history) = Default::default();
+        let baselines = Self {
+            store,
+            clock,
+            unsaved,
+            learnt,
+            learnt_in_hour,
+            without_history,
+        };
+        baselines.share().await.map(|()| baselines)
+    }
+
+    pub(crate) fn of(&self, site: &str) -> Arc<Baseline> {
+        Arc::clone(
+            self.learnt
+                .load()
+                .get(site)
+                .unwrap_or(&self.without_history),
+        )
+    }
+
+    pub(crate) fn count(&self, site: &str, group: Group, now: i64) {
+        let key = (site.to_owned(), now.div_euclid(HOUR_MS), group);
+        *self.unsaved().entry(key).or_default() += 1;
+    }
+
+    /// Stores this replica's visits, and learns again once an hour. Visits during an outage are
+    /// dropped, which the median does not notice.
+    pub(crate) async fn share(&self) -> Result<(), StoreError> {
+        let unsaved = std::mem::take(&mut *self.unsaved());
+        self.store.add_visits(unsaved).await?;
+        let now = self.clock.now();
+        if self.learnt_in_hour.load(Ordering::Relaxed) != now.div_euclid(HOUR_MS) {
+            let sites = self.store.hourly_visits(now).await?.into_iter();
+            let learnt =
+                sites.map(|(site, history)| (site, Arc::new(Baseline::learn(&history, now))));
+            self.learnt.store(Arc::new(learnt.collect()));
+            self.learnt_in_hour
+                .store(now.div_euclid(HOUR_MS), Ordering::Relaxed);
+        }
+        Ok(())
+    }
+
+    fn unsaved(&self) -> MutexGuard<'_, VisitCounts> {
+        self.unsaved.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
