@@ -10,7 +10,7 @@ use bot_defense_protocol::evidence::{Evidence, Occurrence, Submission};
 use bot_defense_protocol::wire::{
     Challenge, Challenged, EvidenceStep, Failed, Method, Passed, Signed, Strategy,
 };
-use bot_defense_protocol::work::MAX_DIFFICULTY;
+use bot_defense_protocol::work::{MAX_DIFFICULTY, PUZZLE_COUNT};
 
 use crate::address::AddressInfo;
 use crate::confirmation;
@@ -372,6 +372,9 @@ impl<'a> Step<'a> {
             }
             StepUpTask::Confirm { difficulty } => {
                 let work = difficulty.map(|difficulty| session.step_up_puzzles(difficulty).into());
+                // A slow device must be able to finish, or it would start again for ever.
+                let hashes = i64::from(difficulty.unwrap_or(0)) * i64::from(PUZZLE_COUNT);
+                session.expires_at += (hashes / SLOWEST_HASHES_PER_MS).min(HOUR_MS);
                 // An SDK that sends format 1 knows no `confirm`. It pays the same, with no button.
                 match (session.progress.finding.has_signals, work) {
                     (true, work) => Challenge::Confirm { work },
@@ -517,4 +520,6 @@ fn is_idle(evidence: &Evidence) -> bool {
 /// Recording starts a moment before the session does.
 const CLOCK_ALLOWANCE_MS: u64 = 2000;
 const LONGEST_DEVICE: usize = 256;
+/// About what an old phone manages with its JIT off.
+const SLOWEST_HASHES_PER_MS: i64 = 25;
 const REPEATED_FAILURES: u32 = 3;

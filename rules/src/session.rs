@@ -139,7 +139,7 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// All that a browser learns: more would teach a bot.
+    /// A browser gets only this, since the exact figure would help to tune a bot.
     pub fn rounded_confidence(&self) -> f64 {
         (self.confidence * 10.0).floor() / 10.0
     }

@@ -48,7 +48,7 @@ impl JwtKey {
         }
         key.id = stated.key_id;
         let (purpose, operations) = (stated.public_key_use, stated.key_operations);
-        // A shared secret that has been published is no secret.
+        // An HMAC key in a public key set would let anyone sign.
         let usable = key.key.family() != AlgorithmFamily::Hmac
             && purpose.is_none_or(|purpose| purpose == PublicKeyUse::Signature)
             && operations.is_none_or(|operations| operations.contains(&KeyOperations::Verify));

@@ -52,7 +52,7 @@ pub(super) fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
     text.parse().or(Err(EXPECTED_SOCKET_ADDRESS))
 }
 
-/// Reads an argument as the policy file's reader would.
+/// Reads an argument as the configuration file's reader would.
 pub(super) fn setting<T: DeserializeOwned>(text: &str) -> Result<T, ValueError> {
     T::deserialize(StrDeserializer::new(text))
 }

@@ -1,4 +1,4 @@
-//! Writes and checks policy files.
+//! Writes and checks configuration files.
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};

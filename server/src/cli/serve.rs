@@ -1,4 +1,4 @@
-//! `bot-defense serve`: listens, follows the policy file, and stops gracefully.
+//! `bot-defense serve`: listens, follows the configuration file, and stops gracefully.
 
 use std::io::ErrorKind;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -73,7 +73,7 @@ pub(super) async fn run(defense: &BotDefense, app: Router, socket: TcpListener) 
 }
 
 /// Compares contents, since editors and mounted volumes replace files in ways that watchers miss.
-/// A hang-up reloads regardless, which also reads the files that the policy names.
+/// A hang-up reloads regardless, which also reads the files that the configuration names.
 async fn follow(
     defense: &BotDefense,
     path: &Path,
@@ -86,7 +86,7 @@ async fn follow(
             .await
             .is_ok();
         let text = config::read_bounded(path).ok();
-        // A file that is half written can be a valid policy, so wait until it holds still.
+        // A file that is half written can still be valid, so wait until it stops changing.
         let settled = std::mem::replace(&mut previous, text.clone()) == text;
         if !(forced || settled && text != applied) {
             continue;

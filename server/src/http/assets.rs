@@ -34,7 +34,7 @@ pub(crate) fn file(path: &str, headers: &HeaderMap) -> Result<Response, ApiError
     let asset = bot_defense_assets::find(path).ok_or_else(|| {
         ApiError::new(StatusCode::NOT_FOUND, "not_found", "there is no such file")
     })?;
-    // A file that names others must not outlive them for long after an upgrade.
+    // An entry file is cached briefly, since an upgrade removes the hashed files that it names.
     let lifetime = if asset.immutable {
         "public, max-age=31536000, immutable"
     } else {

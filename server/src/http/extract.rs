@@ -82,7 +82,7 @@ pub(super) fn page(headers: &HeaderMap) -> Option<Page> {
     })
 }
 
-/// Other schemes are not ours: a staging site's Basic credentials come with every request.
+/// Other schemes are ignored: a staging site's Basic credentials come with every request.
 pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {
     let value = headers.get(AUTHORIZATION)?.as_bytes();
     let (scheme, token) = value.split_at_checked("bearer".len())?;

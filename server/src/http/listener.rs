@@ -42,7 +42,7 @@ pub(crate) async fn serve(
     limits: Limits,
     stop: CancellationToken,
 ) {
-    let seats = Arc::new(Semaphore::new(
+    let slots = Arc::new(Semaphore::new(
         limits.max_connections.min(Semaphore::MAX_PERMITS),
     ));
     let refusals = Arc::new(Semaphore::new(MAX_REFUSALS));
@@ -50,22 +50,22 @@ pub(crate) async fn serve(
     let mut connections = JoinSet::new();
     while let Some((stream, peer)) = stop.run_until_cancelled(accept(&listener)).await {
         while connections.try_join_next().is_some() {}
-        let (permit, app, patience) = match Arc::clone(&seats).try_acquire_owned() {
-            Ok(seat) => (seat, app.clone(), limits.header_timeout),
+        let (permit, app, patience) = match Arc::clone(&slots).try_acquire_owned() {
+            Ok(slot) => (slot, app.clone(), limits.header_timeout),
             Err(_) => match Arc::clone(&refusals).try_acquire_owned() {
-                Ok(turn) => (
-                    turn,
+                Ok(slot) => (
+                    slot,
                     busy.clone(),
                     limits.header_timeout.min(REFUSAL_TIMEOUT),
                 ),
-                // Even saying no takes a socket, so past this the connection is just closed.
+                // Sending a 503 also holds a socket, so past this the connection is just closed.
                 Err(_) => continue,
             },
         };
         // A shared token would be locked by every poll of every connection.
         let stop = stop.child_token();
         connections.spawn(async move {
-            converse(stream, peer, app, patience, stop).await;
+            handle_connection(stream, peer, app, patience, stop).await;
             drop(permit);
         });
     }
@@ -97,7 +97,7 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     }
 }
 
-async fn converse(
+async fn handle_connection(
     mut stream: TcpStream,
     peer: SocketAddr,
     app: Router,

@@ -1,4 +1,4 @@
-//! Spends a token for a backend, in the words of the hosted CAPTCHA that it was written for.
+//! Spends a token for a backend, with the request and response format of the hosted CAPTCHA that it was written for.
 
 use axum::Json;
 use axum::extract::{Request, State};

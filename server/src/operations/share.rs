@@ -1,4 +1,4 @@
-//! A proportion, with how far chance alone could have moved it.
+//! A proportion, with its confidence interval.
 
 use serde::Serialize;
 use utoipa::ToSchema;

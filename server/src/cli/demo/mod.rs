@@ -1,4 +1,4 @@
-//! `bot-defense demo`: the server with a built-in policy, and pages to try it on.
+//! `bot-defense demo`: the server with a built-in configuration, and pages to try it on.
 
 mod backend;
 mod findings;

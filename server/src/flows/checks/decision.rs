@@ -69,7 +69,7 @@ pub struct Decision {
     pub action: Verdict,
     /// From 0 to 100.
     pub score: u8,
-    /// The checks that failed. They are for operators: shown to a visitor, they would teach a bot.
+    /// The checks that failed. Do not show them to a visitor: they would help to tune a bot.
     pub reasons: Vec<&'static str>,
     /// When a refusal ends, unless it does not.
     pub retry_after: Option<Duration>,

@@ -18,7 +18,7 @@ use crate::operations::access::{Denial, LOGIN_SECONDS, Operator};
 
 #[derive(Deserialize, ToSchema)]
 pub(super) struct Login {
-    /// The policy's `admin.token`.
+    /// The setting `admin.token`.
     token: String,
 }
 
@@ -45,7 +45,7 @@ pub(super) async fn log_in(
     parts: Parts,
     Sent(login): Sent<Login>,
 ) -> Result<Response, ApiError> {
-    // Or any page that the operator visits could use up the tries of the operator's address.
+    // Otherwise any page that the operator visits could use up their address's login attempts.
     if parts.headers.contains_key(ORIGIN) {
         require_own_page(&parts.headers)?;
     }

@@ -44,7 +44,7 @@ fn cell(value: &Value) -> String {
     }
 }
 
-/// An apostrophe disarms a formula wherever a cell could start. That includes after `;` and a tab,
+/// An apostrophe stops a formula from running, and is added wherever a cell could start. That includes after `;` and a tab,
 /// at which some locales' spreadsheets split a line whatever its quotes.
 fn quoted(text: &str) -> String {
     let (mut cell, mut at_start) = (String::from('"'), true);

@@ -1,4 +1,4 @@
-//! Ends a connection whose client has stopped reading, which would otherwise hold its seat for ever.
+//! Ends a connection whose client has stopped reading, which would otherwise count against `max_connections` for ever.
 
 use std::io;
 use std::pin::Pin;

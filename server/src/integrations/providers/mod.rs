@@ -36,7 +36,7 @@ async fn verdict<F: Future<Output = CallResult>>(
         return ProviderVerdict::Down;
     }
     if let CallResult::Fault(_) = result {
-        // A passing fault should not cost a person an attempt.
+        // A temporary fault should not cost a person an attempt.
         result = ask().await;
     }
     match result {

@@ -58,7 +58,7 @@ pub(super) async fn present(
     Ok(seen)
 }
 
-/// The gap must hold between the intervals' near ends, so a handful of visitors cannot make one.
+/// Compares the near ends of the confidence intervals, so that a handful of visitors raise no alert.
 fn has_jumped(before: Share, lately: Share, jump: f64) -> bool {
     before.of.min(lately.of) >= LEAST_ATTEMPTS && lately.low - before.high >= jump
 }

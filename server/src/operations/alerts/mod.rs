@@ -1,4 +1,4 @@
-//! Watches for trouble, and tells of each incident once when it opens and once when it ends.
+//! Watches for trouble, and sends an alert for each incident once when it opens and once when it ends.
 
 mod conditions;
 pub(crate) mod outbox;
@@ -12,7 +12,7 @@ use outbox::Outbox;
 pub(crate) struct Alerts {
     reports: Arc<Reports>,
     reviewed_at: i64,
-    /// The store's own outage cannot be kept in the store, so each replica keeps and tells its own.
+    /// The store's own outage cannot be kept in the store, so each replica tracks and reports its own.
     outage: Option<Outage>,
     outbox: Outbox,
 }
@@ -32,7 +32,7 @@ impl Alerts {
         }
     }
 
-    /// Looks for trouble if a look is due, and tells of each incident that opens or ends.
+    /// Checks the conditions if that is due, and sends an alert for each incident that opens or ends.
     pub(crate) async fn review(&mut self) -> Result<(), StoreError> {
         let reports = Arc::clone(&self.reports);
         let (loaded, now) = (reports.config.load_full(), reports.clock.now());

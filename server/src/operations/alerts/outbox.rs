@@ -15,7 +15,7 @@ use crate::integrations::mail;
 use crate::integrations::webhook::{self, Delivery, back_off_ms};
 use crate::storage::store::Incident;
 
-/// Each receiver has a queue and a task of its own: it hears in order, and delays no other.
+/// Each receiver has a queue and a task of its own: it gets alerts in order, and delays no other.
 pub(crate) struct Outbox {
     pub(crate) client: reqwest::Client,
     pub(crate) clock: Clock,

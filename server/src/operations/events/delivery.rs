@@ -69,7 +69,7 @@ async fn drain(sender: Arc<WebhookDelivery>, endpoint: Endpoint) -> Result<(), S
         let (position, failures, resume_at) = match refused {
             None => (last.id, 0, 0),
             Some((id, delivery)) => {
-                // A receiver that took some events is alive, however often it has stumbled.
+                // A receiver that accepted some events is up, so its back-off starts again.
                 let took_some = wanted(&endpoint, &claim).any(|event| event.id < id);
                 let failures = if took_some {
                     1

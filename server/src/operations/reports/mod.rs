@@ -26,7 +26,7 @@ pub(crate) struct Reports {
 }
 
 impl Reports {
-    /// Brings the tallies up to what has been answered, and gives the rows that they still lack.
+    /// Brings the tallies up to date, and gives the number of logged rows that are still uncounted.
     pub(crate) async fn catch_up(&self) -> Result<i64, StoreError> {
         self.risk.log.flush().await?;
         self.store

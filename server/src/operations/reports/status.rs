@@ -122,7 +122,7 @@ impl Reports {
         })
     }
 
-    /// Pressure comes from verification alone, so refusals stand for an attack on checked routes.
+    /// Pressure comes from verification alone, so the rate of refusals is what shows an attack on checked routes.
     pub(crate) async fn threat(
         &self,
         site: &Site,
@@ -209,7 +209,7 @@ impl Reports {
         Ok(configured.into_iter().map(status).collect())
     }
 
-    /// By consumer. A webhook that the policy no longer lists is waiting for nothing.
+    /// By consumer. A webhook that is no longer configured is left out.
     pub(crate) async fn event_backlogs(
         &self,
         loaded: &LoadedConfig,

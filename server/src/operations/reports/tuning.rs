@@ -19,7 +19,7 @@ pub(crate) struct Tuning {
     people: Split,
     /// Sessions reported as bots.
     bots: Split,
-    /// Null unless the policy names a `shadow_model`.
+    /// Null unless the configuration names a `shadow_model`.
     shadow: Option<Shadow>,
 }
 
@@ -52,7 +52,7 @@ struct Shadow {
     comparisons: WhatIf,
 }
 
-/// What happened beside what would have, for all scored attempts and for those reported.
+/// Actual and projected outcomes, for all scored attempts and for those reported.
 #[derive(Serialize, ToSchema)]
 pub(crate) struct WhatIf {
     all: Comparison,

@@ -1,4 +1,4 @@
-//! The connection to Redis. A background task mends it, so that requests never wait for that.
+//! The connection to Redis. A background task reconnects, so that requests never wait for that.
 
 use std::sync::OnceLock;
 use std::time::Duration;
@@ -23,7 +23,7 @@ pub(super) struct Link {
 enum State {
     /// Calls wait for the first connection, so that limits are shared from the first request.
     Starting,
-    /// The number tells a late failure on an old connection from a failure of this one.
+    /// The number identifies the connection, so that a late error from an old one is ignored.
     Up(Remote, u64),
     Down,
 }
@@ -110,7 +110,7 @@ async fn keep_up(client: Client, state: watch::Sender<State>, patience: Duration
     }
 }
 
-/// Keeps the health of an idle replica true, and its connection open.
+/// Probes Redis regularly, so that an idle replica notices an outage and keeps its connection.
 async fn first_missed_beat(redis: Remote, patience: Duration) -> String {
     loop {
         sleep(BEAT_EVERY).await;

@@ -1,4 +1,4 @@
-//! Sliding-window counters, under every rate limit and suspicion signal.
+//! The sliding-window counters that rate limits and risk signals use.
 //!
 //! With Redis, replicas share their counts. Each also keeps its own in memory, and carries on
 //! with those while Redis is away.

@@ -44,7 +44,7 @@ impl Nodes {
         Ok(redis)
     }
 
-    /// A cluster is known by its refusals, since a hosted one may not allow `INFO` or `CLUSTER`.
+    /// A cluster is recognised by its errors, since a hosted one may not allow `INFO` or `CLUSTER`.
     async fn reach(&self, mut node: ConnectionInfo) -> Result<(Remote, ConnectionInfo), String> {
         let mut redis = self.open(&node, false).await?;
         let mut redirections = 0;

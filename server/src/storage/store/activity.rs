@@ -202,7 +202,7 @@ impl Needle {
 }
 
 impl LoggedStep {
-    /// It sent the evidence, and so stands for its attempt.
+    /// Whether it is the first step of its attempt, which sends the evidence.
     pub(crate) fn is_first(&self) -> bool {
         self.step == "verify"
     }
@@ -284,5 +284,5 @@ impl Logged for LoggedCheck {
     }
 }
 
-/// An index for every filter would slow every attempt, so a search without one goes in stretches.
+/// An index for every filter would slow every attempt, so a search without one scans a limited range of ids.
 const MOST_SCANNED: i64 = 25_000;

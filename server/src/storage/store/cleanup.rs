@@ -97,6 +97,6 @@ impl Store {
     }
 }
 
-/// For so long an expired session is answered as expired and not as unknown.
+/// An expired session is kept this long, so that its client gets 410 and not 404.
 const SESSION_GRACE_MS: i64 = 10 * 60_000;
 pub(super) const BATCH: u64 = 500;

@@ -13,7 +13,7 @@ impl Store {
         site: Option<&str>,
     ) -> Result<u64, StoreError> {
         let mut erased = self.erase_sign_up_events(user, site).await?;
-        // That an operator acted stays on record, but not on what.
+        // The audit log keeps the operator's action, and loses its subject.
         let acts = format!(
             "UPDATE bot_defense_admin_acts SET subject = '' WHERE EXISTS \
              (SELECT 1 FROM bot_defense_attempts WHERE session_id = subject AND {THEIRS}) \
@@ -23,7 +23,7 @@ impl Store {
             .db
             .write(&acts, values![user, site, user, site])
             .await?;
-        // An account under attack has too many rows for one turn at writing.
+        // An account under attack has too many rows for one transaction.
         for table in LOGS {
             let batch = format!("SELECT id FROM {table} WHERE {THEIRS} LIMIT {BATCH}");
             let delete = format!("DELETE FROM {table} WHERE id IN ({batch})");
@@ -85,7 +85,7 @@ impl Store {
                     break;
                 }
             }
-            // The pass goes last, since a repeat finds the others by it.
+            // The passing attempt is deleted last, since a retry needs it to find the other rows.
             for minute in filled.into_iter().rev() {
                 erased += self.db.write(&delete, minute).await?;
             }

@@ -25,7 +25,7 @@ pub(crate) async fn has_schema(db: &Database) -> Result<bool, StoreError> {
     Ok(!db.read(sql, values![]).await?.is_empty())
 }
 
-/// Outwaits another replica's migration, which may be building an index.
+/// Waits for another replica's migration, which may be building an index.
 pub(crate) async fn migrate(db: &Database, now: i64) -> Result<(), MigrateError> {
     let began = Instant::now();
     loop {
@@ -41,7 +41,7 @@ pub(crate) async fn migrate(db: &Database, now: i64) -> Result<(), MigrateError>
     }
 }
 
-/// All in one transaction, which replicas that start together enter in turn.
+/// All in one transaction, so replicas that start together migrate one at a time.
 async fn apply_missing(db: &Database, now: i64) -> Result<(), MigrateError> {
     let scripts = match db.is_postgres() {
         true => bot_defense_migrations::POSTGRES,

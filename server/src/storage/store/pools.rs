@@ -57,7 +57,7 @@ impl Pools {
             .journal_mode(SqliteJournalMode::Wal)
             .pragma("synchronous", "FULL")
             .pragma("secure_delete", "ON")
-            // Or each large statement would journal its pages in a temporary file.
+            // Otherwise each large statement would journal its pages in a temporary file.
             .pragma("temp_store", "MEMORY")
             .busy_timeout(LOCK_WAIT)
             .disable_statement_logging();
@@ -148,7 +148,7 @@ impl Pools {
     }
 }
 
-/// A write that means nothing. SQLite would skip the disk for a row that stays the same.
+/// Tests that writes work. It must change a row, or SQLite would skip the disk.
 pub(super) async fn touch(db: &mut Connection<'_>) -> sqlx::Result<()> {
     let sql = "UPDATE bot_defense_migrations \
                SET applied_at = applied_at + 1 - 2 * (applied_at % 2) WHERE version = 1";

@@ -93,7 +93,7 @@ pub(super) async fn update_each(
     Ok(applied.collect())
 }
 
-/// Tells only whether every change won. Of two to one version, at most one is counted.
+/// Tells only whether every change won. Two changes to the same version cannot both win.
 pub(super) async fn update_all(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<bool> {
     let sessions = changes.iter().map(|change| &change.session);
     let rows: Vec<_> = sessions

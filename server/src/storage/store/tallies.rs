@@ -183,7 +183,7 @@ pub(super) async fn add(
     Ok(())
 }
 
-/// But for the periods that have already moved past it, as they have for much of a backlog.
+/// Adds each minute to every period that still covers it.
 fn in_every_span<Name: Clone + Eq + Hash, Amount: AddAssign + Copy + Default>(
     by_minute: HashMap<(i64, &str, Name), Amount>,
     now: i64,

@@ -169,7 +169,7 @@ pub(crate) fn hundredths(confidence: f64) -> usize {
     (confidence * 100.0 + 1e-9) as usize
 }
 
-/// The result `held` is a step-up that good evidence did not spare, so no threshold would have.
+/// `held` marks a step-up despite passing evidence, which another threshold would not change.
 fn scoring(step: &LoggedStep) -> String {
     let held = step.outcome == "challenge" && step.confidence >= step.threshold;
     let result = if held { "held" } else { &step.outcome };

@@ -24,7 +24,7 @@ async fn no_stored_byte_names_an_erased_user(backend: Backend) {
     // Gives the ids of the session and the device.
     let visit = async |visitor: Visitor, device: &str, user| {
         let mut flow = visitor.open().await;
-        assert_eq!(flow.verify(&rig::automated()).await.status, 400);
+        assert_eq!(rig::fail_for_no_work(&mut flow).await.status, 400);
         let mut fields = flow.fields(&Evidence::default());
         fields["device"] = device.into();
         let challenged = flow.step("verify", fields).await;
@@ -69,7 +69,7 @@ async fn a_slow_sign_up_is_erased_whole(backend: Backend) {
     let server = Server::on(backend, Policy::default()).await;
     let mut flow = server.visitor(ADDRESS).open().await;
     server.advance(140);
-    assert_eq!(flow.verify(&rig::automated()).await.status, 400);
+    assert_eq!(rig::fail_for_no_work(&mut flow).await.status, 400);
     let bystander = server.visitor(ADDRESS).open().await;
     server.advance(140);
     let token = flow.finish(&Evidence::default()).await.token();

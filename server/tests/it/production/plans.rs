@@ -48,7 +48,9 @@ async fn explain(rows: usize, scans_and_hash_joins: &str) {
             .await;
     }
     let issuer = Issuer::start().await;
+    // With `allow_webdriver`, a scripted first attempt does not count against the second.
     let policy = Policy::default()
+        .shop("allow_webdriver = true")
         .top(format!("{NO_LIMITS}\n[server]\nreplay_capacity = 500"))
         .shop("device_fingerprints = true");
     let server = empty.replica(rig::with_jwts(policy, &issuer)).await;

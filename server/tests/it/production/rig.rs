@@ -84,6 +84,13 @@ pub fn automated() -> Evidence {
     evidence
 }
 
+/// Spends an attempt in a way that does not count against the next one.
+pub async fn fail_for_no_work(flow: &mut Flow) -> Reply {
+    let mut fields = flow.fields(&Evidence::default());
+    fields["work"] = "".into();
+    flow.step("verify", fields).await
+}
+
 pub async fn spend_with(api: &Api, token: &str, field: (&str, &str)) -> Reply {
     let secret = secret_of("shop");
     api.siteverify(&[("secret", &secret), ("response", token), field])
