@@ -6,6 +6,7 @@ mod imports;
 mod install;
 mod process;
 mod test;
+mod try_tools;
 mod web;
 
 use anyhow::{Result, bail};
@@ -13,6 +14,7 @@ use anyhow::{Result, bail};
 const USAGE: &str = "usage: cargo xtask COMMAND
 
   test                    install what is missing, and run every check and test
+  try-tools URL ...       run real automation tools against a page of your own, and count their tokens
   coverage                run the tests, and fail if they miss too many lines of a part
   bench [PART...]         measure sqlite, shuffled, postgres, peers and growth; on request, soak
   check-imports           fail if files import each other in a circle, or a layer imports a higher one
@@ -25,6 +27,7 @@ fn main() -> Result<()> {
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     match arguments.as_slice() {
         ["test"] => test::all(),
+        ["try-tools", options @ ..] => try_tools::run(options),
         ["coverage"] => coverage::measure(),
         ["bench", parts @ ..] => bench::run_parts(parts),
         ["check-imports"] => imports::check(),

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::process::{output, run};
+use crate::process::{output, root, run, step};
 
 pub(crate) fn provide_tools() -> Result<()> {
     ensure!(
@@ -21,11 +21,7 @@ pub(crate) fn provide_tools() -> Result<()> {
 }
 
 pub(crate) fn provide() -> Result<()> {
-    let mut missing: Vec<_> = PROGRAMS
-        .into_iter()
-        .filter(|(_, names)| !names.iter().any(|name| is_on_path(name)))
-        .map(|(package, _)| package)
-        .collect();
+    let mut missing = absent(&PROGRAMS);
     let postgres = output("pg_config", &["--bindir"]);
     if !postgres.is_some_and(|folder| Path::new(&folder).join("initdb").exists()) {
         missing.push("postgresql");
@@ -36,12 +32,47 @@ pub(crate) fn provide() -> Result<()> {
         let is_absent = |package: &&str| status(package).as_deref() != Some("installed");
         missing.extend(DESKTOP_PACKAGES.into_iter().filter(is_absent));
     }
-    if missing.is_empty() {
+    if !missing.is_empty() {
+        install(&missing)?;
+    }
+    provide_browsers()
+}
+
+/// What the automation tools drive.
+pub(crate) fn provide_browsers() -> Result<()> {
+    let mut missing = absent(&BROWSERS);
+    if !missing.is_empty() {
+        // Without recommended packages, a browser would have no font.
+        missing.push("fonts-dejavu-core");
+        install(&missing)?;
+    }
+    provide_geckodriver()
+}
+
+/// Debian has no package of it. `npm/tests/automation/selenium.js` looks in the same folder.
+fn provide_geckodriver() -> Result<()> {
+    let folder = "target/geckodriver";
+    if is_on_path("geckodriver") || root().join(folder).join("bin/geckodriver").exists() {
         return Ok(());
     }
-    // Without recommended packages, a browser would have no font.
-    missing.push("fonts-dejavu-core");
-    install(&missing)
+    // A built one saves minutes.
+    let download = format!("micromamba create -qy -p ./{folder} -c conda-forge geckodriver");
+    if is_on_path("micromamba") && step("", &download).is_ok() {
+        return Ok(());
+    }
+    step(
+        "",
+        &format!("cargo install geckodriver@0.36.0 --locked --debug --root {folder}"),
+    )
+}
+
+fn absent(programs: &[Program]) -> Vec<&'static str> {
+    let is_absent = |(_, names): &&Program| !names.iter().any(|name| is_on_path(name));
+    programs
+        .iter()
+        .filter(is_absent)
+        .map(|&(package, _)| package)
+        .collect()
 }
 
 pub(crate) fn install(missing: &[&str]) -> Result<()> {
@@ -86,15 +117,21 @@ const DESKTOP_PACKAGES: [&str; 8] = [
     "python3-gi",
 ];
 
-/// Each Debian package, and the programs of which any one will do in its place.
-const PROGRAMS: [(&str, &[&str]); 10] = [
+/// A Debian package, and the programs of which any one will do in its place.
+type Program = (&'static str, &'static [&'static str]);
+
+const BROWSERS: [Program; 4] = [
     (
         "chromium",
         &["chromium", "chromium-browser", "google-chrome"],
     ),
+    ("chromium-driver", &["chromedriver"]),
     ("firefox-esr", &["firefox-esr", "firefox"]),
-    ("webkit2gtk-driver", &["WebKitWebDriver"]),
     ("xvfb", &["Xvfb"]),
+];
+
+const PROGRAMS: [Program; 7] = [
+    ("webkit2gtk-driver", &["WebKitWebDriver"]),
     ("xdotool", &["xdotool"]),
     ("redis-server", &["redis-server"]),
     ("nginx-light", &["nginx"]),
