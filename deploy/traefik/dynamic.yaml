@@ -13,6 +13,10 @@ http:
     bot-defense:
       rule: Host(`shop.example`) && (PathPrefix(`/bot-defense/`) || Path(`/.well-known/jwks.json`))
       service: bot-defense
+    # In place of a hosted CAPTCHA: its script, and the call that your backend makes to it.
+    vendors:
+      rule: Host(`shop.example`) && PathRegexp(`^/((turnstile/v0|recaptcha|1)/api\.js|(turnstile/v0/|recaptcha/api/)?siteverify)$`)
+      service: bot-defense
     # Match every spelling that your application accepts, or one of them goes unchecked.
     # GET serves the forms. If your application also acts on it, delete the `Method` conditions.
     login:

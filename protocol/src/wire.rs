@@ -370,5 +370,7 @@ words! {
         Combined = "combined",
         /// The visit looked automated, and the visitor confirmed, paid the highest price and waited.
         Confirmation = "confirmation",
+        /// JavaScript was off, and the visitor waited for a code.
+        Noscript = "noscript",
     }
 }

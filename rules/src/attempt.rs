@@ -166,7 +166,7 @@ impl<'a> Step<'a> {
         if !self.paid && !step.wait {
             return Ok(Needs::Nothing(Next::Fail(Failure::InsufficientWork)));
         }
-        let age_ms = (self.request.now - session.created_at)
+        let age_ms = (self.request.now - session.began_at())
             .max(0)
             .unsigned_abs();
         if evidence.span_ms() > age_ms + CLOCK_ALLOWANCE_MS {

@@ -21,6 +21,7 @@ pub mod group;
 pub mod hash;
 pub mod judgement;
 pub mod names;
+pub mod noscript;
 pub mod opening;
 pub mod pressure;
 pub mod price;

@@ -1,6 +1,7 @@
 //! The forms of the names that callers choose.
 
 pub const ACTION_FORM: &str = "up to 64 letters, digits and characters of _-./:";
+pub const CDATA_FORM: &str = "up to 255 letters, digits and characters of _-";
 pub const USER_ID_FORM: &str = "1 to 256 bytes with no control character";
 
 /// No action at all is the empty one.
@@ -11,6 +12,10 @@ pub fn is_action(text: &str) -> bool {
 /// Of a site, a variant or an action.
 pub fn is_name(text: &str) -> bool {
     is_plain(text, 64, b"_-./:")
+}
+
+pub fn is_cdata(text: &str) -> bool {
+    is_plain(text, 255, b"_-")
 }
 
 pub fn is_user_id(text: &str) -> bool {

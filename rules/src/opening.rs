@@ -154,6 +154,22 @@ impl Opening {
     }
 }
 
+/// Binds the page's own data into the session's token.
+pub fn bind_cdata(session: &mut Session, cdata: Option<String>) -> Result<(), Refusal> {
+    session.progress.cdata = cdata.filter(|text| !text.is_empty());
+    let is_valid = (session.progress.cdata.as_deref()).is_none_or(names::is_cdata);
+    let refusal = || Refusal::InvalidRequest(format!("cdata must be {}", names::CDATA_FORM));
+    is_valid.then_some(()).ok_or_else(refusal)
+}
+
+/// A page that names its action only at the submit needs a new session then. That one takes over
+/// the age of the `earlier` one, so the visitor's evidence still fits and the form was not fast.
+pub fn follow(session: &mut Session, earlier: &Session) {
+    if earlier.site == session.site && session.created_at < earlier.expires_at {
+        session.progress.began_at = Some(earlier.began_at());
+    }
+}
+
 /// Moves the session to its next attempt, and gives the work for it.
 pub fn begin_attempt(session: &mut Session, site: &SiteRules, price: WorkFactors) -> AttemptOffer {
     session.progress.attempt += 1;

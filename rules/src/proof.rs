@@ -6,12 +6,14 @@
 
 use bot_defense_protocol::base64url;
 use bot_defense_protocol::signing::PublicKey;
-use bot_defense_protocol::wire::{CaptchaStep, EvidenceStep, LivenessStep, Signed, Step, WorkStep};
+use bot_defense_protocol::wire::{
+    CaptchaStep, EvidenceStep, LivenessStep, Method, Signed, Step, WorkStep,
+};
 use bot_defense_protocol::work::Puzzles;
 use subtle::ConstantTimeEq;
 
 use crate::refusal::Refusal;
-use crate::session::{Session, Stage};
+use crate::session::{Session, Stage, StepUpTask};
 use crate::site::{SiteRules, TestMode};
 
 /// What a client sends in one step.
@@ -53,6 +55,28 @@ pub(crate) struct Authentic(());
 
 /// The step is authentic, and what it had to show was shown: work, a wait or a provider's word.
 pub struct Proof(());
+
+impl Proof {
+    /// With JavaScript off nothing can be signed, so the nonce alone shows whose wait it is. The
+    /// inner error is the time that is left.
+    pub(crate) fn of_noscript_wait(
+        session: &Session,
+        nonce: &str,
+        now: i64,
+    ) -> Result<Result<Self, i64>, Refusal> {
+        if !bool::from(nonce.as_bytes().ct_eq(session.nonce.as_bytes())) {
+            return Err(Refusal::SessionNotFound);
+        }
+        match session.progress.stage {
+            _ if now >= session.expires_at => Err(Refusal::SessionExpired),
+            Stage::StepUp(StepUpTask::Wait {
+                until,
+                earns: Some(Method::Noscript),
+            }) => Ok((now >= until).then_some(Self(())).ok_or(until - now)),
+            _ => Err(Refusal::SessionUsed),
+        }
+    }
+}
 
 impl Authentic {
     pub(crate) fn check(

@@ -46,6 +46,12 @@ pub struct Progress {
     /// Its work is HashWX, and not `sha256-v1`.
     pub hashwx: bool,
     pub device: Option<String>,
+    /// The page's own data, which goes into the token.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cdata: Option<String>,
+    /// When the page began to record, if that was in an earlier session that this one follows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub began_at: Option<i64>,
     pub finding: Finding,
     #[serde(rename = "course")]
     pub plan: StepUpPlan,
@@ -170,6 +176,11 @@ impl Session {
             nonce: &self.nonce,
             attempt: self.progress.attempt,
         }
+    }
+
+    /// Since when the server has known of this visit.
+    pub fn began_at(&self) -> i64 {
+        self.progress.began_at.unwrap_or(self.created_at)
     }
 
     /// The work that comes with the evidence.

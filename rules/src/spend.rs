@@ -44,6 +44,8 @@ pub struct Verification {
     pub action: String,
     /// Of the page; empty if the client sent no `Origin`.
     pub hostname: String,
+    /// The data that the page bound into the token; empty if there is none.
+    pub cdata: String,
     /// The path that was taken.
     pub method: Method,
     /// Of the evidence, from 0 to 1. A step-up does not raise it.
@@ -58,6 +60,15 @@ pub struct Verification {
     pub verified_at: SystemTime,
     /// The site is in test mode, so the token proves nothing.
     pub test: bool,
+}
+
+/// The score for a backend that was written for a hosted CAPTCHA, which usually refuses under 0.5.
+/// It says how the visitor got in, since thin evidence has already been paid for.
+pub fn vendor_score(good: &Verification) -> f64 {
+    match good.method {
+        Method::Confirmation | Method::Noscript => 0.1,
+        _ => good.confidence.max(0.6),
+    }
 }
 
 pub fn redeem(
@@ -104,6 +115,7 @@ pub fn redeem(
         session_id: session.id.clone(),
         action: session.action.clone(),
         hostname: session.hostname.clone(),
+        cdata: session.progress.cdata.clone().unwrap_or_default(),
         method: grant.method,
         confidence: session.progress.finding.confidence,
         reasons: session.progress.finding.reasons.clone(),

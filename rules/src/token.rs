@@ -40,6 +40,7 @@ pub(crate) fn issue(
         exp: session.expires_at.div_euclid(1000),
         action: &session.action,
         hostname: &session.hostname,
+        cdata: session.progress.cdata.as_deref(),
         method,
         confidence: session.progress.finding.rounded_confidence(),
         test: test.then_some(true),
@@ -78,6 +79,8 @@ struct Payload<'a> {
     exp: i64,
     action: &'a str,
     hostname: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cdata: Option<&'a str>,
     method: Method,
     confidence: f64,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -23,6 +23,7 @@ pub struct SiteRules {
     pub step_ups: Vec<StepUp>,
     pub work_when_providers_are_down: bool,
     pub allow_webdriver: bool,
+    pub allow_noscript: bool,
     pub accept_format_1: bool,
     pub test_mode: Option<TestMode>,
     pub monitor_only: bool,

@@ -21,6 +21,11 @@ pub(super) async fn widget_part(Path(name): Path<String>, headers: HeaderMap) ->
     for_any_origin(file(&format!("widget/assets/{name}"), &headers))
 }
 
+/// The script that stands in for a hosted CAPTCHA's.
+pub(super) fn stand_in(vendor: &str, headers: &HeaderMap) -> Response {
+    for_any_origin(file(&format!("widget/{vendor}.js"), headers))
+}
+
 pub(super) async fn jwks(State(keyring): State<LiveKeyring>) -> Response {
     // A new key is published for longer than this before it signs.
     for_any_origin((

@@ -22,7 +22,7 @@ pub(crate) struct ApiError {
     error: &'static str,
     pub(super) message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
-    retry_after: Option<u64>,
+    pub(super) retry_after: Option<u64>,
     /// With a refused opening: solve it, and open again with the same key and the answer as `work`.
     #[serde(skip_serializing_if = "Option::is_none")]
     work: Option<Box<Work>>,

@@ -13,6 +13,7 @@ mod forward_auth;
 mod health;
 pub(crate) mod layer;
 pub(crate) mod listener;
+mod noscript;
 mod openapi;
 mod report;
 mod sessions;
@@ -23,7 +24,7 @@ pub(crate) mod trace;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
 use axum::middleware::from_fn_with_state;
 use axum::routing::any;
 use bot_defense_protocol::wire::{CaptchaStep, EvidenceStep, LivenessStep, WorkStep};
@@ -61,9 +62,7 @@ impl Routes<'_> {
             .get("/ready", health::ready, backend::ready)
             .with_state((self.tokens.store.clone(), self.checks.risk.counters.clone()));
         let routes = (self.own_routes().merge(probes))
-            .merge(self.siteverify("/turnstile/v0/siteverify", Dialect::Turnstile))
-            .merge(self.siteverify("/siteverify", Dialect::Hcaptcha))
-            .merge(self.siteverify("/recaptcha/api/siteverify", Dialect::Recaptcha))
+            .merge(self.vendors(|vendor| vendor.own_paths))
             .merge(admin::routes().with_state(self.inbound.api(self.admin)));
         let unknown = async || ApiError::not_found("not_found", "there is no such route");
         self.finish(openapi::serve(routes).map(|router| router.fallback(unknown)))
@@ -130,10 +129,29 @@ impl Routes<'_> {
             )
             .get("/.well-known/jwks.json", assets::jwks, backend::jwks)
             .with_state(Arc::clone(&self.sessions.keyring));
+        let pages = Table::new()
+            .get("/bot-defense/noscript", noscript::offer, browser::noscript)
+            .post(
+                "/bot-defense/noscript",
+                noscript::advance,
+                browser::noscript,
+            )
+            .with_state(self.inbound.api(self.sessions));
+        let vendors = self.vendors(|vendor| vendor.prefixed_paths);
         let spending = self.siteverify("/bot-defense/siteverify", Dialect::Own);
-        [for_browsers, checks, reports, files]
+        [for_browsers, checks, reports, files, pages, vendors]
             .into_iter()
             .fold(spending, Table::merge)
+    }
+
+    fn vendors(&self, paths: fn(&Vendor) -> [&'static str; 2]) -> Table {
+        VENDORS.iter().fold(Table::new(), |table, vendor| {
+            let ([script, siteverify], name) = (paths(vendor), vendor.name);
+            let serve = async move |headers: HeaderMap| assets::stand_in(name, &headers);
+            table
+                .get(script, serve, browser::file)
+                .merge(self.siteverify(siteverify, vendor.dialect))
+        })
     }
 
     fn siteverify(&self, path: &'static str, dialect: Dialect) -> Table {
@@ -150,6 +168,44 @@ impl Routes<'_> {
             .layer(trace)
     }
 }
+
+/// A hosted CAPTCHA that the server stands in for. Each pair of paths is the script and `siteverify`.
+struct Vendor {
+    name: &'static str,
+    dialect: Dialect,
+    own_paths: [&'static str; 2],
+    prefixed_paths: [&'static str; 2],
+}
+
+const VENDORS: [Vendor; 3] = [
+    Vendor {
+        name: "turnstile",
+        dialect: Dialect::Turnstile,
+        own_paths: ["/turnstile/v0/api.js", "/turnstile/v0/siteverify"],
+        prefixed_paths: [
+            "/bot-defense/turnstile/v0/api.js",
+            "/bot-defense/turnstile/v0/siteverify",
+        ],
+    },
+    Vendor {
+        name: "recaptcha",
+        dialect: Dialect::Recaptcha,
+        own_paths: ["/recaptcha/api.js", "/recaptcha/api/siteverify"],
+        prefixed_paths: [
+            "/bot-defense/recaptcha/api.js",
+            "/bot-defense/recaptcha/api/siteverify",
+        ],
+    },
+    Vendor {
+        name: "hcaptcha",
+        dialect: Dialect::Hcaptcha,
+        own_paths: ["/1/api.js", "/siteverify"],
+        prefixed_paths: [
+            "/bot-defense/hcaptcha/1/api.js",
+            "/bot-defense/hcaptcha/siteverify",
+        ],
+    },
+];
 
 async fn wrong_method() -> ApiError {
     ApiError::new(

@@ -20,6 +20,7 @@ use super::extract::SessionId;
 use super::state::Api;
 use crate::flows::sessions::Sessions;
 use crate::flows::sessions::caller::Caller;
+use crate::flows::sessions::open::OpeningOptions;
 
 pub(super) async fn open(
     State(sessions): State<Api<Sessions>>,
@@ -28,9 +29,12 @@ pub(super) async fn open(
 ) -> Result<Response, ApiError> {
     let mut fields = fields(&bytes)?;
     let work = fields.remove("work").unwrap_or_default();
-    let work = work.as_str().unwrap_or_default();
+    let rest = ["cdata", "follows"].map(|name| fields.remove_entry(name));
+    let mut options: OpeningOptions =
+        body::typed(rest.into_iter().flatten().collect()).map_err(ApiError::invalid)?;
+    options.work = work.as_str().unwrap_or_default().to_owned();
     let request = body::typed(fields).map_err(ApiError::invalid)?;
-    Ok(Json(sessions.open(&caller, request, work).await?).into_response())
+    Ok(Json(sessions.open(&caller, request, options).await?).into_response())
 }
 
 macro_rules! step_routes {

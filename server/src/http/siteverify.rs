@@ -7,7 +7,7 @@ use axum::http::header::RETRY_AFTER;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
 use bot_defense_protocol::wire::Method;
-use bot_defense_rules::spend::Verification;
+use bot_defense_rules::spend::{Verification, vendor_score};
 use serde::Serialize;
 use serde_json::json;
 
@@ -131,8 +131,9 @@ struct Success {
     error_codes: Option<[&'static str; 0]>,
     challenge_ts: String,
     hostname: String,
-    action: String,
-    cdata: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    action: Option<String>,
+    cdata: String,
     score: f64,
     method: Method,
     reasons: Vec<String>,
@@ -147,6 +148,12 @@ struct Success {
 
 fn success(good: Verification, dialect: Dialect) -> Success {
     let at = jiff::Timestamp::try_from(good.verified_at).unwrap_or_default();
+    let score = match dialect {
+        Dialect::Own => good.confidence,
+        Dialect::Turnstile | Dialect::Recaptcha => vendor_score(&good),
+        // hCaptcha's score measures risk.
+        Dialect::Hcaptcha => 1.0 - vendor_score(&good),
+    };
     Success {
         success: true,
         // Some clients of the other two take the mere presence of the field for a failure.
@@ -156,13 +163,10 @@ fn success(good: Verification, dialect: Dialect) -> Success {
             _ => format!("{at:.3}"),
         },
         hostname: good.hostname,
-        action: good.action,
-        cdata: "",
-        score: match dialect {
-            // hCaptcha's score measures risk.
-            Dialect::Hcaptcha => 1.0 - good.confidence,
-            _ => good.confidence,
-        },
+        // A reCAPTCHA client that expects no action refuses an empty one.
+        action: Some(good.action).filter(|name| dialect != Dialect::Recaptcha || !name.is_empty()),
+        cdata: good.cdata,
+        score,
         method: good.method,
         reasons: good.reasons,
         session_id: good.session_id,

@@ -16,6 +16,7 @@ mod flow;
 mod gates;
 mod generated_requests;
 mod lockouts;
+mod noscript;
 mod oversize;
 mod pages;
 mod prices;

@@ -1,10 +1,15 @@
 //! Spending a token, in each vendor's words.
 
+use std::sync::Arc;
+
+use bot_defense::BotDefense;
 use bot_defense_protocol::base64url;
+use bot_defense_protocol::evidence::Evidence;
+use bot_defense_protocol::signing::SessionKey;
 use bot_defense_testkit::stand_ins::Issuer;
 use serde_json::{Value, json};
 
-use crate::support::{Policy, Reply, Server, secret_of};
+use crate::support::{Backend, Policy, Reply, Server, Storage, scripted, secret_of};
 
 const PATHS: [&str; 4] = [
     "/bot-defense/siteverify",
@@ -298,4 +303,71 @@ async fn a_token_joined_into_a_check_cannot_override_its_fields() {
     let reply = Reply::of(request.bearer_auth(secret_of("shop"))).await;
     assert_eq!(reply.error(), (400, "invalid_request"));
     assert!(reply["message"].as_str().unwrap().contains("requireToken"));
+}
+
+#[tokio::test]
+async fn a_vendors_score_accepts_whoever_got_in_unseen_and_not_a_confirmation() {
+    let server = server().await;
+    let scores = [(0.5, 0.5), (0.6, 0.1), (0.4, 0.9), (0.6, 0.1)];
+    for (path, (unseen, confirmed)) in PATHS.into_iter().zip(scores) {
+        let mut flow = server.visitor("203.0.113.7").open().await;
+        server.advance(60);
+        assert_eq!(flow.finish(&scripted(0)).await.status, 400);
+        let confirmation = server.finish_waiting(&mut flow, &Evidence::default()).await;
+        for (token, method, score) in [
+            (token(&server).await, "work", unseen),
+            (confirmation.token(), "confirmation", confirmed),
+        ] {
+            let form = [("secret", secret_of("shop")), ("response", token)];
+            let reply = Reply::of(server.post(path).form(&form)).await;
+            assert_eq!(reply["method"], method);
+            assert_eq!(reply["score"], score, "{path} {method}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_embedded_router_stands_in_under_its_prefix() {
+    let storage = Arc::new(Storage::new(Backend::Sqlite).await);
+    let server = Server::with(storage, Policy::default(), BotDefense::router).await;
+    for (script, siteverify, score) in [
+        ("turnstile/v0/api.js", "turnstile/v0/siteverify", 0.6),
+        ("recaptcha/api.js", "recaptcha/api/siteverify", 0.6),
+        ("hcaptcha/1/api.js", "hcaptcha/siteverify", 0.4),
+    ] {
+        let served = Reply::of(server.get(&format!("/bot-defense/{script}"))).await;
+        assert_eq!(
+            served.header("content-type"),
+            Some("text/javascript; charset=utf-8")
+        );
+        let form = [
+            ("secret", secret_of("shop")),
+            ("response", token(&server).await),
+        ];
+        let request = server.post(&format!("/bot-defense/{siteverify}"));
+        assert_eq!(Reply::of(request.form(&form)).await["score"], score);
+    }
+    assert_eq!(Reply::of(server.get("/recaptcha/api.js")).await.status, 404);
+}
+
+#[tokio::test]
+async fn an_opening_refuses_malformed_cdata() {
+    let server = server().await;
+    let key = base64url::encode(&SessionKey::from_seed(&[1; 32]).public_bytes());
+    for (cdata, status) in [
+        (json!("a".repeat(255)), 200),
+        (json!(""), 200),
+        (json!(null), 200),
+        (json!("a".repeat(256)), 400),
+        (json!("a b"), 400),
+        (json!(7), 400),
+    ] {
+        let body = json!({ "siteKey": "shop", "publicKey": key, "cdata": cdata });
+        let reply = (server
+            .visitor("203.0.113.7")
+            .send("/bot-defense/sessions", &body))
+        .await;
+        assert_eq!(reply.status, status, "{cdata}");
+        assert!(status == 200 || reply["message"].as_str().unwrap().contains("cdata"));
+    }
 }

@@ -3,7 +3,8 @@
 pub(crate) mod caller;
 pub(crate) mod ids;
 pub(crate) mod locks;
-mod open;
+pub(crate) mod noscript;
+pub(crate) mod open;
 pub(crate) mod replays;
 pub(crate) mod status;
 mod verify;

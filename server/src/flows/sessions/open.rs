@@ -4,19 +4,30 @@ use bot_defense_protocol::wire::{OpenSession, SessionOpened};
 use bot_defense_rules::event::EventKind;
 use bot_defense_rules::opening::{self, Opening};
 use bot_defense_rules::refusal::Refusal;
+use serde::Deserialize;
+use uuid::Uuid;
 
 use super::caller::Caller;
 use super::{SessionError, Sessions};
 use crate::base::random;
 use crate::storage::store::Change;
 
+/// The fields of an opening that [`OpenSession`] lacks.
+#[derive(Deserialize)]
+pub(crate) struct OpeningOptions {
+    #[serde(skip)]
+    pub(crate) work: String,
+    cdata: Option<String>,
+    follows: Option<Uuid>,
+}
+
 impl Sessions {
-    /// `work` answers the work that a refused opening was offered.
+    /// `options.work` answers the work that a refused opening was offered.
     pub(crate) async fn open(
         &self,
         caller: &Caller,
         asked: OpenSession,
-        work: &str,
+        options: OpeningOptions,
     ) -> Result<SessionOpened, SessionError> {
         let (config, now) = (self.config.load_full(), self.clock.now());
         let site = config.site(&asked.site_key).ok_or(Refusal::UnknownSite)?;
@@ -25,7 +36,9 @@ impl Sessions {
         let (action, user) = (opening.action.clone(), caller.user(site, now).await?);
         let sender = caller.sender(&action, user.as_deref());
         let request = &self.risk.context(&config, &site.rules, sender, now);
-        self.risk.admit_opening(request, &opening, work).await?;
+        self.risk
+            .admit_opening(request, &opening, &options.work)
+            .await?;
         let price = self.risk.quote(request, false).await;
         let trusted = match (&user, site.rules.adaptation.trust_after) {
             (Some(user), needed @ 1..) => {
@@ -36,6 +49,12 @@ impl Sessions {
 
         let id = self.ids.next(rand::random()).to_string();
         let mut session = opening.into_session(request, id, random::secret(), hostname, trusted);
+        opening::bind_cdata(&mut session, options.cdata)?;
+        if let Some(id) = options.follows
+            && let Some(earlier) = self.store.session(&id.to_string()).await?
+        {
+            opening::follow(&mut session, &earlier);
+        }
         let opened = SessionOpened {
             attempt: opening::begin_attempt(&mut session, &site.rules, price),
             session_id: session.id.clone(),

@@ -14,8 +14,15 @@ use crate::http::openapi::operation::Operation;
 pub(in crate::http) fn open() -> Operation {
     let mut operation = Operation::new(TAG, "Open a session");
     let work = json!({ "type": "string", "description": "The answer to a 429's `work`" });
-    let paid = json!({ "type": "object", "properties": { "work": work } });
-    let body = json!({ "allOf": [operation.schema::<OpenSession>(), paid] });
+    let cdata = json!({
+        "type": "string", "pattern": "^[A-Za-z0-9_-]{0,255}$", "description": "Goes into the token",
+    });
+    let follows = json!({
+        "type": "string", "format": "uuid", "description": "A session whose age this one takes over",
+    });
+    let properties = json!({ "work": work, "cdata": cdata, "follows": follows });
+    let options = json!({ "type": "object", "properties": properties });
+    let body = json!({ "allOf": [operation.schema::<OpenSession>(), options] });
     operation
         .needs(&[Nothing, UserToken])
         .required_body(body)
@@ -54,6 +61,20 @@ pub(in crate::http) fn user_status() -> Operation {
         .parameter("query", "siteKey", "Needed if several sites accept the JWT")
         .json::<UserStatus>(200, "The user's state on the site")
         .errors(&[400, 401, 503])
+}
+
+pub(in crate::http) fn noscript() -> Operation {
+    let operation = Operation::new("files", "The pages that give a token with JavaScript off")
+        .parameter("query", "siteKey", "Required")
+        .parameter("query", "origin", "Required: the origin of the form's page")
+        .parameter("query", "action", "What the visitor is doing")
+        .text("text/html", "The next page")
+        .errors(&[408, 413]);
+    [400, 401, 403, 404, 409, 410, 429, 503]
+        .into_iter()
+        .fold(operation, |operation, status| {
+            operation.empty(status, "A page that explains the refusal")
+        })
 }
 
 pub(in crate::http) fn file() -> Operation {

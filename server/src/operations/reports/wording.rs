@@ -46,6 +46,7 @@ pub(super) fn describe(code: &str) -> &'static str {
         "confirmation" => {
             "The visit looked automated, and the visitor confirmed, paid the highest price and waited."
         }
+        "noscript" => "JavaScript was off, and the visitor waited for a code.",
         "combined" => "The evidence passed, and a provider vouched.",
 
         "ALLOW" => "The request was allowed.",

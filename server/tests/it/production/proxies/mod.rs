@@ -51,6 +51,25 @@ async fn no_spelling_of_a_route_goes_unchecked() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn the_paths_of_hosted_captchas_reach_the_server() {
+    for proxy in [Proxy::Nginx, Proxy::Caddy] {
+        let site = Site::start(proxy, Policy::default(), &secret_of("shop")).await;
+        for (script, siteverify) in [
+            ("/turnstile/v0/api.js", "/turnstile/v0/siteverify"),
+            ("/recaptcha/api.js?render=shop", "/recaptcha/api/siteverify"),
+            ("/1/api.js", "/siteverify"),
+        ] {
+            assert_eq!(Reply::of(site.api.get(script)).await.status, 200);
+            let token = site.api.visitor(ADDRESS).token().await;
+            let form = [("secret", secret_of("shop")), ("response", token)];
+            let reply = Reply::of(site.api.post(siteverify).form(&form)).await;
+            assert_eq!(reply["success"], true, "{proxy:?} {siteverify}");
+        }
+        assert!(site.shop.calls().is_empty(), "{proxy:?}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_visitor_cannot_write_the_verdict() {
     // Servers in the manner of CGI read `_` as `-`.
     let names = [

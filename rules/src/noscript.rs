@@ -1,0 +1,129 @@
+//! The way in with JavaScript off: a wait that the server times, within a fixed budget.
+//!
+//! It costs no work, so its budgets are caps: a longer wait would not hold back parallel requests.
+//! They have the confirmation's sizes and their own counters, so that using them up for free does
+//! not lengthen a confirmation's wait.
+
+use bot_defense_protocol::wire::{Method, Strategy};
+
+use crate::counter::{Op, Reading};
+use crate::event::EventKind;
+use crate::names;
+use crate::proof::Proof;
+use crate::refusal::Refusal;
+use crate::request::{RiskContext, Subject};
+use crate::session::{Finding, Progress, Session, Stage, StepUpTask};
+use crate::site::SiteRules;
+use crate::token::{self, Issuer};
+
+/// What a visitor gets for asking whether the wait is over.
+pub enum Outcome {
+    Waiting { left_ms: i64 },
+    Passed { token: String, event: EventKind },
+}
+
+/// Whether the site offers this way in, and `action` is well formed.
+pub fn check_offer(site: &SiteRules, action: &str) -> Result<(), Refusal> {
+    let message = match (site.allow_noscript, names::is_action(action)) {
+        (true, true) => return Ok(()),
+        (false, _) => "this site has not set `allow_noscript`".to_owned(),
+        (_, false) => format!("action must be {}", names::ACTION_FORM),
+    };
+    Err(Refusal::InvalidRequest(message))
+}
+
+/// The budgets from which a wait is taken, in order: its network's and the site's.
+pub fn budgets(request: &RiskContext<'_>, protected: bool) -> [Option<Op>; 2] {
+    let config = request.site.confirmation;
+    // Tor Browser is the commonest browser with JavaScript off, and exits sit close together.
+    let network = config.network_limit.times(if protected { 3 } else { 1 });
+    // A denied address gets this far only in monitor-only mode.
+    let applies = request.is_scored() || request.is_denied();
+    [
+        (Subject::Network, network),
+        (Subject::Site, config.site_limit),
+    ]
+    .map(|(subject, rate)| applies.then(|| request.take("noscript", "", subject, rate)))
+}
+
+/// An op that is refused when `budget` would be, and takes nothing.
+pub fn look_at(budget: Op) -> Op {
+    Op {
+        add: 0,
+        cap: budget.cap.map(|cap| cap.saturating_sub(1)),
+        ..budget
+    }
+}
+
+pub fn refuse_if_used_up(budget: Reading) -> Result<(), Refusal> {
+    match budget.refused {
+        true => Err(Refusal::RateLimited {
+            for_ms: budget.retry_after_ms,
+            work: None,
+        }),
+        false => Ok(()),
+    }
+}
+
+/// A session that only waits. `id` and `nonce` are random.
+pub fn begin(request: &RiskContext<'_>, id: String, nonce: String, hostname: String) -> Session {
+    let site = request.site;
+    let until = request.now + site.confirmation.duration.millis();
+    Session {
+        id,
+        site: site.key.clone(),
+        action: request.action.to_owned(),
+        hostname,
+        user_id: request.user.map(str::to_owned),
+        strategy: Strategy::Auto,
+        variant: None,
+        nonce,
+        // A key of small order is refused, so no signed step can use this session.
+        public_key: [0; 32],
+        decoded_key: None,
+        created_at: request.now,
+        expires_at: until + site.session_ttl.millis(),
+        version: 0,
+        progress: Progress {
+            attempt: 1,
+            stage: Stage::StepUp(StepUpTask::Wait {
+                until,
+                earns: Some(Method::Noscript),
+            }),
+            methods: vec![Method::Noscript],
+            finding: Finding {
+                confidence: NO_EVIDENCE,
+                ..Finding::default()
+            },
+            ..Progress::default()
+        },
+    }
+}
+
+/// With a token, `session` becomes its next version.
+pub fn finish(
+    session: &mut Session,
+    nonce: &str,
+    site: &SiteRules,
+    issuer: Issuer<'_>,
+    now: i64,
+) -> Result<Outcome, Refusal> {
+    if session.site != site.key {
+        return Err(Refusal::SessionNotFound);
+    }
+    Ok(match Proof::of_noscript_wait(session, nonce, now)? {
+        Err(left_ms) => Outcome::Waiting { left_ms },
+        Ok(proof) => {
+            session.version += 1;
+            let token = token::issue(proof, Method::Noscript, session, site, issuer, now);
+            let event = EventKind::VerificationPassed {
+                confidence: NO_EVIDENCE,
+                method: Method::Noscript,
+                test: site.test_mode.is_some(),
+            };
+            Outcome::Passed { token, event }
+        }
+    })
+}
+
+const NO_EVIDENCE: f64 = 0.5;
