@@ -50,5 +50,23 @@ const sdkFiles = {
 };
 const engine = await bundleServed('src/engine/index.ts', 'SDK_FILES', sdkFiles);
 
-const parts = { engine: `assets/${publishPart('engine', 'js', engine)}`, language, languages };
+const parts = {
+  engine: `assets/${publishPart('engine', 'js', engine)}`,
+  ahead: `assets/${publishPart('ahead', 'js', await bundle('src/ahead/element.ts'))}`,
+  language,
+  languages,
+};
 publish('widget/widget.js', await bundleServed('src/widget.ts', 'PARTS', parts));
+
+const standIn = {
+  name: 'stand-in',
+  setup(build) {
+    const path = resolve('src/parts/stand-in.ts');
+    build.onResolve({ filter: /\/parts\/bundled\.js/ }, () => ({ path }));
+  },
+};
+for (const vendor of ['turnstile', 'recaptcha', 'hcaptcha']) {
+  const define = { ...constants, PARTS: JSON.stringify(parts) };
+  const options = { format: 'iife', plugins: [standIn], define };
+  publish(`widget/${vendor}.js`, await bundle(`src/stand-ins/${vendor}.ts`, options));
+}

@@ -2,7 +2,7 @@ import { clientFor } from './client.js';
 import { BotDefenseError } from './errors.js';
 import { type Gate, mountGate } from './gate/index.js';
 import type { Messages } from './languages/en.js';
-import { defaultServer } from './parts/bundled.js';
+import { defaultServer, loadAhead } from './parts/bundled.js';
 import type { Client, ClientOptions, Result, Strategy } from './types.js';
 
 // A server that renders the page has no HTMLElement.
@@ -18,6 +18,8 @@ export class BotDefenseGateElement extends Base {
   declare getBearerToken?: ClientOptions['getBearerToken'];
   /** While it runs, the child with `slot="liveness"` is shown. */
   declare runLiveness?: ClientOptions['runLiveness'];
+  /** Not for pages: the attribute `ahead` sets it. */
+  declare describeCall?: ClientOptions['describeCall'];
 
   /** For watching the state, the evidence and the requests. */
   readonly client: Client = clientFor(() => ({
@@ -28,6 +30,7 @@ export class BotDefenseGateElement extends Base {
     getBearerToken: this.getBearerToken,
     runLiveness: this.runLiveness,
     messages: this.messages,
+    describeCall: this.describeCall,
     getCaptchaContainer: () => this,
   }));
 
@@ -54,6 +57,7 @@ export class BotDefenseGateElement extends Base {
       onSuccess: fire('bot-defense-success'),
       onFailure: fire('bot-defense-failure'),
     }));
+    if (this.hasAttribute('ahead')) loadAhead().then((part) => part.default(this));
   }
 
   disconnectedCallback(): void {

@@ -17,7 +17,7 @@ test('all files on the default path, with any one language, are at most 32 KB wi
   const sizes = (pattern) =>
     files.filter((file) => pattern.test(file)).map((file) => brotliBytes(`assets/${file}`));
   const [[engine], [sdk]] = [sizes(/^engine-/), sizes(/^sdk-/)];
-  const language = Math.max(...sizes(/^(?!engine-|sdk-|fallback-|panel-)/));
+  const language = Math.max(...sizes(/^(?!ahead-|engine-|sdk-|fallback-|panel-)/));
   const bytes = brotliBytes('widget.js') + engine + sdk + language;
   assert.ok(bytes <= 32_000, `${bytes} bytes`);
 });

@@ -40,7 +40,7 @@ test('recaptcha-node spends a token once, and reads each failure', async () => {
     errorCodes: undefined,
     action: 'register',
     hostname: 'shop.example',
-    score: 0.5,
+    score: 0.6,
   });
 
   for (const [answer, error] of [

@@ -10,9 +10,9 @@ import { answer, type Call } from './challenge.js';
 import { showConfirmation } from './confirm.js';
 import type { CreateEngine, Engine, Host } from './contract.js';
 import { describeDevice } from './device.js';
-import { refusal } from './http.js';
+import { refusal, sleep } from './http.js';
 import { Collector, type Sdk, startSdk } from './sdk.js';
-import { openSession, type Session } from './session.js';
+import { openSession, purposeOf, type Session } from './session.js';
 import { createSolver } from './solver.js';
 import type { AttemptOffer, Challenged, Passed, Refused, Step } from './wire.js';
 
@@ -42,7 +42,8 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   /** What was recorded since the last submit, unless the evidence kept from that one is fuller. */
   function peekEvidence(): string {
     const { input } = host;
-    const flags = (input?.flags ?? 0) | browserFlags() | (wasRefused ? REFUSED : 0);
+    const ofCall = host.options().describeCall?.().flags ?? 0;
+    const flags = (input?.flags ?? 0) | ofCall | browserFlags() | (wasRefused ? REFUSED : 0);
     const recent = toBase64url(
       collector.encode(now(), flags, input && Uint8Array.from(input.counts)),
     );
@@ -58,12 +59,15 @@ function createEngine(host: Host, sdk: Sdk): Engine {
 
   /** A session with time left. Renewal waits for the visitor, so an idle tab costs nothing. */
   async function freshSession(): Promise<Session> {
-    if (session && now() < session.expiresAt - session.marginMs) return session;
+    if (opening) await opening;
+    const fresh = session && now() < session.expiresAt - session.marginMs ? session : undefined;
+    if (fresh?.purpose === purposeOf(host)) return fresh;
     closeSession();
-    opening ??= openSession(host, solver)
+    opening ??= openSession(host, solver, fresh?.id)
       .then((opened) => {
         session = opened;
         if (host.signal.aborted) closeSession();
+        else if (fresh) opened.openedAt = fresh.openedAt;
         else collector.trimBefore(now() - EVIDENCE_LEAD_MS);
         return opened;
       })
@@ -113,6 +117,8 @@ function createEngine(host: Host, sdk: Sdk): Engine {
     const onProgress = (progress: number) => call.report({ status: 'working', progress });
     const work = await solver.solve(current.offer.work, call.signal, { onProgress, persist });
     if (work) Promise.resolve(workAhead(current)).catch(() => {});
+    const earlyMs = current.openedAt + (host.options().describeCall?.().leastAgeMs ?? 0) - now();
+    if (earlyMs > 0) await sleep(earlyMs, call.signal);
     const evidence = peekEvidence();
     current.unscored = undefined;
     dispatchEvent(new Event(EVIDENCE_SENT));

@@ -8,6 +8,8 @@ import type { AttemptOffer, Challenge, Opened, Refused, Step } from './wire.js';
 
 export interface Session {
   id: string;
+  purpose: string;
+  openedAt: number;
   offer: AttemptOffer;
   collectDevice: boolean | undefined;
   /** The step-up that the server waits for. It outlives an abort or a rate limit. */
@@ -29,16 +31,23 @@ export interface Session {
   close(): void;
 }
 
-/** Makes a key and opens a session with it. */
-export async function openSession(host: Host, solver: Solver): Promise<Session> {
-  const { server = '', siteKey, action, strategy } = host.options();
+/** What a session is bound to, of the options that a page may change at the submit. */
+export function purposeOf(host: Host): string {
+  const { action, cdata } = host.options();
+  return `${action} ${cdata}`;
+}
+
+/** Makes a key and opens a session with it, which takes over the age of the one that it `follows`. */
+export async function openSession(host: Host, solver: Solver, follows?: string): Promise<Session> {
+  const { server = '', siteKey, action, cdata, strategy } = host.options();
+  const purpose = purposeOf(host);
   const url = `${server.replace(/\/+$/, '')}/bot-defense/sessions`;
   const key = Key.generate();
   if (!key) throw new BotDefenseError('unsupported', 'This browser has no random numbers.');
   let opened: Opened;
   try {
     const publicKey = toBase64url(key.publicBytes());
-    const fields = { siteKey, publicKey, action: action || undefined, strategy };
+    const fields = { siteKey, publicKey, action: action || undefined, cdata, strategy, follows };
     let reply = await post(host, url, fields, host.signal);
     const price = (reply.body as Refused | undefined)?.work;
     // Others have used up this address's free openings.
@@ -55,6 +64,8 @@ export async function openSession(host: Host, solver: Solver): Promise<Session> 
   const { sessionId: id, nonce, expiresInMs, collectDevice } = opened;
   const session: Session = {
     id,
+    purpose,
+    openedAt: performance.now(),
     offer: opened,
     collectDevice,
     expiresAt: performance.now() + expiresInMs,

@@ -11,6 +11,10 @@ export async function loadEngine(): Promise<CreateEngine> {
   return (await retrying(import('../engine/index.js'))).load();
 }
 
+export function loadAhead(): Promise<typeof import('../ahead/element.js')> {
+  return retrying(import('../ahead/element.js'));
+}
+
 /** Undefined for a language that has no translation. */
 export function loadLanguage(code: string): Promise<{ default: Required<Messages> }> | undefined {
   return Object.keys(LANGUAGES).includes(code) ? LANGUAGES[code]?.() : undefined;

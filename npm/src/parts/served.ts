@@ -4,13 +4,17 @@ import type { CreateEngine, EngineModule } from '../engine/contract.js';
 import type { Messages } from '../languages/en.js';
 
 /** Filled in by the build. Later releases must keep this shape: see `importPart`. */
-declare const PARTS: { engine: string; language: string; languages: string[] };
+declare const PARTS: { engine: string; ahead: string; language: string; languages: string[] };
 
 export const parts = PARTS;
 export const defaultServer = new URL('..', import.meta.url).href;
 
 export async function loadEngine(): Promise<CreateEngine> {
   return (await importPart<EngineModule>(({ engine }) => engine)).load();
+}
+
+export function loadAhead(): Promise<typeof import('../ahead/element.js')> {
+  return importPart(({ ahead }) => ahead);
 }
 
 export function loadLanguage(code: string): Promise<{ default: Required<Messages> }> | undefined {

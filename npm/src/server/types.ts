@@ -6,6 +6,7 @@ export const METHODS = [
   'liveness',
   'combined',
   'confirmation',
+  'noscript',
 ] as const;
 
 export interface CommonOptions {

@@ -1,5 +1,6 @@
 //! The programs that the tests drive. They are installed where that needs no question: as root, with apt.
 
+use std::fs;
 use std::path::Path;
 use std::process::Command;
 
@@ -21,6 +22,33 @@ pub(crate) fn provide_tools() -> Result<()> {
 }
 
 pub(crate) fn provide() -> Result<()> {
+    provide_programs()?;
+    provide_python_packages()
+}
+
+/// Debian has no django-recaptcha. They go in `target`, so the system's Python stays as it is.
+fn provide_python_packages() -> Result<()> {
+    let (wanted, folder) = (
+        root().join("npm/tests/backends/requirements.txt"),
+        root().join("target/python"),
+    );
+    let installed = folder.join("requirements.txt");
+    if fs::read(&installed).ok() == Some(fs::read(&wanted)?) {
+        return Ok(());
+    }
+    if output("python3", &["-m", "pip", "--version"]).is_none() {
+        install(&["python3-pip"])?;
+    }
+    run(Command::new("python3")
+        .args("-m pip install --quiet --upgrade --no-compile --target".split(' '))
+        .arg(&folder)
+        .arg("--requirement")
+        .arg(&wanted))?;
+    fs::copy(wanted, installed)?;
+    Ok(())
+}
+
+fn provide_programs() -> Result<()> {
     let mut missing = absent(&PROGRAMS);
     let postgres = output("pg_config", &["--bindir"]);
     if !postgres.is_some_and(|folder| Path::new(&folder).join("initdb").exists()) {
@@ -31,6 +59,7 @@ pub(crate) fn provide() -> Result<()> {
     if is_on_path("dpkg-query") {
         let is_absent = |package: &&str| status(package).as_deref() != Some("installed");
         missing.extend(DESKTOP_PACKAGES.into_iter().filter(is_absent));
+        missing.extend(Some("php-google-recaptcha").filter(is_absent));
     }
     if !missing.is_empty() {
         install(&missing)?;
@@ -130,7 +159,8 @@ const BROWSERS: [Program; 4] = [
     ("xvfb", &["Xvfb"]),
 ];
 
-const PROGRAMS: [Program; 7] = [
+const PROGRAMS: [Program; 8] = [
+    ("php-cli", &["php"]),
     ("webkit2gtk-driver", &["WebKitWebDriver"]),
     ("xdotool", &["xdotool"]),
     ("redis-server", &["redis-server"]),

@@ -8,6 +8,8 @@ export interface ClientOptions {
     siteKey: string;
     /** What the visitor is doing, such as `register`. The backend checks it in the token. */
     action?: string | undefined;
+    /** Your own data, which the backend gets with the token: up to 255 characters of `A-Za-z0-9_-`. */
+    cdata?: string | undefined;
     /** One that the site's policy lists. By default its first. */
     strategy?: Strategy | undefined;
     /** The signed-in user's JWT. Called before every request. */
@@ -18,6 +20,11 @@ export interface ClientOptions {
     runLiveness?: ((request: LivenessRequest) => Promise<string>) | undefined;
     /** Replaces any of the texts that the visitor is shown. */
     messages?: Partial<Messages> | undefined;
+    /** Not for pages. The part that earns tokens ahead describes the running call with it. */
+    describeCall?: (() => {
+        flags: number;
+        leastAgeMs: number;
+    }) | undefined;
 }
 export type BearerToken = string | null | undefined;
 export interface LivenessRequest {

@@ -10,6 +10,8 @@ export declare class BotDefenseGateElement extends Base {
     getBearerToken?: ClientOptions['getBearerToken'];
     /** While it runs, the child with `slot="liveness"` is shown. */
     runLiveness?: ClientOptions['runLiveness'];
+    /** Not for pages: the attribute `ahead` sets it. */
+    describeCall?: ClientOptions['describeCall'];
     /** For watching the state, the evidence and the requests. */
     readonly client: Client;
     private gate;

@@ -1,4 +1,4 @@
-export declare const METHODS: readonly ['behavioral', 'work', 'wait', 'captcha', 'liveness', 'combined', 'confirmation'];
+export declare const METHODS: readonly ['behavioral', 'work', 'wait', 'captcha', 'liveness', 'combined', 'confirmation', 'noscript'];
 export interface CommonOptions {
     /** The bot-defense server, as the backend reaches it, such as `http://127.0.0.1:3005`. */
     server: string;
