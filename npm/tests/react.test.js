@@ -8,13 +8,14 @@ import { build } from 'esbuild';
 import { mappingPackage } from './support/coverage.js';
 import { until } from './support/processes.js';
 import { startProviders } from './support/providers.js';
-import { assertAccepted, LIGHT, setUp, visit } from './support/visit.js';
+import { assertAccepted, CONFIRMING, LIGHT, setUp, visit } from './support/visit.js';
 
 const providers = await startProviders();
 after(providers.stop);
 const { site, browser } = await setUp({
   sites: {
     shop: LIGHT,
+    confirming: CONFIRMING,
     failing: { ...LIGHT, test_mode: 'fail' },
     camera: { ...LIGHT, step_ups: ['liveness'], liveness: providers.liveness },
     captcha: { ...LIGHT, strategies: ['auto', 'captcha'], captcha: providers.captcha('hcaptcha') },
@@ -63,6 +64,18 @@ for (const [major, folder] of Object.entries({ 18: 'react18', 19: '..' })) {
   }
 
   describe(`React ${major}`, () => {
+    for (const [app, dialogs] of Object.entries({ Around: 0, Hook: 1 })) {
+      test(`${app}: the confirmation is shown, and its token is sent`, async (t) => {
+        const { page, form, submit } = await open(t, app, 'confirming');
+        await submit();
+        const button = page.getByRole('button', { name: 'I am not a bot' });
+        await button.waitFor();
+        assert.equal(await page.getByRole('dialog').count(), dialogs);
+        await button.click();
+        await assertAccepted(form, 'confirmation');
+      });
+    }
+
     test('one gate, one session and the newest callback, however often it renders', async (t) => {
       const { page, form, submit, sent, calls } = await open(t, 'Around', 'shop');
       await Promise.all([page.waitForResponse('**/sessions'), page.fill('#email', 'a')]);

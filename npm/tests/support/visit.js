@@ -11,6 +11,9 @@ import { startSite } from './site.js';
 /** Work that is over at once, for tests that are about something else. */
 export const LIGHT = { work: { difficulty: 64 } };
 
+/** A site that asks a driven browser to confirm, and then hardly keeps it waiting. */
+export const CONFIRMING = { ...LIGHT, allow_webdriver: false, confirmation: { wait: '1s' } };
+
 /** Starts both, and stops them after the file's tests. */
 export async function setUp(siteOptions, launchOptions) {
   const site = await startSite(siteOptions);
