@@ -11,11 +11,12 @@ import { PLAIN_WAYS, WAYS_WITH_INPUT_METHOD, WAYS_WITH_MEMORY } from './people/w
 import { skipWithoutCorpus } from './support/corpus.js';
 import { findProgram, skipWithout, until } from './support/processes.js';
 import { startServer } from './support/server.js';
+import { CONFIRMING, LIGHT } from './support/visit.js';
 
 const server = await startServer({
   origins: ['http://127.0.0.1:*'],
   settings: { allow_ips: [] },
-  sites: { shop: { work: { difficulty: 64 }, allow_webdriver: false } },
+  sites: { shop: { ...LIGHT, allow_webdriver: false }, confirming: CONFIRMING },
 });
 after(() => server.stop());
 
@@ -26,22 +27,41 @@ const noDesktop = skipWithout(missing.join(', '), !missing.length) || skipWithou
 
 for (const [name, browser] of Object.entries(BROWSERS)) {
   const skip = noDesktop || skipWithout(name, browser.program);
-  describe(name, { skip }, () => sit(browser, {}, PLAIN_WAYS));
+  describe(name, { skip }, () => {
+    const seat = sit(browser, {}, PLAIN_WAYS);
+
+    test('someone who is taken for a bot confirms with a screen reader', async () => {
+      const person = await seat();
+      const site = await person.visit(await person.newSite('confirming'));
+      site.order({ claimsDriver: true });
+      await site.shows('the claim', ({ isDriven }) => isDriven);
+      await person.desktop.assist(
+        ['activate', 'PUSH_BUTTON', 'Join'],
+        ['activate', 'PUSH_BUTTON', 'I am not a bot'],
+      );
+      const { verdict } = await until('the form to be sent', () => site.submissions[0]);
+      assert.deepEqual([verdict.success, verdict.method], [true, 'confirmation']);
+    });
+  });
   describe(`${name} with IBus`, { skip }, () => {
     const ways = { ...(browser.hasAutofill && WAYS_WITH_MEMORY), ...WAYS_WITH_INPUT_METHOD };
     sit(browser, { hasInputMethod: true, remembers: true }, ways);
   });
 }
 
+/** Adds a test for each way, all in one browser. Returns the function that gives its person. */
 function sit(browser, setUp, ways) {
   let seated;
+  const seat = () => {
+    seated ??= sitDown(browser, server, setUp);
+    return seated;
+  };
   after(async () => (await seated)?.leave());
 
   for (const [way, fillIn] of Object.entries(ways)) {
     test(way, async (t) => {
-      seated ??= sitDown(browser, server, 'shop', setUp);
-      const person = await seated;
-      const site = await person.visit();
+      const person = await seat();
+      const site = await person.visit(await person.newSite('shop'));
       const expected = await fillIn(person, site);
       const isStopped = ({ statuses }) => statuses.some((status) => STOPS.includes(status));
       const { fields, verdict, ...seen } = await until(
@@ -55,4 +75,5 @@ function sit(browser, setUp, ways) {
       t.diagnostic(`${verdict.method} ${verdict.score.toFixed(2)} ${verdict.reasons.join(' ')}`);
     });
   }
+  return seat;
 }

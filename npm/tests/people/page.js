@@ -49,6 +49,7 @@ while (!isLeaving) {
   const body = JSON.stringify({
     ...seen,
     url: location.href,
+    isDriven: navigator.webdriver,
     hasFocus: document.hasFocus(),
     focused: document.activeElement.id,
     values: Object.fromEntries(fields.map(({ id, value }) => [id, value])),
@@ -56,6 +57,7 @@ while (!isLeaving) {
   const order = await fetch('/report', { method: 'POST', body })
     .then((response) => response.json())
     .catch(() => ({}));
+  if (order.claimsDriver) Object.defineProperty(navigator, 'webdriver', { value: true });
   if (order.fill) fill(order.fill, order.submits);
   isLeaving = order.go && order.go !== location.href;
   if (isLeaving) location.replace(order.go);

@@ -7,10 +7,10 @@ import { startDesktop } from './desktop.js';
 import { BOXES, startSignUp } from './site.js';
 
 /** `setUp` may have `hasInputMethod` and `remembers`. */
-export async function sitDown(browser, server, siteKey, setUp) {
+export async function sitDown(browser, server, setUp) {
   const desktop = await startDesktop(setUp);
   const { send } = desktop;
-  const sites = [await startSignUp(server, siteKey)];
+  const sites = [await startSignUp(server)];
   async function leave() {
     await desktop.stop();
     for (const site of sites) site.stop();
@@ -38,10 +38,10 @@ export async function sitDown(browser, server, siteKey, setUp) {
   return {
     desktop,
     leave,
-    /** Opens the form of a new site, or of `site` again. The pointer starts outside the page. */
-    async visit(site) {
+    newSite: (siteKey) => startSignUp(server, siteKey),
+    /** Opens a site's form. The pointer starts outside the page. */
+    async visit(to) {
       const from = sites.at(-1);
-      const to = site ?? (await startSignUp(server, siteKey));
       sites.push(to);
       send('mousemove 0 0');
       const url = `${to.url}/sign-up?${sites.length}`;
