@@ -14,7 +14,7 @@ const { site, browser } = await setUp({
     shop: CONFIRMING,
     brief: { ...CONFIRMING, session_ttl: '4s' },
     heavy: { ...CONFIRMING, work: { difficulty: 1 << 14 } },
-    patient: { ...CONFIRMING, confirmation: { wait: '150s' } },
+    patient: { ...CONFIRMING, confirmation: { duration: '150s' } },
   },
 });
 

@@ -12,7 +12,7 @@ import { startSite } from './site.js';
 export const LIGHT = { work: { difficulty: 64 } };
 
 /** A site that asks a driven browser to confirm, and then hardly keeps it waiting. */
-export const CONFIRMING = { ...LIGHT, allow_webdriver: false, confirmation: { wait: '1s' } };
+export const CONFIRMING = { ...LIGHT, allow_webdriver: false, confirmation: { duration: '1s' } };
 
 /** Starts both, and stops them after the file's tests. */
 export async function setUp(siteOptions, launchOptions) {
