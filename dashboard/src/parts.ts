@@ -60,15 +60,15 @@ export function table<Row>(name: string, columns: Column<Row>[], rows: Row[], em
   return h('div', { class: 'scroll', role: 'group', 'aria-label': name, tabindex: 0 }, whole);
 }
 
-/** The commonest few, each with a bar. `link` gives where its name leads. */
-export function ranking(counts: Count[], empty: string, link: (name: string) => string) {
+/** The commonest few, each with a bar. `link` gives where its name leads, if anywhere. */
+export function ranking(counts: Count[], empty: string, link?: (name: string) => string) {
   const most = counts[0]?.count;
   if (!most) return hint(empty);
   const item = ({ name, count: times, description }: Count) =>
     h(
       'li',
       {},
-      h('a', { href: link(name) }, name),
+      link ? h('a', { href: link(name) }, name) : h('span', {}, name),
       h('b', {}, count(times)),
       track(0, times / most),
       h('small', {}, description),

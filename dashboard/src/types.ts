@@ -51,6 +51,7 @@ export interface Stats {
   series: (Outcomes & { at: string })[];
   confidence: number[];
   methods: Count[];
+  formats: Count[];
   reasons: Count[];
   verdicts: Count[];
   checkReasons: Count[];
@@ -85,6 +86,7 @@ export interface Logged {
 export interface Step extends Logged {
   outcome: 'pass' | 'challenge' | 'fail';
   detail: string;
+  evidenceFormat: number;
   confidence: number;
   test: boolean;
   label: string | null;

@@ -8,7 +8,7 @@ import { startDemo } from './support/demo.js';
 import { until } from './support/processes.js';
 import { secretOf, startServer } from './support/server.js';
 import { earnToken } from './support/token.js';
-import { assertAccepted, LIGHT, setUp, visit } from './support/visit.js';
+import { assertAccepted, CONFIRMING, LIGHT, setUp, visit } from './support/visit.js';
 
 const TOKEN = 'admin-token-'.padEnd(40, '0');
 const HOSTILE = `=cmd|'<img src=x onerror="window.hacked=1"><script>window.hacked=1</script>`;
@@ -17,7 +17,7 @@ const { site, browser } = await setUp({
   settings: { admin: { token: TOKEN } },
   sites: {
     shop: LIGHT,
-    strict: { ...LIGHT, allow_webdriver: false, device_fingerprints: true },
+    strict: { ...CONFIRMING, device_fingerprints: true },
     forum: { ...LIGHT, variants: [{ name: 'only' }] },
     quiet: LIGHT,
   },
@@ -115,13 +115,17 @@ test('the figures follow the traffic, with no reload and no outside request', as
   assert.deepEqual((await events()).violations, []);
 });
 
-test('a refused visitor can be found, explained, reported and flagged', async (t) => {
-  await (await submitForm(t, 'strict')).visitor.failure();
+test('a visitor who looks automated can be found, explained, reported and flagged', async (t) => {
+  const { form, visitor } = await submitForm(t, 'strict');
+  const confirm = visitor.page.getByRole('button', { name: 'I am not a bot' });
+  await confirm.waitFor();
   const { page } = await dashboard(t, 'overview?site=strict');
-  await figuresReach(page, { Attempts: 1, Passed: 0, Failed: 1 });
+  await figuresReach(page, { Attempts: 1, Passed: 0, 'Stepped up': 1 });
+  await page.getByText('The current SDK.').waitFor();
   await follow(page, 'webdriver');
+  await rows(page, 'Attempts').getByText('Asked to confirm').waitFor();
   await rows(page, 'Attempts').getByRole('link').first().click();
-  await heading(page, 'This visitor failed and got no token.');
+  await heading(page, 'This visitor was asked to confirm and has not finished.');
   await page.getByText('The browser declared that a program drives it.').waitFor();
   await press(page, 'Report as a person');
   await page.getByText('Reported as a person.').waitFor();
@@ -136,6 +140,11 @@ test('a refused visitor can be found, explained, reported and flagged', async (t
   await follow(page, 'rules');
   await page.getByRole('button', { name: /^Clear \w{24}$/ }).click();
   await rows(page, 'Acts').getByText('unflag').waitFor();
+
+  await confirm.click();
+  await assertAccepted(form, 'confirmation');
+  await follow(page, 'overview');
+  await page.getByText('100% of attempts, 1 by confirming').waitFor();
 });
 
 test('a block takes effect, is recorded, and can be lifted', async (t) => {

@@ -31,7 +31,7 @@ const REFUSALS = {
   'Forge a confidence': /^Refused: 400 client_verdict_refused/,
   'Replay a request': /^Refused: 409 session_used/,
   'Edit a request': /^Refused: 401 invalid_signature/,
-  'Fill by script': /^Refused: 400 verification_failed/,
+  'Fill by script': /^No token yet: 202 confirm A bot can confirm too/,
 };
 const LEVELS = {
   'A calm person': /^ALLOW, score 0\./,
@@ -76,15 +76,17 @@ test("the gate's token answers the login's challenge", async (t) => {
   await page.locator('#outcome', { hasText: 'A work token answered the challenge' }).waitFor();
 });
 
-test('stock Playwright is not signed up, and the page says why', async (t) => {
-  const { page, failure, sent } = await open(t, '/');
+test('stock Playwright is asked to confirm, and the page says why', async (t) => {
+  const { page, sent } = await open(t, '/');
   await page.getByLabel('Email').pressSequentially('ada@example.org');
   await page.getByLabel('Password').fill('marker-password');
   await page.locator('#keys-plot rect').first().waitFor();
   await page.getByRole('button', { name: 'Sign up' }).click();
-  assert.equal((await failure()).code, 'verification_failed');
+  await page.getByRole('button', { name: 'I am not a bot' }).waitFor();
   await page.locator('#reasons', { hasText: 'webdriver' }).waitFor();
   assert.equal(await page.textContent('#figure'), '0.00');
+  assert.equal(await page.textContent('#summary'), 'You looked automated, and must confirm.');
+  assert.match(await page.textContent('#signals'), /text came with no key.*clicks and taps: 1/);
   assert.deepEqual(sent('sign-up'), []);
   assert.doesNotMatch(await page.textContent('#wire'), /marker|ada@/);
 });

@@ -34,9 +34,16 @@ const VERDICTS = {
 } satisfies Results;
 
 export function attempts(context: Context): View {
-  const outcome = ({ outcome, detail, test, label }: Step) => {
-    const notes = [detail, test && 'test', label && `reported ${label}`].filter(Boolean);
-    return h('span', {}, result(OUTCOMES[outcome]), h('small', {}, notes.join(', ')));
+  const outcome = ({ outcome, detail, evidenceFormat, test, label }: Step) => {
+    const isAsked = outcome === 'challenge' && detail === 'confirmation';
+    const notes = [
+      isAsked ? 'looked automated' : detail,
+      evidenceFormat === 1 && 'older SDK',
+      test && 'test',
+      label && `reported ${label}`,
+    ].filter(Boolean);
+    const shown = isAsked ? badge('bad', 'Asked to confirm') : result(OUTCOMES[outcome]);
+    return h('span', {}, shown, h('small', {}, notes.join(', ')));
   };
   return log<Step>('Attempts', context, OUTCOMES, [
     ['Outcome', outcome],

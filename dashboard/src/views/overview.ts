@@ -5,7 +5,7 @@ import { confidenceChart, outcomesChart } from '../charts.js';
 import { type Child, fill, h } from '../dom.js';
 import { count, percent, time } from '../format.js';
 import { badge, type Column, card, code, csvLink, hint, ranking, table } from '../parts.js';
-import type { Incident, NoisyNetwork, Outcomes, Site, Stats, Status } from '../types.js';
+import type { Incident, NoisyNetwork, Site, Stats, Status } from '../types.js';
 import { type Context, sitesInScope, thresholdsOf, type View } from '../view.js';
 
 export function overview(context: Context): View {
@@ -14,7 +14,7 @@ export function overview(context: Context): View {
   const [outcomes, spread] = [outcomesChart(left), confidenceChart(left, () => thresholds)];
   const notes = h('div', { class: 'stack' });
   const tiles = h('div', { class: 'tiles' });
-  const [methods, reasons, checks] = [h('div'), h('div'), h('div')];
+  const [methods, formats, reasons, checks] = [h('div'), h('div'), h('div'), h('div')];
   const [networks, health] = [h('div'), h('div')];
   const daily = csvLink('Daily totals as CSV', 'daily', { site: scope.site });
   const traffic = h(
@@ -29,7 +29,12 @@ export function overview(context: Context): View {
     h(
       'div',
       { class: 'columns' },
-      card('How tokens were earned', methods),
+      h(
+        'div',
+        { class: 'stack' },
+        card('How tokens were earned', methods),
+        card('Evidence formats', formats),
+      ),
       card('Why attempts did not pass at once', reasons),
       card('Why requests were stopped', checks),
     ),
@@ -53,11 +58,12 @@ export function overview(context: Context): View {
       traffic.hidden = stats.totals.attempts === 0 && stats.verdicts.length === 0;
       const open = status.incidents.filter(({ ended }) => !ended).map(banner);
       fill(notes, ...open, ...caveats(stats), traffic.hidden && firstSteps(sites));
-      fill(tiles, threatTile(sites), ...totalTiles(stats.totals));
+      fill(tiles, threatTile(sites), ...totalTiles(stats));
       outcomes.show(stats);
       spread.show(stats);
       const tokens = (q: string) => link('attempts', { q, outcome: 'pass' });
       fill(methods, ranking(stats.methods, 'No token was given.', tokens));
+      fill(formats, ranking(stats.formats, 'No evidence was sent.'));
       fill(
         reasons,
         ranking(stats.reasons, 'Every attempt did.', (q) => link('attempts', { q })),
@@ -97,15 +103,17 @@ function threatTile(sites: Site[]): Child {
   return tile('Threat now', name, `${worst.threat.load.toFixed(1)}× normal load${where}`, tone);
 }
 
-function totalTiles(totals: Outcomes): HTMLElement[] {
+function totalTiles({ totals, methods }: Stats): HTMLElement[] {
   const { attempts, passed, challenged, failed, passedAtOnce, refused, spared } = totals;
   const unfinished = Math.max(0, attempts - passed - failed);
   const share = (part: number) =>
     attempts ? `${percent(part, attempts)} of attempts` : 'none yet';
+  const confirmed = methods.find(({ name }) => name === 'confirmation')?.count;
+  const byConfirming = confirmed ? `, ${count(confirmed)} by confirming` : '';
   const monitored = spared ? `${count(spared)} more only logged` : 'blocked or rate limited';
   return [
     tile('Attempts', count(attempts), `${count(passedAtOnce)} passed at once`),
-    tile('Passed', count(passed), share(passed)),
+    tile('Passed', count(passed), share(passed) + byConfirming),
     tile('Stepped up', count(challenged), `${count(unfinished)} not finished`),
     tile('Failed', count(failed), share(failed)),
     tile('Refused', count(refused), monitored),

@@ -2,6 +2,7 @@
 
 import { decodeEvidence, type Evidence } from 'bot-defense';
 import { find, make } from './page.js';
+import { describeSignals } from './signals.js';
 
 export function showEvidence(encoded: string | undefined, whose: string) {
   const evidence = encoded ? decodeEvidence(encoded) : undefined;
@@ -16,6 +17,7 @@ export function showEvidence(encoded: string | undefined, whose: string) {
     Scrolls: evidence?.scroll.length ?? 0,
     'Bytes in all': Math.floor((encoded?.length ?? 0) * 0.75),
   };
+  find('#signals').textContent = describeSignals(evidence?.signals);
   find('#totals').replaceChildren(
     ...Object.entries(totals).map(([name, n]) => make('div', make('dt', name), make('dd', `${n}`))),
   );

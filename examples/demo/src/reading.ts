@@ -28,6 +28,7 @@ const detectorReasons: Promise<Record<string, string>> = fetch('/demo/reasons')
 
 const REQUEST_REASONS: Record<string, string> = {
   webdriver: 'The browser says that a program drives it.',
+  earlier_failure: 'This session, or this browser at this address, failed a short while ago.',
   rapid_requests: 'It came under 500 ms after the last one.',
   repeated_payload: 'The same payload has come three times or more.',
   suspicious_headers: "The headers are a tool's, not a browser's.",

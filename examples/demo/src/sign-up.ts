@@ -2,7 +2,7 @@
 
 import type { Exchange, Method } from 'bot-defense';
 import type { BotDefenseGateElement } from 'bot-defense/element';
-import { SITE as ATTACKS_SITE, openSession } from './attacks/bot.js';
+import { type Answer, SITE as ATTACKS_SITE, openSession } from './attacks/bot.js';
 import { ATTACKS } from './attacks/index.js';
 import { find, onPress, reportTo, say } from './page.js';
 import { showEvidence } from './plots.js';
@@ -30,7 +30,9 @@ client.on('exchange', (exchange) => {
   const [, sessionId] = exchange.url.match(/sessions\/([^/]+)\/verify/) ?? [];
   if (!sessionId) return;
   holdEvidenceOf(exchange, 'As you sent it');
-  if (exchange.status !== 202) showFindings('demo', sessionId, 'You').catch(reportTo(outcome));
+  const { challenge } = (exchange.response ?? {}) as Answer;
+  if (challenge && challenge.kind !== 'confirm') return;
+  showFindings('demo', sessionId, 'You', !!challenge).catch(reportTo(outcome));
 });
 
 // The gate holds the submit, so this handler runs only once there is a token.
@@ -47,9 +49,11 @@ for (const [name, attack] of Object.entries(ATTACKS)) {
   onPress(find(`[data-attack="${name}"]`), async (result) => {
     const bot = await openSession();
     const { status, response } = await attack(bot, (evidence) => hold(evidence, "The script's"));
-    if (name === 'script') await showFindings(ATTACKS_SITE, bot.sessionId, 'The script');
+    const isAsked = response.challenge?.kind === 'confirm';
+    if (name === 'script') await showFindings(ATTACKS_SITE, bot.sessionId, 'The script', isAsked);
     if (response.error)
       say(result, 'bad', `Refused: ${status} ${response.error}`, response.message);
+    else if (isAsked) say(result, 'warn', `No token yet: ${status} confirm`, BOTS_CAN_CONFIRM);
     else say(result, 'warn', `Not refused: ${status}`, 'See the answer below.');
   });
 }
@@ -62,12 +66,13 @@ async function signUp(token: string) {
   document.title = `Signed up (${response.method}) · bot-defense demo`;
 }
 
-async function showFindings(site: string, sessionId: string, who: string) {
+async function showFindings(site: string, sessionId: string, who: string, isAsked: boolean) {
   const answer = await fetch(`/demo/findings/${site}/${sessionId}`);
   const { confidence, reasons, method }: Findings = await answer.json();
   if (typeof confidence !== 'number') return;
-  const ending = method === 'behavioral' ? 'on behaviour alone' : `after a step-up (${method})`;
-  const summary = method ? `${who} passed ${ending}.` : `${who} got no token.`;
+  const noToken = isAsked ? 'looked automated, and must confirm' : 'got no token';
+  const passed = ENDINGS[method ?? ''] ?? `after a step-up (${method})`;
+  const summary = `${who} ${method ? `passed ${passed}` : noToken}.`;
   await showReading({ figure: confidence.toFixed(2), position: confidence, summary, reasons });
 }
 
@@ -87,4 +92,10 @@ function hold(evidence: string, whose: string) {
   showEvidence(evidence, whose);
 }
 
+const ENDINGS: Record<string, string> = {
+  behavioral: 'on behaviour alone',
+  confirmation: 'by confirming, with the most work and a wait',
+};
+const BOTS_CAN_CONFIRM =
+  'A bot can confirm too. It then does the most work and waits, and its token says so.';
 const TOKEN_FIELD = 'bot-defense-response';

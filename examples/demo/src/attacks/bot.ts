@@ -23,7 +23,7 @@ interface Opened {
 
 export interface Answer {
   token?: string;
-  challenge?: { work?: Work };
+  challenge?: { kind: string; work?: Work };
 }
 
 export type Bot = Awaited<ReturnType<typeof openSession>>;

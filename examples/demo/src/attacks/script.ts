@@ -68,6 +68,8 @@ export function encode({ durationMs, pointer, keys }: Recording): string {
     ...alike(keys - 1, KEY_GAP_MS),
     0, // rollovers
     0, // presses during pointer movement
+    0, // signals: a bot that writes its own evidence admits to none
+    0, // their counts
   ];
   return toBase64url([VERSION, ...numbers.flatMap(leb128)]);
 }
@@ -76,7 +78,7 @@ function leb128(value: number): number[] {
   return value < 128 ? [value] : [(value & 127) | 128, ...leb128(value >>> 7)];
 }
 
-const VERSION = 1;
+const VERSION = 2;
 const [MOVE, DOWN, UP] = [0, 1, 2];
 const STEP_MS = 32;
 const KEY_HOLD_MS = 30;

@@ -8,7 +8,7 @@ use axum::Router;
 use axum::body::{Body, to_bytes};
 use axum::extract::{ConnectInfo, Request};
 use bot_defense_protocol::base64url;
-use bot_defense_protocol::evidence::Evidence;
+use bot_defense_protocol::evidence::{Evidence, Signals, Submission};
 use bot_defense_protocol::signing::{Binding, SessionKey};
 use bot_defense_protocol::wire::{EvidenceStep, SessionOpened, Signed, Step, Work, WorkStep};
 use rand::{random_bool, random_range};
@@ -84,19 +84,36 @@ impl Visitor {
 
         let evidence = self.evidence();
         tokio::time::sleep(Duration::from_millis(evidence.span_ms())).await;
+        // A few pages still have an older SDK.
+        let signals = random_bool(0.95).then(Signals::default);
         let step = EvidenceStep {
-            evidence: base64url::encode(&evidence.encode()),
+            evidence: base64url::encode(&Submission { evidence, signals }.encode()),
             work: solve(&session.attempt.work)?,
             ..EvidenceStep::default()
         };
         let reply = self.take_step(&session, &key, step).await?;
-        if let Ok(work) = serde_json::from_value(reply["challenge"]["work"].clone()) {
-            let work = solve(&work)?;
-            self.take_step(&session, &key, WorkStep { work }).await?;
+        // Most scripts stop at the confirmation's button.
+        if reply["challenge"]["kind"] != "confirm" || !self.scripted || random_bool(0.1) {
+            self.step_up(&session, &key, &reply["challenge"]).await;
         }
         let label = if self.scripted { "bot" } else { "person" };
         let report = random_bool(0.2).then(|| format!("sessions/{}/report", session.session_id))?;
         self.post(&report, true, json!({ "label": label })).await
+    }
+
+    /// Does the work, and sits out the wait that follows a confirmation.
+    async fn step_up(
+        &self,
+        session: &SessionOpened,
+        key: &SessionKey,
+        challenge: &Value,
+    ) -> Option<Value> {
+        let work = solve(&serde_json::from_value(challenge["work"].clone()).ok()?)?;
+        let reply = self.take_step(session, key, WorkStep { work }).await?;
+        let wait_ms = reply["challenge"]["waitMs"].as_u64()?;
+        tokio::time::sleep(Duration::from_millis(wait_ms + 100)).await;
+        let work = String::new();
+        self.take_step(session, key, WorkStep { work }).await
     }
 
     /// Typing: even for a script, with a person's spread for the rest, and little on a phone.

@@ -101,11 +101,18 @@ fn ending(last_step: Option<&LoggedStep>, last_check: Option<&LoggedCheck>) -> &
         let latest = last_step.is_none_or(|step| step.at < check.at);
         latest && check.enforced && matches!(check.verdict.as_str(), "BLOCK" | "RATE_LIMIT")
     });
+    let is_confirming = last_step.is_some_and(|step| step.detail == "confirmation");
     match last_step.map(|step| (step.outcome.as_str(), step.is_first())) {
         _ if refused => "This visitor was refused for the request's risk or rate.",
         None => "This visitor has not submitted anything.",
         Some(("pass", true)) => "This visitor passed on the evidence alone.",
+        Some(("pass", false)) if is_confirming => {
+            "This visitor looked automated, and passed by confirming."
+        }
         Some(("pass", false)) => "This visitor passed after a step-up.",
+        Some(("challenge", _)) if is_confirming => {
+            "This visitor was asked to confirm and has not finished."
+        }
         Some(("challenge", _)) => "This visitor was given a step-up and has not finished it.",
         Some(_) => "This visitor failed and got no token.",
     }
