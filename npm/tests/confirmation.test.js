@@ -1,4 +1,4 @@
-// The visible step. These sites do not allow a driven browser, so the server asks for it at once.
+// The visible step. A driver that hides looks automated, so the server asks for it at once.
 
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
@@ -12,7 +12,7 @@ import { assertAccepted, CONFIRMING, seemSlow, setUp, visit } from './support/vi
 const { site, browser } = await setUp({
   sites: {
     shop: CONFIRMING,
-    brief: { ...CONFIRMING, session_ttl: '4s' },
+    brief: { ...CONFIRMING, session_ttl: '4s', work: { difficulty: 4 } },
     heavy: { ...CONFIRMING, work: { difficulty: 1 << 14 } },
     patient: { ...CONFIRMING, confirmation: { duration: '150s' } },
   },
@@ -25,8 +25,10 @@ const narrow = { viewport: { width: 320, height: 480 } };
 const buttonOf = (page) => page.getByRole('button', { name: 'I am not a bot' });
 const hasFocus = (locator) => locator.evaluate((element) => element.matches(':focus'));
 
+const open = (t, form, options) => visit(t, browser, form, { hidesDriver: true, ...options });
+
 async function reach(t, form, options) {
-  const tab = await visit(t, browser, form, options);
+  const tab = await open(t, form, options);
   await tab.submit();
   await tab.page.locator('[part~=confirm]:visible').waitFor();
   return { ...tab, button: buttonOf(tab.page) };
@@ -115,9 +117,12 @@ describe('the gate', () => {
 
   test('the button outlasts its session, and is pressed only once', async (t) => {
     const form = site.addForm('brief');
-    const { page, button, sent, events } = await reach(t, form);
+    const { page, button, sent, events, requests } = await reach(t, form);
     const opened = sent('sessions').length;
-    await page.waitForTimeout(4500);
+    const asked = await requests
+      .findLast((request) => request.url().endsWith('/verify'))
+      .response();
+    await page.waitForTimeout((await asked.json()).expiresInMs + 500);
     assert.deepEqual([sent('sessions').length, (await events()).failures], [opened, []]);
     await button.click();
     await assertAccepted(form, 'confirmation');
@@ -219,7 +224,7 @@ describe('the bare client, on a page that knows nothing of the step', () => {
 
   test("in the CAPTCHA's container, further submits lead to no second check", async (t) => {
     const form = addForm('shop', { options: 'getCaptchaContainer: () => slot', lang: 'de' });
-    const tab = await visit(t, browser, form);
+    const tab = await open(t, form);
     await tab.page.evaluate('document.forms[0].requestSubmit(); document.forms[0].requestSubmit()');
     const button = tab.page.locator('#slot').getByRole('button', { name: 'Ich bin kein Bot' });
     await button.waitFor();
@@ -241,7 +246,7 @@ describe('the bare client, on a page that knows nothing of the step', () => {
   test('a lost file is an error, and the next submit loads it', async (t) => {
     const form = addForm('shop');
     const prepare = (page) => page.route('**/panel-*', (route) => route.abort(), { times: 1 });
-    const { page, submit } = await visit(t, browser, form, { prepare });
+    const { page, submit } = await open(t, form, { prepare });
     await submit();
     await page.waitForFunction(() => window.codes[0] === 'network');
     await submit();

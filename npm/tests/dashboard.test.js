@@ -56,7 +56,7 @@ async function check(siteKey, ip, fields = {}) {
 
 async function submitForm(t, siteKey) {
   const form = site.addForm(siteKey);
-  const visitor = await visit(t, browser, form);
+  const visitor = await visit(t, browser, form, { hidesDriver: siteKey === 'strict' });
   await visitor.submit();
   return { form, visitor };
 }
@@ -122,11 +122,11 @@ test('a visitor who looks automated can be found, explained, reported and flagge
   const { page } = await dashboard(t, 'overview?site=strict');
   await figuresReach(page, { Attempts: 1, Passed: 0, 'Stepped up': 1 });
   await page.getByText('The current SDK.').waitFor();
-  await follow(page, 'webdriver');
+  await follow(page, 'driver_traces');
   await rows(page, 'Attempts').getByText('Asked to confirm').waitFor();
   await rows(page, 'Attempts').getByRole('link').first().click();
   await heading(page, 'This visitor was asked to confirm and has not finished.');
-  await page.getByText('The browser declared that a program drives it.').waitFor();
+  await page.getByText('its automation flag had been replaced').waitFor();
   await press(page, 'Report as a person');
   await page.getByText('Reported as a person.').waitFor();
   await press(page, 'Flag the device');

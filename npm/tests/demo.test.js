@@ -69,26 +69,40 @@ test('each login button reaches its level every time', async (t) => {
 });
 
 test("the gate's token answers the login's challenge", async (t) => {
-  const undriven = () => Object.defineProperty(navigator, 'webdriver', { value: false });
-  const { page } = await open(t, '/login', { prepare: (page) => page.addInitScript(undriven) });
+  const { page } = await open(t, '/login', { hidesDriver: true });
   await press(page, 'A burst');
   await page.getByRole('button', { name: 'Answer the challenge' }).press('Enter');
-  await page.locator('#outcome', { hasText: 'A work token answered the challenge' }).waitFor();
+  await page.getByRole('button', { name: 'I am not a bot' }).click();
+  await page
+    .locator('#outcome', { hasText: 'A confirmation token answered the challenge' })
+    .waitFor();
 });
 
-test('stock Playwright is asked to confirm, and the page says why', async (t) => {
-  const { page, sent } = await open(t, '/');
+test('a hidden driver is asked to confirm, and the page says why', async (t) => {
+  const { page, sent } = await open(t, '/', { hidesDriver: true });
   await page.getByLabel('Email').pressSequentially('ada@example.org');
   await page.getByLabel('Password').fill('marker-password');
   await page.locator('#keys-plot rect').first().waitFor();
   await page.getByRole('button', { name: 'Sign up' }).click();
   await page.getByRole('button', { name: 'I am not a bot' }).waitFor();
-  await page.locator('#reasons', { hasText: 'webdriver' }).waitFor();
+  await page
+    .locator('#reasons', { hasText: 'headless_browser The browser had no real window' })
+    .waitFor();
   assert.equal(await page.textContent('#figure'), '0.00');
   assert.equal(await page.textContent('#summary'), 'You looked automated, and must confirm.');
   assert.match(await page.textContent('#signals'), /text came with no key.*clicks and taps: 1/);
   assert.deepEqual(sent('sign-up'), []);
   assert.doesNotMatch(await page.textContent('#wire'), /marker|ada@/);
+});
+
+test('stock Playwright is not signed up, and the page says why', async (t) => {
+  const { page, failure } = await open(t, '/');
+  await page.getByLabel('Email').fill('ada@example.org');
+  await page.getByLabel('Password').fill('correct horse');
+  await page.getByRole('button', { name: 'Sign up' }).click();
+  assert.equal((await failure()).code, 'verification_failed');
+  await page.locator('#reasons', { hasText: 'webdriver' }).waitFor();
+  assert.equal(await page.textContent('#summary'), 'You got no token.');
 });
 
 test('the backend refuses a sign-up with no good token', async () => {

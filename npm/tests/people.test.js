@@ -33,10 +33,11 @@ for (const [name, browser] of Object.entries(BROWSERS)) {
     test('someone who is taken for a bot confirms with a screen reader', async () => {
       const person = await seat();
       const site = await person.visit(await person.newSite('confirming'));
-      site.order({ claimsDriver: true });
-      await site.shows('the claim', ({ isDriven }) => isDriven);
+      // A driver's variable and voice control's centred click are signals of two kinds.
+      site.order({ leavesTraces: true });
+      await site.shows('the variable', ({ hasTraces }) => hasTraces);
       await person.desktop.assist(
-        ['activate', 'PUSH_BUTTON', 'Join'],
+        ['point', 'PUSH_BUTTON', 'Join'],
         ['activate', 'PUSH_BUTTON', 'I am not a bot'],
       );
       const { verdict } = await until('the form to be sent', () => site.submissions[0]);

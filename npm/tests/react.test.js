@@ -46,6 +46,7 @@ for (const [major, folder] of Object.entries({ 18: 'react18', 19: '..' })) {
     const form = site.addForm(siteKey, { body, policy: '', widget: `/${major}/react-app.js` });
     const warnings = [];
     const tab = await visit(t, browser, form, {
+      hidesDriver: siteKey === 'confirming',
       async prepare(page) {
         await page.exposeFunction('passCheck', providers.passCheck);
         page.on('console', (message) => {

@@ -75,6 +75,11 @@ export function watchInput(signal: AbortSignal): InputWatcher {
       isActivationOpen = false;
     } else if (type === 'pointermove' || type === 'focusin') {
       lookForActivation();
+      // Chromium activates the page just after an accessibility client moves the focus, and before
+      // a driver does.
+      if (type === 'focusin' && !isActivated() && !(target as HTMLElement).autofocus) {
+        setTimeout(() => isActivated() && noteInput(false));
+      }
     } else if (type === 'blur') {
       hasLeft ||= !target.nodeType;
     } else if (type === 'pointerdown') {

@@ -49,7 +49,7 @@ while (!isLeaving) {
   const body = JSON.stringify({
     ...seen,
     url: location.href,
-    isDriven: navigator.webdriver,
+    hasTraces: '__webdriver' in window,
     hasFocus: document.hasFocus(),
     focused: document.activeElement.id,
     values: Object.fromEntries(fields.map(({ id, value }) => [id, value])),
@@ -57,7 +57,7 @@ while (!isLeaving) {
   const order = await fetch('/report', { method: 'POST', body })
     .then((response) => response.json())
     .catch(() => ({}));
-  if (order.claimsDriver) Object.defineProperty(navigator, 'webdriver', { value: true });
+  if (order.leavesTraces) window.__webdriver = {};
   if (order.fill) fill(order.fill, order.submits);
   isLeaving = order.go && order.go !== location.href;
   if (isLeaving) location.replace(order.go);

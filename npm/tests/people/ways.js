@@ -17,8 +17,13 @@ const holds = (site, values) =>
   );
 
 async function tabToName(person, site) {
-  await person.type('Tab');
-  await site.shows('the focus in the first field', ({ focused }) => focused === 'name');
+  // An input method that is still starting may swallow a key.
+  await until('the focus in the first field', async () => {
+    const before = site.report().focused;
+    if (before === 'name') return true;
+    await person.type(before ? 'shift+Tab' : 'Tab');
+    for (let waits = 0; waits < 60 && site.report().focused === before; waits++) await sleep(50);
+  });
 }
 
 export const PLAIN_WAYS = {

@@ -11,7 +11,7 @@ import { startSite } from './site.js';
 /** Work that is over at once, for tests that are about something else. */
 export const LIGHT = { work: { difficulty: 64 } };
 
-/** A site that asks a driven browser to confirm, and then hardly keeps it waiting. */
+/** A site that asks a hidden driver to confirm, and then hardly keeps it waiting. */
 export const CONFIRMING = { ...LIGHT, allow_webdriver: false, confirmation: { duration: '1s' } };
 
 /** Starts both, and stops them after the file's tests. */
@@ -24,9 +24,10 @@ export async function setUp(siteOptions, launchOptions) {
 
 /**
  * Opens `form` in a fresh profile, and fails test `t` if the page throws. `prepare` gets the page
- * before it loads; the other options are those of Playwright's `newContext`.
+ * before it loads. `hidesDriver` turns `navigator.webdriver` off, so that the browser only looks
+ * automated. The other options are those of Playwright's `newContext`.
  */
-export async function visit(t, browser, form, { prepare, ...options } = {}) {
+export async function visit(t, browser, form, { prepare, hidesDriver, ...options } = {}) {
   const context = await browser.newContext(options);
   context.setDefaultTimeout(PATIENCE_MS);
   const page = await context.newPage();
@@ -42,6 +43,9 @@ export async function visit(t, browser, form, { prepare, ...options } = {}) {
     assert.deepEqual(thrown, []);
   });
   await page.addInitScript(recordEvents);
+  if (hidesDriver) {
+    await page.addInitScript(() => Object.defineProperty(navigator, 'webdriver', { value: false }));
+  }
   await prepare?.(page);
   await page.goto(form.url);
   const events = () => page.evaluate(() => window.seen);
