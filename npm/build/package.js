@@ -32,7 +32,9 @@ const { outputFiles, metafile } = await build({
     WASM_BASE64: JSON.stringify(readFileSync('generated/wasm/sdk.wasm', 'base64url')),
   },
 });
-const modules = new Map(outputFiles.map(({ path, text }) => [basename(path), text]));
+const modules = new Map(
+  outputFiles.map(({ path, text }) => [basename(path), withoutBareImports(text)]),
+);
 for (const [file, text] of modules) write(`package/esm/${file}`, withHints(text));
 
 // CommonJS has the entries and what they need at once. It shares the lazy parts, which are large.
@@ -66,6 +68,14 @@ for (const [name, source] of Object.entries(ENTRIES)) {
   for (const format of ['esm', 'cjs']) write(`package/${format}/${name}.d.ts`, text);
 }
 rmSync(types, { recursive: true });
+
+/**
+ * No chunk has side effects, so bundlers warn of an import that takes nothing from one. Spaces keep
+ * the columns that coverage maps.
+ */
+function withoutBareImports(code) {
+  return code.replace(/import"\.\/chunk-\w+\.js";/g, ({ length }) => ' '.repeat(length));
+}
 
 /** Tells bundlers to leave the import in src/parts/retry.ts alone. Minifying drops such comments. */
 function withHints(code) {

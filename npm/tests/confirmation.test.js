@@ -6,7 +6,7 @@ import { createGuard } from 'bot-defense/server';
 import { assertAccessible } from './support/axe.js';
 import { until } from './support/processes.js';
 import { secretOf } from './support/server.js';
-import { strictPolicy } from './support/site.js';
+import { startSite, strictPolicy } from './support/site.js';
 import { assertAccepted, CONFIRMING, seemSlow, setUp, visit } from './support/visit.js';
 
 const { site, browser } = await setUp({
@@ -14,7 +14,7 @@ const { site, browser } = await setUp({
     shop: CONFIRMING,
     brief: { ...CONFIRMING, session_ttl: '4s', work: { difficulty: 4 } },
     heavy: { ...CONFIRMING, work: { difficulty: 1 << 14 } },
-    patient: { ...CONFIRMING, confirmation: { duration: '150s' } },
+    patient: { ...CONFIRMING, confirmation: { duration: '60s' } },
   },
 });
 
@@ -81,7 +81,7 @@ describe('the gate', () => {
     await assertAccessible(page, 'confirm');
     assert.ok((await button.boundingBox()).height >= 44);
     await button.tap();
-    await says('It will continue in 3 minutes.');
+    await says(/It will continue in \d0 seconds/);
     assert.equal(await hasFocus(page.locator('[part~=box]')), true);
     await assertAccessible(page, 'confirm-waiting');
     assert.equal(await page.inputValue('#email'), 'ada@example.org');
@@ -93,15 +93,29 @@ describe('the gate', () => {
     await page.waitForSelector('progress[value]');
   });
 
-  test('the time left falls in words, seldom enough to be read out', async (t) => {
+  test('past the budget, the time left falls in words, seldom enough to be read out', async (t) => {
+    const confirmation = { duration: '1s', network_limit: { count: 1, per: '10m' } };
+    const sites = { shop: { ...CONFIRMING, confirmation } };
+    const limited = await startSite({ sites, settings: { allow_ips: [] } });
+    t.after(limited.stop);
+    const first = limited.addForm('shop');
+    await (await reach(t, first)).button.click();
+    await assertAccepted(first, 'confirmation');
+
     const prepare = (page) => page.clock.install();
-    const { page, button, says } = await reach(t, site.addForm('patient'), { prepare });
+    const { page, button, says } = await reach(t, limited.addForm('shop'), { prepare });
     await button.click();
-    await says('in 3 minutes');
-    await page.clock.fastForward(35_000);
-    await says('in 2 minutes');
-    await page.clock.fastForward(62_000);
-    await says(/in [1-6]0 seconds/);
+    await says(/It will continue in (9|10|11) minutes/);
+    for (const [left, words] of [
+      [170, 'in 3 minutes'],
+      [110, 'in 2 minutes'],
+      [49, /in [1-5]0 seconds/],
+    ]) {
+      const { secondsLeft } = await page.evaluate(`${GATE}.client.state`);
+      await page.clock.fastForward((secondsLeft - left) * 1000);
+      await says(words);
+    }
+    assert.equal(await page.inputValue('#email'), 'ada@example.org');
   });
 
   test('a slow engine confirms with no work', async (t) => {
@@ -138,7 +152,7 @@ describe('the gate', () => {
     assert.deepEqual(await page.locator('[part~=box]').evaluate(look), ['rtl', 'rgb(1, 2, 3)']);
     await assertAccessible(page, 'confirm-arabic');
     await page.getByRole('button', { name: 'لست روبوتًا' }).click();
-    await says(/خلال [3٣] دقائق/);
+    await says(/خلال .+ ثانية/);
   });
 
   test('a gate that the page hides asks in a dialog', async (t) => {
@@ -211,13 +225,13 @@ describe('the bare client, on a page that knows nothing of the step', () => {
     await page.keyboard.press('Escape');
     await again(1);
     await button.dblclick();
-    await says('in 3 minutes');
+    await says('It will continue');
     await assertAccessible(page, 'confirm-dialog-waiting');
-    await page.waitForFunction('client.state.secondsLeft < 149');
+    await page.waitForFunction('client.state.secondsLeft < 59');
     await page.getByRole('button', { name: 'Cancel' }).click();
     await again(2);
     await says('It will continue');
-    assert.ok((await page.evaluate('client.state.secondsLeft')) < 149);
+    assert.ok((await page.evaluate('client.state.secondsLeft')) < 59);
     assert.deepEqual(await page.evaluate('codes'), ['aborted', 'aborted']);
     assert.deepEqual([sent('verify').length, sent('verify-work').length], [1, 1]);
   });

@@ -135,7 +135,7 @@ test('a visitor who looks automated can be found, explained, reported and flagge
   await follow(page, 'tuning');
   assert.match(
     await rows(page, 'Error rates').textContent(),
-    /^People10%.*0%.*100% 20\.7% to 100%$/,
+    /^People10% 0% to 79\.3%100% 20\.7% to 100%0% 0% to 79\.3%$/,
   );
   await follow(page, 'rules');
   await page.getByRole('button', { name: /^Clear \w{24}$/ }).click();

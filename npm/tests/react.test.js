@@ -24,7 +24,7 @@ const { site, browser } = await setUp({
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 
 for (const [major, folder] of Object.entries({ 18: 'react18', 19: '..' })) {
-  const { outputFiles } = await build({
+  const { outputFiles, warnings: complaints } = await build({
     entryPoints: [here('react-app.jsx')],
     absWorkingDir: here(folder),
     // An alias is looked up from the working folder, which picks the version.
@@ -37,6 +37,7 @@ for (const [major, folder] of Object.entries({ 18: 'react18', 19: '..' })) {
     jsx: 'automatic',
     ...mappingPackage(),
   });
+  assert.deepEqual(complaints, []);
   for (const { path, text } of outputFiles) {
     site.serve(`/${major}/${basename(path)}`, 'text/javascript', text);
   }

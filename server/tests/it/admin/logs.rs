@@ -133,7 +133,10 @@ async fn a_story_says_why_after_its_session_is_gone(backend: Backend) {
     server.advance(3600);
     server.defense.clean_up().await.unwrap();
     let story = read(&server, &path).await;
-    assert_eq!(story["ending"], "This visitor passed after a step-up.");
+    assert_eq!(
+        story["ending"],
+        "This visitor looked automated, and passed by confirming."
+    );
     assert!(
         story["moments"][0]["reasons"]
             .to_string()
