@@ -5,6 +5,7 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { build, transformSync } from 'esbuild';
+import { withoutBareImports } from './shared/bare-imports.js';
 import { sharedConstants, TARGET } from './shared/bundle.js';
 import { write } from './shared/publish.js';
 
@@ -68,14 +69,6 @@ for (const [name, source] of Object.entries(ENTRIES)) {
   for (const format of ['esm', 'cjs']) write(`package/${format}/${name}.d.ts`, text);
 }
 rmSync(types, { recursive: true });
-
-/**
- * No chunk has side effects, so bundlers warn of an import that takes nothing from one. Spaces keep
- * the columns that coverage maps.
- */
-function withoutBareImports(code) {
-  return code.replace(/import"\.\/chunk-\w+\.js";/g, ({ length }) => ' '.repeat(length));
-}
 
 /** Tells bundlers to leave the import in src/parts/retry.ts alone. Minifying drops such comments. */
 function withHints(code) {

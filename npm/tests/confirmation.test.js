@@ -13,7 +13,7 @@ const { site, browser } = await setUp({
   sites: {
     shop: CONFIRMING,
     brief: { ...CONFIRMING, session_ttl: '4s', work: { difficulty: 4 } },
-    heavy: { ...CONFIRMING, work: { difficulty: 1 << 14 } },
+    heavy: { ...CONFIRMING, wait: { duration: '1s' }, work: { difficulty: 1 << 14 } },
     patient: { ...CONFIRMING, confirmation: { duration: '60s' } },
   },
 });

@@ -3,6 +3,7 @@
 import { basename, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import * as esbuild from 'esbuild';
+import { withoutBareImports } from '../../build/shared/bare-imports.js';
 
 export { transformSync } from 'esbuild';
 export { digest } from '../../build/shared/publish.js';
@@ -18,7 +19,7 @@ export async function build(options) {
     const { names, sources, mappings } = JSON.parse(maps[index].text);
     const urls = sources.map((source) => pathToFileURL(resolve('out', source)).href);
     const map = { version: 3, names, sources: urls, mappings };
-    scripts.push({ name: basename(path), code: text, map });
+    scripts.push({ name: basename(path), code: withoutBareImports(text), map });
   }
   return built;
 }
