@@ -90,6 +90,7 @@ test('a hidden driver is asked to confirm, and the page says why', async (t) => 
     .waitFor();
   assert.equal(await page.textContent('#figure'), '0.00');
   assert.equal(await page.textContent('#summary'), 'You looked automated, and must confirm.');
+  assert.equal(await page.textContent('#whose'), 'As you sent it');
   assert.match(await page.textContent('#signals'), /text came with no key.*clicks and taps: 1/);
   assert.deepEqual(sent('sign-up'), []);
   assert.doesNotMatch(await page.textContent('#wire'), /marker|ada@/);

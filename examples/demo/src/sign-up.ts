@@ -20,8 +20,8 @@ setInterval(() => {
   if (isLive && !document.hidden) showEvidence(client.peekEvidence(), 'Live');
 }, 120);
 for (const type of ['focusin', 'input']) {
-  form.addEventListener(type, () => {
-    isLive = true;
+  form.addEventListener(type, ({ target }) => {
+    isLive ||= target instanceof HTMLInputElement;
   });
 }
 

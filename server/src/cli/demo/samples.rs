@@ -8,7 +8,7 @@ use axum::Router;
 use axum::body::{Body, to_bytes};
 use axum::extract::{ConnectInfo, Request};
 use bot_defense_protocol::base64url;
-use bot_defense_protocol::evidence::{Evidence, Signals, Submission};
+use bot_defense_protocol::evidence::{Evidence, Flag, Signals, Submission};
 use bot_defense_protocol::signing::{Binding, SessionKey};
 use bot_defense_protocol::wire::{EvidenceStep, SessionOpened, Signed, Step, Work, WorkStep};
 use rand::{random_bool, random_range};
@@ -84,8 +84,12 @@ impl Visitor {
 
         let evidence = self.evidence();
         tokio::time::sleep(Duration::from_millis(evidence.span_ms())).await;
-        // A few pages still have an older SDK.
-        let signals = random_bool(0.95).then(Signals::default);
+        // Most scripts give their driver away, and a few pages still have an older SDK.
+        let mut signals = Signals::default();
+        if self.scripted && random_bool(0.9) {
+            signals = signals.with(Flag::Debugger).with(Flag::KeylessText);
+        }
+        let signals = random_bool(0.95).then_some(signals);
         let step = EvidenceStep {
             evidence: base64url::encode(&Submission { evidence, signals }.encode()),
             work: solve(&session.attempt.work)?,
