@@ -5,6 +5,7 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { build, transformSync } from 'esbuild';
+import { withoutBareImports } from './shared/bare-imports.js';
 import { sharedConstants, TARGET } from './shared/bundle.js';
 import { write } from './shared/publish.js';
 
@@ -32,7 +33,9 @@ const { outputFiles, metafile } = await build({
     WASM_BASE64: JSON.stringify(readFileSync('generated/wasm/sdk.wasm', 'base64url')),
   },
 });
-const modules = new Map(outputFiles.map(({ path, text }) => [basename(path), text]));
+const modules = new Map(
+  outputFiles.map(({ path, text }) => [basename(path), withoutBareImports(text)]),
+);
 for (const [file, text] of modules) write(`package/esm/${file}`, withHints(text));
 
 // CommonJS has the entries and what they need at once. It shares the lazy parts, which are large.
