@@ -15,6 +15,9 @@ const ENTRIES = {
   server: 'src/server/index.ts',
 };
 
+const constants = await sharedConstants();
+write('package/worker.js', JSON.parse(constants.WORKER_SOURCE));
+
 const { outputFiles, metafile } = await build({
   entryPoints: ENTRIES,
   outdir: 'out',
@@ -28,7 +31,7 @@ const { outputFiles, metafile } = await build({
   target: TARGET,
   minifyWhitespace: true,
   define: {
-    ...(await sharedConstants()),
+    ...constants,
     WASM_BASE64: JSON.stringify(readFileSync('generated/wasm/sdk.wasm', 'base64url')),
   },
 });

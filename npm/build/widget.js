@@ -2,7 +2,7 @@
 
 import { readdirSync, readFileSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { bundle, sharedConstants } from './shared/bundle.js';
+import { bundle, bundleSmall, sharedConstants } from './shared/bundle.js';
 import { digest, publish } from './shared/publish.js';
 
 const served = {
@@ -16,10 +16,43 @@ const served = {
 const constants = await sharedConstants();
 
 function bundleServed(entry, name, value) {
-  return bundle(entry, {
+  return bundleSmall(entry, {
     plugins: [served],
-    define: { ...constants, [name]: JSON.stringify(value) },
+    define: {
+      ...constants,
+      IS_ENTRY: 'false',
+      MODULE_URL: 'import.meta.url',
+      [name]: JSON.stringify(value),
+    },
   });
+}
+
+/**
+ * Code that only a module runs. To a module, the line begins by multiplying a regular expression,
+ * and ends in a comment. To a classic script, it is a division with a comment inside, which hides
+ * `export` and `import.meta`. Neither evaluates the `await`. Most minifiers keep a comment that
+ * starts with `!`, and without it the line is still valid in both.
+ */
+function inModuleOnly(code) {
+  return `0&&await/1/*!0${code}//*/ /-1\n;`;
+}
+
+/** One file that is both a module and a classic script. */
+async function bundleEntry(parts) {
+  const define = {
+    ...constants,
+    IS_ENTRY: 'true',
+    MODULE_URL: 'botDefense',
+    PARTS: JSON.stringify(parts),
+  };
+  const head = `var botDefense=${inModuleOnly('||import.meta.url')}`;
+  // Names that no other file, and no page, knows.
+  const mangleProps =
+    /^(formId|pageHasToken|hold|exempt|mark|onRead|resume|isOptional|stopper|outcome|loadFailed|loading|queue|noteRequest|hear|isCentred|down|unmount|fieldName|allowSkip|onSuccess|onFailure)$/;
+  const options = { format: 'iife', plugins: [served], define, mangleProps };
+  const names = 'BotDefenseError,BotDefenseGateElement,createClient,parts';
+  const tail = inModuleOnly(`;export const{${names}}=botDefense`);
+  return (await bundleSmall('src/widget.ts', options, head)) + tail;
 }
 
 function publishPart(name, extension, contents) {
@@ -38,12 +71,12 @@ for (const [index, code] of languages.entries()) {
   publish(`widget/${language.replace('*', code)}`, translations[index]);
 }
 
-// The panel is itself among the assets, and names the translations from there.
-const panel = await bundleServed('src/gate/panel.ts', 'PARTS', {
-  language: `../${language}`,
-  languages,
-});
+const panel = await bundleServed('src/gate/panel.ts', 'PARTS', { language, languages });
+const worker = JSON.parse(constants.WORKER_SOURCE);
+const { default: fallback } = await import('../generated/wasm/fallback.js');
 const sdkFiles = {
+  worker: publishPart('worker', 'js', worker),
+  fallbackWorker: publishPart('fallback-worker', 'js', `var fallback=${fallback};${worker}`),
   wasm: publishPart('sdk', 'wasm', readFileSync('generated/wasm/sdk.wasm')),
   fallback: publishPart('fallback', 'js', readFileSync('generated/wasm/fallback.js')),
   panel: publishPart('panel', 'js', panel),
@@ -56,7 +89,7 @@ const parts = {
   language,
   languages,
 };
-publish('widget/widget.js', await bundleServed('src/widget.ts', 'PARTS', parts));
+publish('widget/widget.js', await bundleEntry(parts));
 
 const standIn = {
   name: 'stand-in',

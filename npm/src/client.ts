@@ -51,7 +51,7 @@ export function clientFor(options: () => ClientOptions): Client {
 
   function load(run: Run): Promise<Engine> {
     const { signal } = run.stopper;
-    run.loading ??= withScope([signal], LOAD_LIMIT_MS, loadEngine)
+    run.loading ??= withScope([signal], LOAD_LIMIT_MS, () => loadEngine(options().server))
       .then((createEngine) => {
         run.engine = createEngine({
           signal,

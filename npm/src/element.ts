@@ -27,6 +27,7 @@ export class BotDefenseGateElement extends Base {
     siteKey: this.getAttribute('site-key') ?? '',
     action: this.getAttribute('action') ?? undefined,
     strategy: (this.getAttribute('strategy') || undefined) as Strategy | undefined,
+    workerUrl: this.getAttribute('worker-url') ?? undefined,
     getBearerToken: this.getBearerToken,
     runLiveness: this.runLiveness,
     messages: this.messages,
@@ -51,13 +52,16 @@ export class BotDefenseGateElement extends Base {
     const fire = (type: string) => (detail: unknown) =>
       this.dispatchEvent(new CustomEvent(type, { detail, bubbles: true, composed: true }));
     this.gate ??= mountGate(this, this, this.client, () => ({
-      fieldName: this.getAttribute('field-name') ?? undefined,
+      server: this.getAttribute('server') ?? defaultServer,
+      form: this.getAttribute('form'),
+      fieldName: this.getAttribute('field-name'),
       allowSkip: this.hasAttribute('allow-skip'),
       messages: this.messages,
       onSuccess: fire('bot-defense-success'),
       onFailure: fire('bot-defense-failure'),
     }));
-    if (this.hasAttribute('ahead')) loadAhead().then((part) => part.default(this));
+    if (this.hasAttribute('ahead'))
+      loadAhead(this.getAttribute('server') ?? defaultServer).then((part) => part.default(this));
   }
 
   disconnectedCallback(): void {

@@ -71,6 +71,23 @@ const layouts = {
     script: `document.querySelector('div').attachShadow({ mode: 'open' }).innerHTML =
       '<form method="post">${email}${gate}</form>'`,
   },
+  'in a shadow tree inside its form': {
+    body: `<form method="post">${email}<div></div></form>`,
+    script: `document.querySelector('div').attachShadow({ mode: 'open' }).innerHTML = '${gate}'`,
+  },
+  'slotted into a form that comes later': {
+    body: `<div>${gate}</div>`,
+    script: `document.querySelector('div').attachShadow({ mode: 'open' }).innerHTML =
+      '<form method="post">${email}<slot></slot></form>'`,
+  },
+  'outside a form that it names, and that comes later': {
+    body: gate.replace('>', ' form="late">'),
+    script: `document.body.insertAdjacentHTML('beforeend', '<form id="late" method="post">${email}</form>')`,
+  },
+  'moved into its form': {
+    body: `${gate}<form method="post">${email}</form>`,
+    script: "document.forms[0].append(document.querySelector('bot-defense-gate'))",
+  },
   'moved after it was mounted': {
     script: "document.forms[0].prepend(document.querySelector('bot-defense-gate'))",
   },
@@ -84,6 +101,15 @@ for (const [name, layout] of Object.entries(layouts)) {
     assert.equal(sent('verify').length, 1);
   });
 }
+
+test('a gate with no form says so in the console, and only that gate', async (t) => {
+  const form = site.addForm('shop', { body: `<form>${gate}</form>${gate}` });
+  const warnings = [];
+  const hear = (message) => message.text().includes('has no form') && warnings.push(message);
+  await visit(t, browser, form, { prepare: (page) => page.on('console', hear) });
+  const warning = await until('a warning', () => warnings[0]);
+  assert.equal(await warning.args()[1].evaluate((gate) => gate.parentNode.localName), 'main');
+});
 
 test('two gates on a page never send the same recording', async (t) => {
   const form = site.addForm('shop', { body: `<form>${email}${gate}</form><form>${gate}</form>` });

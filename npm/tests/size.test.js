@@ -16,8 +16,8 @@ test('all files on the default path, with any one language, are at most 32 KB wi
   const files = readdirSync(new URL('assets', WIDGET)).filter((file) => /\.(js|wasm)$/.test(file));
   const sizes = (pattern) =>
     files.filter((file) => pattern.test(file)).map((file) => brotliBytes(`assets/${file}`));
-  const [[engine], [sdk]] = [sizes(/^engine-/), sizes(/^sdk-/)];
-  const language = Math.max(...sizes(/^(?!ahead-|engine-|sdk-|fallback-|panel-)/));
-  const bytes = brotliBytes('widget.js') + engine + sdk + language;
+  const [[engine], [sdk], [worker]] = [sizes(/^engine-/), sizes(/^sdk-/), sizes(/^worker-/)];
+  const language = Math.max(...sizes(/^(?!ahead-|engine-|sdk-|fallback-|panel-|worker-)/));
+  const bytes = brotliBytes('widget.js') + engine + sdk + worker + language;
   assert.ok(bytes <= 32_000, `${bytes} bytes`);
 });

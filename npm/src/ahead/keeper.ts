@@ -166,7 +166,11 @@ export function keepToken(client: Client, options: KeeperOptions): Keeper {
 
   return {
     peek,
-    peekFinal: () => (kept?.isEarly ? undefined : peek()),
+    peekFinal() {
+      const result = peek();
+      if (!result || !kept || kept.isEarly) return undefined;
+      return { ...result, expiresInMs: kept.endsAt - Date.now() };
+    },
     earn,
     forget(soon) {
       kept = undefined;

@@ -1,6 +1,7 @@
 // What the client and the engine know of each other. A cached widget.js loads the engine of a newer
 // server, so members may be added here, as optional ones, but never changed or removed.
 
+import type { describe } from '../gate/describe.js';
 import type { InputSignals } from '../signals/flags.js';
 import type { ClientOptions, Exchange, Result, State } from '../types.js';
 
@@ -26,4 +27,7 @@ export type CreateEngine = (host: Host) => Engine;
 
 export interface EngineModule {
   load(): Promise<CreateEngine>;
+  /** What widget.js has no room for: most English texts, and the choice among them. */
+  english?: object;
+  describe?: typeof describe;
 }

@@ -1,7 +1,7 @@
 // The network flow: keeps a session and its work ready, and turns them into a token at submit.
 
 import { unlessAborted, whenAborted, withScope } from '../abort.js';
-import { toBase64url } from '../bytes.js';
+import { fromBase64url, toBase64url } from '../bytes.js';
 import { BotDefenseError } from '../errors.js';
 import { browserFlags } from '../signals/browser.js';
 import { REFUSED } from '../signals/flags.js';
@@ -11,10 +11,14 @@ import { showConfirmation } from './confirm.js';
 import type { CreateEngine, Engine, Host } from './contract.js';
 import { describeDevice } from './device.js';
 import { refusal, sleep } from './http.js';
+import { setSiteWorker } from './lane.js';
 import { Collector, type Sdk, startSdk } from './sdk.js';
 import { openSession, purposeOf, type Session } from './session.js';
 import { createSolver } from './solver.js';
 import type { AttemptOffer, Challenged, Passed, Refused, Step } from './wire.js';
+
+export { describe } from '../gate/describe.js';
+export { late as english } from '../languages/en.js';
 
 /** Shared by the page's clients, and gone with the page: nothing is stored. */
 let wasRefused = false;
@@ -25,6 +29,7 @@ export async function load(): Promise<CreateEngine> {
 }
 
 function createEngine(host: Host, sdk: Sdk): Engine {
+  setSiteWorker(host.options().workerUrl);
   const now = () => performance.now();
   const collector = new Collector(window, host.startedAt);
   const solver = createSolver(sdk);
@@ -155,7 +160,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
         isResting = true;
         isFillingIn = false;
         const { token, method, confidence } = body as Passed;
-        return { token, sessionId: current.id, method, confidence };
+        return { token, sessionId: current.id, method, confidence, expiresInMs: lifetimeOf(token) };
       }
       if (body.challenge) {
         current.challenge = body.challenge;
@@ -206,6 +211,17 @@ function createEngine(host: Host, sdk: Sdk): Engine {
       }
     },
   };
+}
+
+/** By the server's clock alone, which counts whole seconds. */
+function lifetimeOf(token: string): number {
+  try {
+    const claims = String.fromCharCode(...fromBase64url(token.split('.')[1] as string));
+    const { iat, exp } = JSON.parse(claims);
+    return (exp - iat - 1) * 1000;
+  } catch {
+    return 0;
+  }
 }
 
 /** Every client on a page records the same input. Sent twice, by any of them, it would be a replay. */

@@ -1,4 +1,5 @@
 import { whenAborted } from '../abort.js';
+import { workerFile } from '../parts/bundled-sdk.js';
 import type { Sdk } from './sdk.js';
 import { type Slice, type SliceResult, searchSlice } from './search.js';
 
@@ -8,8 +9,15 @@ declare const WORKER_SOURCE: string;
 /** Searches one slice at a time. */
 export type Lane = (slice: Slice) => Promise<SliceResult>;
 
-let workerUrl: string | undefined;
+let siteWorkerUrl: string | undefined;
+let blobUrl: string | undefined;
+let fileFails = false;
 let workersFail = false;
+
+/** A page has one CSP, so a worker file that one client names serves them all. */
+export function setSiteWorker(url: string | null | undefined) {
+  siteWorkerUrl ||= url || undefined;
+}
 
 /** Half the cores, so that the page keeps the rest; the count may be odd, absent or a lie. */
 export function laneCount(): number {
@@ -23,17 +31,29 @@ export function laneCount(): number {
 export function openLane({ code, search }: Sdk, signal: AbortSignal): Lane {
   let worker: Worker | undefined;
   const isFallback = typeof code === 'function';
-  let module = isFallback ? undefined : code;
+  let module: typeof code | undefined;
+  let isFromFile = false;
   whenAborted(signal, () => worker?.terminate());
+
+  /** A strict CSP allows a file of the page's own origin, which is all a worker can be but a blob. */
+  function startWorker(): Worker {
+    module = isFallback ? undefined : code;
+    const [name, ownUrl] = workerFile(isFallback);
+    const fileUrl = siteWorkerUrl ?? ownUrl;
+    isFromFile = !!fileUrl && !fileFails;
+    // The name tells a site's file which of the server's files to import.
+    if (fileUrl && isFromFile) return new Worker(fileUrl, { name });
+    blobUrl ??= URL.createObjectURL(
+      new Blob([isFallback ? `var fallback=${code};` : '', WORKER_SOURCE], {
+        type: 'text/javascript',
+      }),
+    );
+    return new Worker(blobUrl);
+  }
 
   const askWorker = (slice: Slice) =>
     new Promise<SliceResult>((resolve, reject) => {
-      workerUrl ??= URL.createObjectURL(
-        new Blob([isFallback ? `var fallback=${code};` : '', WORKER_SOURCE], {
-          type: 'text/javascript',
-        }),
-      );
-      worker ??= new Worker(workerUrl);
+      worker ??= startWorker();
       const watchdog = setTimeout(reject, SILENCE_LIMIT_MS);
       worker.onmessage = ({ data }) => {
         clearTimeout(watchdog);
@@ -48,13 +68,15 @@ export function openLane({ code, search }: Sdk, signal: AbortSignal): Lane {
     });
 
   return async (slice) => {
-    if (!workersFail) {
+    while (!workersFail) {
       try {
         return await askWorker(slice);
       } catch {
         if (signal.aborted) throw signal.reason;
-        workersFail = true;
+        if (isFromFile) fileFails = true;
+        else workersFail = true;
         worker?.terminate();
+        worker = undefined;
       }
     }
     await nextTask();

@@ -1,52 +1,79 @@
-// Holds a form's submit, and later lets it go on as if it had not been held.
-
-/** A submit that waits for its token. */
-export interface Submit {
-  form: HTMLFormElement;
-  submitter: HTMLElement | null;
-}
+// Finds a gate's form, and lets a held submit go on as if it had not been held.
 
 /** Marks a form while it is let go. Every copy of this code shares it, or two gates would loop. */
 const RELEASING = Symbol.for('bot-defense.releasing');
 type Marked = HTMLFormElement & { [RELEASING]?: boolean };
 
-/** Holds the submits of the form around `scope` and of forms inside it, until `signal` aborts. */
-export function holdSubmits(scope: Element, signal: AbortSignal, onHold: (held: Submit) => void) {
-  const hold = (event: Event) => {
-    const form = event.target as Marked;
-    if (form[RELEASING] || !(scope.closest('form') === form || scope.contains(form))) return;
-    // The page's own handlers see one submit: the later one, which has the token.
-    event.preventDefault();
-    event.stopImmediatePropagation();
-    onHold({ form, submitter: (event as SubmitEvent).submitter });
-  };
-  // The window hears an event first, but `submit` does not leave a shadow tree.
-  const root = scope.getRootNode();
-  (root === document ? window : root).addEventListener('submit', hold, { capture: true, signal });
+/** `node` and all that is around it as it is rendered, through slots and shadow roots. */
+export function ancestors(node: Node | null | undefined): Node[] {
+  if (!node || node === document) return [document];
+  const parent = (node as Element).assignedSlot ?? node.parentNode ?? (node as ShadowRoot).host;
+  return [node, ...ancestors(parent)];
 }
 
-/** Puts `token` in the form's field `name`, which is added if the form lacks it. */
-export function setField(form: HTMLFormElement, name: string, token: string): HTMLInputElement {
-  const field =
-    [...form.querySelectorAll('input')].find((input) => input.name === name) ??
-    form.appendChild(Object.assign(document.createElement('input'), { type: 'hidden', name }));
-  field.value = token;
-  return field;
+/** The form with this `id`, or else the nearest one around `scope`, and all forms inside it. */
+export function findForms(scope: Element, id: string | null | undefined): HTMLFormElement[] {
+  const outer = ancestors(scope)
+    .map((node) => (id ? (node as Document).getElementById?.(id) : node))
+    .find((node) => node instanceof HTMLFormElement);
+  return [...(outer ? [outer] : []), ...scope.querySelectorAll('form')];
+}
+
+export function isReleasing(form: Marked): boolean | undefined {
+  return form[RELEASING];
+}
+
+/** No gate holds `form` while `task` runs. */
+export function whileReleasing(form: Marked, task: () => void) {
+  form[RELEASING] = true;
+  try {
+    task();
+  } finally {
+    form[RELEASING] = false;
+  }
 }
 
 /** Submits again, with validation, the page's handlers, and the button's name and value. */
-export function release({ form, submitter }: Submit) {
+export function release({
+  form,
+  submitter,
+}: {
+  form: HTMLFormElement;
+  submitter: HTMLElement | null;
+}) {
   const button = (submitter as HTMLButtonElement | null)?.form === form ? submitter : null;
   // A field named `submit` hides the form's own method.
   const { requestSubmit, submit } = HTMLFormElement.prototype;
-  (form as Marked)[RELEASING] = true;
-  try {
+  whileReleasing(form, () => {
     if (requestSubmit) requestSubmit.call(form, button);
     else if (button) button.click();
     else if (form.dispatchEvent(new Event('submit', { bubbles: true, cancelable: true }))) {
       submit.call(form);
     }
-  } finally {
-    (form as Marked)[RELEASING] = false;
-  }
+  });
+}
+
+/**
+ * Puts `value` in the form's field `name`, which is added if the form lacks it. `onRead` is called
+ * whenever a script reads the field.
+ */
+export function setField(
+  form: HTMLFormElement,
+  name: string,
+  value: string,
+  onRead: () => void,
+): HTMLInputElement {
+  const field =
+    [...form.querySelectorAll('input')].find((input) => input.name === name) ??
+    form.appendChild(Object.assign(document.createElement('input'), { type: 'hidden', name }));
+  Object.defineProperty(field, 'value', {
+    configurable: true,
+    get() {
+      onRead();
+      return Reflect.get(HTMLInputElement.prototype, 'value', field);
+    },
+    set: (next) => Reflect.set(HTMLInputElement.prototype, 'value', next, field),
+  });
+  field.value = value;
+  return field;
 }

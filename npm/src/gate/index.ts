@@ -4,12 +4,16 @@ import { IDLE } from '../client.js';
 import { BotDefenseError } from '../errors.js';
 import type { Messages } from '../languages/en.js';
 import type { Client, Result } from '../types.js';
-import { holdSubmits, release, type Submit, setField } from './form.js';
+import { setField, whileReleasing } from './form.js';
+import { holdSubmits, type Submit } from './hold.js';
 import { createView } from './view.js';
 import { ENGLISH, languageAt, loadWording } from './wording.js';
 
 export interface GateOptions {
-  fieldName?: string | undefined;
+  server?: string | undefined;
+  /** The id of a form that is elsewhere in the page. */
+  form?: string | null | undefined;
+  fieldName?: string | null | undefined;
   allowSkip?: boolean | undefined;
   messages?: Partial<Messages> | undefined;
   onSuccess(result: Result): void;
@@ -39,6 +43,10 @@ export function mountGate(
   /** Outlives a failure, for the buttons. */
   let held: Submit | undefined;
   let field: HTMLInputElement | undefined;
+  /** The last submit's token, until anything reads it: what was read may have been sent. */
+  let unread: Result | undefined;
+  let freshUntil = 0;
+  let pageHasToken = false;
   let running: { stopper: AbortController; outcome: Promise<Result> } | undefined;
 
   function show(state = shown) {
@@ -70,7 +78,7 @@ export function mountGate(
     const tag = languageAt(host);
     if (tag === wordingTag) return;
     wordingTag = tag;
-    loadWording(tag).then(
+    loadWording(tag, options().server).then(
       (loaded) => {
         if (tag !== wordingTag || signal.aborted) return;
         wording = loaded;
@@ -82,19 +90,48 @@ export function mountGate(
     );
   }
 
+  const fieldName = () => options().fieldName || FIELD_NAME;
+  /** A `reset` changes the status. The wall clock is used because it runs on while a device sleeps. */
+  const reusable = () => client.state.status === 'verified' && Date.now() < freshUntil && unread;
+
+  function onRead() {
+    unread = undefined;
+  }
+
+  function fill(form: HTMLFormElement, value: string) {
+    field = setField(form, fieldName(), value, onRead);
+  }
+
   /** Tells the page how it ended, and lets a held submit go on with `token`. */
   function finish(token: string, report: () => void) {
     const submit = held;
     held = undefined;
-    if (submit) field = setField(submit.form, options().fieldName || FIELD_NAME, token);
-    try {
-      report();
-    } finally {
-      if (submit?.form.isConnected) release(submit);
-    }
+    if (!submit) return report();
+    fill(submit.form, token);
+    whileReleasing(submit.form, () => {
+      try {
+        report();
+      } finally {
+        if (submit.form.isConnected) submit.resume(token);
+      }
+    });
+  }
+
+  function succeed(result: Result) {
+    unread = held && result;
+    finish(result.token, () =>
+      options().onSuccess({
+        ...result,
+        get token() {
+          onRead();
+          return result.token;
+        },
+      }),
+    );
   }
 
   function forgetToken() {
+    onRead();
     if (field) field.value = '';
   }
 
@@ -110,19 +147,26 @@ export function mountGate(
     outcome.then(
       (result) => {
         running = undefined;
-        if (!signal.aborted) finish(result.token, () => options().onSuccess(result));
+        freshUntil = Date.now() + (result.expiresInMs ?? 0) * FRESH_SHARE;
+        if (!signal.aborted) succeed(result);
       },
       (error: BotDefenseError) => {
         running = undefined;
         if (signal.aborted) return;
-        if (error.code === 'skipped') return finish('', () => options().onFailure(error));
         if (error.code === 'aborted') held = undefined;
         // The visitor is told something general, so the cause must reach the developer.
         else if (error.code === 'misconfigured' || error.code === 'network') console.error(error);
-        options().onFailure(error);
+        const report = () => options().onFailure(error);
+        if (error.code === 'skipped' || held?.isOptional) finish('', report);
+        else report();
       },
     );
     return outcome;
+  }
+
+  function reuse() {
+    const result = reusable();
+    if (held && !signal.aborted) result ? succeed(result) : begin();
   }
 
   function skip() {
@@ -131,11 +175,28 @@ export function mountGate(
     finish('', () => options().onFailure(skipped()));
   }
 
-  holdSubmits(scope, signal, (submit) => {
-    held = submit;
-    // A new state takes the focus, which leads the visitor back to the button.
-    if (shown.confirmation) show({ ...shown });
-    begin();
+  holdSubmits(scope, signal, {
+    formId: () => options().form,
+    fieldName,
+    pageHasToken: () => pageHasToken,
+    onRead,
+    hold(submit) {
+      held = submit;
+      pageHasToken = false;
+      // A new state takes the focus, which leads the visitor back to the button.
+      if (shown.confirmation) show({ ...shown });
+      // A form cannot be submitted again during its own event.
+      if (reusable()) setTimeout(reuse);
+      else begin();
+    },
+    exempt() {
+      held = undefined;
+      forgetToken();
+    },
+    mark(form, placeholder) {
+      if (!reusable()) fill(form, placeholder);
+      return field;
+    },
   });
   // Ahead of need: once the visitor is offline, it is too late to fetch the words that say so.
   for (const type of ['pointerdown', 'keydown', 'input']) {
@@ -149,6 +210,7 @@ export function mountGate(
   return {
     getToken() {
       if (!running) held = undefined;
+      pageHasToken = true;
       return begin();
     },
     unmount() {
@@ -165,5 +227,7 @@ function skipped(): BotDefenseError {
 }
 
 const FIELD_NAME = 'bot-defense-response';
+/** The rest of a token's life is left for the request that carries it. */
+const FRESH_SHARE = 0.8;
 const QUIET_MS = 400;
 const VERIFIED_MS = 2000;

@@ -14,7 +14,9 @@ export async function openPanel(
 ): Promise<[Element, (state: State) => void]> {
   const findContainer = () => options().getCaptchaContainer?.();
   const tag = languageAt(findContainer() ?? document.body);
-  const { language, messages: translated } = await loadWording(tag).catch(() => ENGLISH);
+  const { language, messages: translated } = await loadWording(tag, options().server).catch(
+    () => ENGLISH,
+  );
   if (signal.aborted) throw signal.reason;
   const messages = { ...translated, ...options().messages };
   // In a dialog, the box's last button cancels.

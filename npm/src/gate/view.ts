@@ -1,7 +1,8 @@
 // The gate's status box, in a shadow root so that the page's styles and ours stay apart.
 
+import { texts } from '../parts/bundled.js';
 import type { State } from '../types.js';
-import { describe, type Wording } from './wording.js';
+import type { Wording } from './describe.js';
 
 /** The text of ./view.css, filled in by the build. */
 declare const VIEW_CSS: string;
@@ -35,7 +36,7 @@ export function createView(host: HTMLElement, onRetry: () => void, onSkip: () =>
   let shown: State | undefined;
   return (state, wording, allowSkip) => {
     const { status } = state;
-    const text = describe(state, wording);
+    const text = texts.describe(state, wording);
     const focused = root.activeElement as HTMLElement | null;
     box.lang = wording.language;
     box.setAttribute('part', text && `box ${status}`);

@@ -27,20 +27,26 @@ export interface Messages {
   cancel?: string;
 }
 
-export default {
+/** All that can be said before the engine has loaded. widget.js carries only these. */
+export const early = {
   verifying: 'Checking that you are not a bot…',
+  offline: 'You are offline. Reconnect, then try again.',
+  error: 'The check could not be completed. Please try again.',
+  retry: 'Try again',
+  skip: 'Skip the check',
+};
+
+export const late = {
   waiting: 'This browser needs a little longer. Please wait…',
   challenge: 'Please complete the check to continue.',
   verified: 'Check complete.',
   failed: 'The check did not succeed. Attempts left: {count}.',
   rateLimited: 'Too many attempts. Try again {when}.',
-  offline: 'You are offline. Reconnect, then try again.',
-  error: 'The check could not be completed. Please try again.',
   unavailable: 'The check is not available. Try again later, or contact this site.',
-  retry: 'Try again',
-  skip: 'Skip the check',
   confirm: 'Please confirm that you are not a bot.',
   confirmButton: 'I am not a bot',
   confirmWaiting: 'Please keep this page open. It will continue {when}.',
   cancel: 'Cancel',
-} satisfies Required<Messages>;
+};
+
+export default /* @__PURE__ */ Object.assign({}, early, late) satisfies Required<Messages>;

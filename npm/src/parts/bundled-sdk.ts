@@ -15,6 +15,11 @@ export async function loadFallback(): Promise<(imports: object) => object> {
   return (await retrying(import('../../generated/wasm/fallback.js'))).default;
 }
 
+/** The worker's name among the server's files, and its URL if the page may start it. Here, neither. */
+export function workerFile(_isFallback: boolean): [name: string, url?: string] {
+  return [''];
+}
+
 export function loadPanel(): Promise<typeof import('../gate/panel.js')> {
   return retrying(import('../gate/panel.js'));
 }

@@ -2,21 +2,26 @@
 // ./served.ts in this file's place.
 
 import type { CreateEngine } from '../engine/contract.js';
-import type { Messages } from '../languages/en.js';
+import { describe } from '../gate/describe.js';
+import english, { type Messages } from '../languages/en.js';
 import { retrying } from './retry.js';
 
+export const texts = { english, describe };
 export const defaultServer = '';
 
-export async function loadEngine(): Promise<CreateEngine> {
+export async function loadEngine(_server?: string): Promise<CreateEngine> {
   return (await retrying(import('../engine/index.js'))).load();
 }
 
-export function loadAhead(): Promise<typeof import('../ahead/element.js')> {
+export function loadAhead(_server?: string): Promise<typeof import('../ahead/element.js')> {
   return retrying(import('../ahead/element.js'));
 }
 
 /** Undefined for a language that has no translation. */
-export function loadLanguage(code: string): Promise<{ default: Required<Messages> }> | undefined {
+export function loadLanguage(
+  code: string,
+  _server?: string,
+): Promise<{ default: Required<Messages> }> | undefined {
   return Object.keys(LANGUAGES).includes(code) ? LANGUAGES[code]?.() : undefined;
 }
 

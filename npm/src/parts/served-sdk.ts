@@ -1,7 +1,13 @@
 // What the engine loads, as files beside it on the server.
 
 /** Filled in by the build. */
-declare const SDK_FILES: { wasm: string; fallback: string; panel: string };
+declare const SDK_FILES: {
+  wasm: string;
+  fallback: string;
+  panel: string;
+  worker: string;
+  fallbackWorker: string;
+};
 
 let failures = 0;
 
@@ -13,6 +19,12 @@ export async function loadWasm(): Promise<BufferSource> {
 
 export async function loadFallback(): Promise<(imports: object) => object> {
   return (await importFile(SDK_FILES.fallback)).default;
+}
+
+export function workerFile(isFallback: boolean): [name: string, url?: string] {
+  const name = isFallback ? SDK_FILES.fallbackWorker : SDK_FILES.worker;
+  const url = new URL(name, import.meta.url);
+  return url.origin === location.origin ? [name, url.href] : [name];
 }
 
 export function loadPanel(): Promise<typeof import('../gate/panel.js')> {

@@ -3,6 +3,7 @@
 import { basename, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import * as esbuild from 'esbuild';
+import * as terser from 'terser';
 
 export { transformSync } from 'esbuild';
 export { digest } from '../../build/shared/publish.js';
@@ -23,6 +24,17 @@ export async function build(options) {
   return built;
 }
 
+export async function minify(code, options) {
+  const script = scripts.findLast((script) => script.code === code);
+  const sourceMap = { content: script.map, asObject: true };
+  const small = await terser.minify(code, { ...options, sourceMap });
+  Object.assign(script, { code: small.code, map: small.map });
+  return small;
+}
+
 export function write() {}
 
-export function publish() {}
+/** The build adds a line to the end of widget.js, which moves no position. */
+export function publish(path, contents) {
+  if (path === 'widget/widget.js') scripts.at(-1).code = contents;
+}

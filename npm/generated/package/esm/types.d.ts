@@ -18,6 +18,8 @@ export interface ClientOptions {
     getCaptchaContainer?: (() => Element | null | undefined) | undefined;
     /** Runs the outside liveness check, and resolves to that service's id for it. */
     runLiveness?: ((request: LivenessRequest) => Promise<string>) | undefined;
+    /** A worker file that the site serves, for a CSP that forbids `blob:`. */
+    workerUrl?: string | undefined;
     /** Replaces any of the texts that the visitor is shown. */
     messages?: Partial<Messages> | undefined;
     /** Not for pages. The part that earns tokens ahead describes the running call with it. */
@@ -41,6 +43,8 @@ export interface Result {
     method: Method;
     /** Rounded down to a tenth. For display only: the backend reads its own from the token. */
     confidence: number;
+    /** How long the token could still be spent when it arrived. */
+    expiresInMs?: number;
 }
 export type State = ({
     status: 'idle' | 'verifying' | 'captcha' | 'liveness' | 'verified';

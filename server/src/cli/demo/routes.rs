@@ -33,6 +33,6 @@ fn file(path: &'static str) -> MethodRouter<Demo> {
     get(async move |headers: HeaderMap| (guards, assets::file(path, &headers)))
 }
 
-const CSP: &str = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; worker-src blob:; \
+const CSP: &str = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; worker-src 'self'; \
     connect-src 'self'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; \
     frame-ancestors 'none'";

@@ -26,18 +26,39 @@ export interface Messages {
     /** Closes the confirmation's dialog. */
     cancel?: string;
 }
-declare const _default: {
+/** All that can be said before the engine has loaded. widget.js carries only these. */
+export declare const early: {
     verifying: string;
+    offline: string;
+    error: string;
+    retry: string;
+    skip: string;
+};
+export declare const late: {
     waiting: string;
     challenge: string;
     verified: string;
     failed: string;
     rateLimited: string;
+    unavailable: string;
+    confirm: string;
+    confirmButton: string;
+    confirmWaiting: string;
+    cancel: string;
+};
+declare const _default: {
+    verifying: string;
     offline: string;
     error: string;
-    unavailable: string;
     retry: string;
     skip: string;
+} & {
+    waiting: string;
+    challenge: string;
+    verified: string;
+    failed: string;
+    rateLimited: string;
+    unavailable: string;
     confirm: string;
     confirmButton: string;
     confirmWaiting: string;

@@ -10,6 +10,8 @@ export interface BotDefenseGateProps extends Omit<ClientOptions, 'getCaptchaCont
     allowSkip?: boolean | undefined;
     /** The form field that gets the token. By default `bot-defense-response`. */
     fieldName?: string | undefined;
+    /** The id of the form, if the gate is neither inside it nor around it. */
+    form?: string | undefined;
     /** By default, the page's language. */
     lang?: string | undefined;
     /** The outside liveness service's component, shown when the server asks for that step. */
