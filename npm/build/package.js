@@ -16,6 +16,9 @@ const ENTRIES = {
   server: 'src/server/index.ts',
 };
 
+const constants = await sharedConstants();
+write('package/worker.js', JSON.parse(constants.WORKER_SOURCE));
+
 const { outputFiles, metafile } = await build({
   entryPoints: ENTRIES,
   outdir: 'out',
@@ -29,7 +32,7 @@ const { outputFiles, metafile } = await build({
   target: TARGET,
   minifyWhitespace: true,
   define: {
-    ...(await sharedConstants()),
+    ...constants,
     WASM_BASE64: JSON.stringify(readFileSync('generated/wasm/sdk.wasm', 'base64url')),
   },
 });
