@@ -1,14 +1,19 @@
 // Sizes and speeds of the widget in Chromium, against a real server with its default work.
+// Arguments choose among the parts `page`, `work` and `slow`.
 
 import { readFileSync } from 'node:fs';
 import { cpus, loadavg } from 'node:os';
 import { brotliCompressSync } from 'node:zlib';
 import { launchChromium } from '../tests/support/browsers.js';
+import { letterFor, replay, shortFormTraces } from '../tests/support/corpus.js';
 import { startSite } from '../tests/support/site.js';
 
 const RUNS = 7;
 const MOVES = 600;
 const DWELL_MS = 10_000;
+const SLOWDOWN = 4;
+const SLOW_RUNS = 3;
+const SLOW_DWELL_MS = 15_000;
 /** Each peer's script, and what else it fetches. Cap asks for its Wasm as soon as it has loaded. */
 const PEERS = {
   altcha: ['altcha/dist/main/altcha.min.js'],
@@ -21,13 +26,27 @@ const headers = {
   'cross-origin-embedder-policy': 'require-corp',
 };
 
-const site = await startSite({ sites: { shop: {} } });
+const site = await startSite({
+  sites: {
+    shop: {},
+    trivial: { work: { difficulty: 1 } },
+    heavy: { work: { step_up_factor: 31 } },
+  },
+});
 const browser = await launchChromium();
 const readModule = (path) => readFileSync(new URL(`../node_modules/${path}`, import.meta.url));
 const ours = site.addForm('shop', { headers });
+const PARTS = { page: measurePage, work: measureWork, slow: measureSlowDevice };
 try {
   console.log(`${cpus().length} x ${cpus()[0].model}, Chromium ${browser.version()}`);
   console.log(`Load average ${loadavg()[0].toFixed(1)}. Sizes are Brotli, in 1,000 bytes.`);
+  const asked = process.argv.slice(2);
+  for (const name of asked.length ? asked : Object.keys(PARTS)) await PARTS[name]();
+} finally {
+  await Promise.all([browser.close(), site.stop()]);
+}
+
+async function measurePage() {
   const rows = { 'bot-defense': { ...(await ourSizes()), ...(await costOfMoving(ours)) } };
   for (const [name, files] of Object.entries(PEERS)) {
     const widget = site.serve(`/${files[0]}`, 'text/javascript', readModule(files[0]));
@@ -51,14 +70,135 @@ try {
     'work and step-up, CPU ms': { ...spread(dwelt, 'workerMs'), target: 1500 },
     'longest task, CPU ms': { ...spread([...instant, ...dwelt], 'longestTaskMs'), target: 50 },
   });
-  console.log('Targets above: 6 KB, 30 KB, 20 µs more than no script, 50 ms.');
-} finally {
-  await Promise.all([browser.close(), site.stop()]);
+  console.log('Targets above: 6 KB, 32 KB, 20 µs more than no script, 50 ms.');
+}
+
+/** The CPU time of all the browser's processes, which includes compiling, for the same prices. */
+async function measureWork() {
+  const session = await browser.newBrowserCDPSession();
+  const cpuMs = async () => {
+    const { processInfo } = await session.send('SystemInfo.getProcessInfo');
+    return 1000 * sum(processInfo.map(({ type, cpuTime }) => (type === 'renderer') * cpuTime));
+  };
+  const noOffer = `{ const { stringify } = JSON;
+    JSON.stringify = (value) => stringify(value?.algorithms ? { ...value, algorithms: [] } : value); }`;
+  const getToken = (form, init) =>
+    withPage(
+      form,
+      async (page) => {
+        const before = await cpuMs();
+        await page.evaluate(() => document.querySelector('bot-defense-gate').getToken());
+        return { cpuMs: (await cpuMs()) - before, ...(await page.evaluate(() => window.tally)) };
+      },
+      `${init};(${tallySlices})()`,
+    );
+  const rows = {};
+  for (const key of ['trivial', 'shop', 'heavy']) {
+    const form = site.addForm(key, { headers });
+    for (const [algorithm, init] of Object.entries({ HashWX: '', 'SHA-256': noOffer })) {
+      const runs = await repeat(() => getToken(form, init), key === 'heavy' ? 3 : RUNS);
+      const rates = runs.map(({ hashes, ms }) => hashes / ms);
+      rows[`${key}, ${algorithm}`] = {
+        'CPU ms': spread(runs, 'cpuMs').median,
+        'hashes a ms, searching': spread(rates).median,
+      };
+    }
+  }
+  console.table(rows);
+}
+
+function tallySlices() {
+  const tally = { hashes: 0, ms: 0 };
+  window.tally = tally;
+  window.Worker = class extends Worker {
+    postMessage(message) {
+      const [[, from]] = message;
+      const count = ({ data: [counter, , ms] }) => {
+        tally.hashes += counter - from;
+        tally.ms += ms;
+      };
+      this.addEventListener('message', count, { once: true });
+      super.postMessage(message);
+    }
+  };
+}
+
+/** The wait at submit on a slow device, for each kind of visitor. */
+async function measureSlowDevice() {
+  const traces = shortFormTraces(SLOW_RUNS);
+  const visitors = {
+    'a recorded person': { fill: (page, run) => play(page, traces[run]) },
+    'a tapping phone': {
+      device: { hasTouch: true, isMobile: true, viewport: { width: 390, height: 800 } },
+      async fill(page) {
+        await page.tap('#email');
+        await page.waitForTimeout(2000);
+        await page.keyboard.insertText('ada@example.org');
+      },
+    },
+    autofill: {
+      async fill(page) {
+        await page.click('#email');
+        await page.waitForTimeout(2000);
+        await page.keyboard.insertText('ada@example.org');
+      },
+    },
+    'short typing': {
+      async fill(page, run) {
+        const keys = traces[run].events.filter(([, type]) => type.startsWith('key'));
+        await page.focus('#email');
+        await play(page, { events: keys.slice(0, 28) });
+      },
+    },
+  };
+  const rows = {};
+  for (const [name, { device, fill }] of Object.entries(visitors)) {
+    const visit = (run) => async (page) => {
+      const session = await page.context().newCDPSession(page);
+      await session.send('Emulation.setCPUThrottlingRate', { rate: SLOWDOWN });
+      await page.evaluate(() => {
+        document.forms[0].addEventListener('click', (event) => event.preventDefault());
+        addEventListener('bot-defense-success', ({ detail }) => Object.assign(window, { detail }));
+      });
+      await Promise.all([fill(page, run), page.waitForTimeout(SLOW_DWELL_MS)]);
+      const waitMs = await page.evaluate(timeSubmit);
+      return { waitMs, ...(await page.evaluate(() => window.detail)) };
+    };
+    const init = `(${slowWorkers})(${SLOWDOWN})`;
+    const runs = await repeat((run) => withPage(ours, visit(run), init, device), SLOW_RUNS);
+    const outcomes = runs.map(({ method, confidence }) => `${method} ${confidence}`).join(', ');
+    rows[`${name}, ms`] = { ...spread(runs, 'waitMs'), target: 300, outcomes };
+  }
+  console.table(rows);
+}
+
+/** Chromium slows only the page's own thread, so each answer of a worker is held back instead. */
+function slowWorkers(slowdown) {
+  window.Worker = class extends Worker {
+    set onmessage(listener) {
+      super.onmessage = (event) => setTimeout(listener, event.data[2] * (slowdown - 1), event);
+    }
+  };
+}
+
+async function play(page, { events }) {
+  const { mouse, keyboard } = page;
+  const actions = {
+    move: (x, y) => mouse.move(x, y),
+    down: () => mouse.down(),
+    up: () => mouse.up(),
+    wheel: (dx, dy) => mouse.wheel(dx, dy),
+    keydown: (_kind, pairing) => keyboard.down(letterFor(pairing)),
+    keyup: (_kind, pairing) => keyboard.up(letterFor(pairing)),
+  };
+  const sent = [];
+  await replay(events, (type, a, b) => sent.push(actions[type](a, b)));
+  await Promise.all(sent);
 }
 
 /** Runs `use` on `form` in a fresh profile, so that nothing is cached. */
-async function withPage(form, use, init = '') {
-  const page = await browser.newPage();
+async function withPage(form, use, init = '', device = {}) {
+  const page = await browser.newPage(device);
   const bodies = [];
   page.on('response', (response) => {
     const isFile = response.request().method() === 'GET';
@@ -153,9 +293,9 @@ function sum(values) {
   return values.reduce((total, value) => total + value, 0);
 }
 
-async function repeat(run) {
+async function repeat(run, times = RUNS) {
   const results = [];
-  while (results.length < RUNS) results.push(await run());
+  while (results.length < times) results.push(await run(results.length));
   return results;
 }
 

@@ -1,7 +1,7 @@
 // Turns wasm-bindgen's output into a small module, its bindings, and the same code as JavaScript.
 
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import binaryen from 'binaryen';
 import { transformSync } from 'esbuild';
@@ -22,14 +22,13 @@ const text = binaryen
     if (!shortNames.has(name)) shortNames.set(name, `e${shortNames.size}`);
     return `(export "${shortNames.get(name)}"`;
   });
-const module = binaryen.parseText(text);
-module.setFeatures(binaryen.Features.MVP);
-binaryen.setOptimizeLevel(2);
-binaryen.setShrinkLevel(2);
-module.optimize();
-module.optimize();
-if (!module.validate()) throw new Error('The module uses features that wasm2js lacks.');
-write('wasm/sdk.wasm', module.emitBinary());
+
+// A browser with Wasm seldom needs the SHA-256 search, so that is a module of its own.
+const sdk = optimised((name) => name !== 'search');
+const sha256 = Buffer.from(optimised((name) => name === 'search')).toString('base64url');
+write('wasm/sdk.wasm', sdk);
+write('wasm/sha256.js', `export default '${sha256}';\n`);
+write('wasm/sha256.d.ts', 'declare const base64url: string;\nexport default base64url;\n');
 
 let glue = read('sdk_bg.js', 'utf8').replace(/\bwasm\.(\w+)/g, (whole, name) =>
   shortNames.has(name) ? `wasm.${shortNames.get(name)}` : whole,
@@ -39,6 +38,21 @@ for (const view of ['DataView', 'Uint8Array']) {
   const getter = `function get${view}Memory0() {`;
   glue = replaceFunction(glue, getter, `return new ${view}(wasm.memory.buffer);`);
 }
+// The strings are few and short, so they need no fast path, and no care for gigabytes of text.
+glue = replaceFunction(
+  glue,
+  'function passStringToWasm0(arg, malloc, realloc) {',
+  'return passArray8ToWasm0(new TextEncoder().encode(arg), malloc);',
+);
+glue = replaceFunction(
+  glue,
+  'function decodeText(bytes) {',
+  'return new TextDecoder().decode(bytes);',
+);
+glue = glue.replace(
+  /^(let |const )?cachedText(En|De)coder\b.*\n|^if \(!\('encodeInto'[\s\S]*?\n}\n/gm,
+  '',
+);
 const importList = importNames.map((name, index) => `i${index}: ${name}`).join(', ');
 write(
   'wasm/bindings.js',
@@ -56,13 +70,31 @@ export function bindExports(exports: object): void;
 );
 
 // One function that refers to nothing outside itself, so that its text can start a worker.
+const whole = join(process.argv[2], 'whole.wasm');
+writeFileSync(
+  whole,
+  optimised(() => true),
+);
 const converted = execFileSync(process.execPath, [
   'node_modules/binaryen/bin/wasm2js',
-  ...['generated/wasm/sdk.wasm', '--emscripten', '-O'],
+  ...[whole, '--emscripten', '-O'],
 ]);
 const fallback = `${converted}\nexport default instantiate;`;
 write('wasm/fallback.js', transformSync(fallback, { minify: true, format: 'esm' }).code);
 write('wasm/fallback.d.ts', 'export default function instantiate(imports: object): object;\n');
+
+/** The module with only the exports that `keeps` accepts, and the code that they reach. */
+function optimised(keeps) {
+  const module = binaryen.parseText(text);
+  for (const name of shortNames.values()) if (!keeps(name)) module.removeExport(name);
+  module.setFeatures(binaryen.Features.MVP);
+  binaryen.setOptimizeLevel(2);
+  binaryen.setShrinkLevel(2);
+  module.optimize();
+  module.optimize();
+  if (!module.validate()) throw new Error('The module uses features that wasm2js lacks.');
+  return module.emitBinary();
+}
 
 function replaceFunction(source, head, body) {
   const start = source.indexOf(head);

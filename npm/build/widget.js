@@ -15,8 +15,9 @@ const served = {
 };
 const constants = await sharedConstants();
 
-function bundleServed(entry, name, value) {
+function bundleServed(entry, name, value, options = {}) {
   return bundleSmall(entry, {
+    ...options,
     plugins: [served],
     define: {
       ...constants,
@@ -79,9 +80,15 @@ const sdkFiles = {
   fallbackWorker: publishPart('fallback-worker', 'js', `var fallback=${fallback};${worker}`),
   wasm: publishPart('sdk', 'wasm', readFileSync('generated/wasm/sdk.wasm')),
   fallback: publishPart('fallback', 'js', readFileSync('generated/wasm/fallback.js')),
+  sha256: publishPart('sha256', 'js', readFileSync('generated/wasm/sha256.js')),
+  captcha: publishPart('captcha', 'js', await bundle('src/engine/captcha.ts')),
   panel: publishPart('panel', 'js', panel),
 };
-const engine = await bundleServed('src/engine/index.ts', 'SDK_FILES', sdkFiles);
+const engine = await bundleServed('src/engine/index.ts', 'SDK_FILES', sdkFiles, {
+  // Names that never leave the engine.
+  mangleProps:
+    /^(solve|solver|solution|solvedDifficulty|searcherFor|numbers|cost|persist|onProgress|offer|unscored|isConfirming|challengedAt|openedAt|expiresAt|marginMs|report|dismiss|looksThin|trimBefore|catchUp|restart|observe|send|sign|free|publicBytes|generate|__wbg_ptr|__wrap|__destroy_into_raw)$/,
+});
 
 const parts = {
   engine: `assets/${publishPart('engine', 'js', engine)}`,

@@ -5,6 +5,7 @@ import { readFileSync } from 'node:fs';
 import { describe, test } from 'node:test';
 import { decodeEvidence } from 'bot-defense';
 import fallback from '../generated/wasm/fallback.js';
+import sha256 from '../generated/wasm/sha256.js';
 
 const read = (path) => readFileSync(new URL(path, import.meta.url));
 const vectors = JSON.parse(read('../../protocol/vectors.json'));
@@ -12,6 +13,10 @@ const wasm = new WebAssembly.Module(read('../generated/wasm/sdk.wasm'));
 const builds = {
   wasm: (imports) => new WebAssembly.Instance(wasm, imports).exports,
   javascript: fallback,
+};
+const searches = {
+  wasm: () => new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(sha256, 'base64url'))),
+  javascript: (exports) => ({ exports }),
 };
 const text = (bytes) => Buffer.from(bytes).toString('base64url');
 
@@ -73,9 +78,10 @@ for (const [build, instantiate] of Object.entries(builds)) {
       const { seed, count, difficulty, answer } = vectors.work;
       const bytes = Buffer.from(seed, 'base64url');
       const words = Array.from({ length: 8 }, (_, word) => bytes.readUInt32BE(word * 4));
+      const { search } = searches[build](sdk).exports;
       const found = Buffer.alloc(count * 4);
       for (let index = 0; index < count; index++) {
-        found.writeUInt32BE(sdk.search(...words, difficulty, index, 0, 1e6), index * 4);
+        found.writeUInt32BE(search(...words, difficulty, index, 0, 1e6), index * 4);
       }
       assert.equal(text(found), answer);
     });

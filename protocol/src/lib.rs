@@ -5,6 +5,7 @@
 
 pub mod base64url;
 pub mod evidence;
+pub mod hashwx;
 pub mod recorder;
 pub mod signing;
 #[cfg(feature = "wire")]

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base64url;
+use crate::hashwx::{self, HashWxPuzzles};
 use crate::signing::Binding;
 use crate::work::{ALGORITHM, Puzzles};
 
@@ -72,7 +73,7 @@ pub struct AttemptOffer {
     pub step_up_work: Option<Work>,
 }
 
-/// [`Puzzles`] on the wire.
+/// A proof of work to do.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 pub struct Work {
@@ -87,13 +88,33 @@ pub struct Work {
 }
 
 impl Work {
-    /// The puzzles, unless the algorithm is unknown or the seed malformed.
+    /// The SHA-256 puzzles, unless the algorithm is another or the seed malformed.
     pub fn puzzles(&self) -> Option<Puzzles> {
         (self.algorithm == ALGORITHM).then_some(Puzzles {
             seed: base64url::decode_array(&self.seed)?,
             count: self.count,
             difficulty: self.difficulty,
         })
+    }
+
+    /// The HashWX puzzles, unless the algorithm is another or the seed malformed.
+    pub fn hashwx_puzzles(&self) -> Option<HashWxPuzzles> {
+        (self.algorithm == hashwx::ALGORITHM).then_some(HashWxPuzzles {
+            seed: base64url::decode_array(&self.seed)?,
+            count: self.count,
+            difficulty: self.difficulty,
+        })
+    }
+}
+
+impl From<HashWxPuzzles> for Work {
+    fn from(puzzles: HashWxPuzzles) -> Self {
+        Self {
+            algorithm: hashwx::ALGORITHM.to_owned(),
+            seed: base64url::encode(&puzzles.seed),
+            count: puzzles.count,
+            difficulty: puzzles.difficulty,
+        }
     }
 }
 

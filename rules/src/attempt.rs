@@ -108,8 +108,11 @@ impl<'a> Step<'a> {
             }
             (&Stage::StepUp(task @ StepUpTask::Work { difficulty, .. }), Answer::Work(step)) => (
                 task,
-                self.authentic
-                    .with_work(session.step_up_puzzles(difficulty), &step.work),
+                self.authentic.with_work(
+                    session.step_up_puzzles(difficulty),
+                    &step.work,
+                    self.request.hasher,
+                ),
             ),
             (&Stage::StepUp(task @ StepUpTask::Wait { until, .. }), Answer::Work(_)) => {
                 (task, self.authentic.with_wait(until, now))
@@ -117,7 +120,11 @@ impl<'a> Step<'a> {
             (&Stage::StepUp(StepUpTask::Confirm { difficulty }), Answer::Work(step)) => {
                 let solves = |difficulty| {
                     self.authentic
-                        .with_work(session.step_up_puzzles(difficulty), &step.work)
+                        .with_work(
+                            session.step_up_puzzles(difficulty),
+                            &step.work,
+                            self.request.hasher,
+                        )
                         .is_some()
                 };
                 return Ok(match difficulty.is_none_or(solves) {
@@ -153,10 +160,9 @@ impl<'a> Step<'a> {
         let sent = decode(step, site)?;
         let evidence = &sent.evidence;
         let puzzles = session.entry_puzzles(quoted_difficulty);
-        let entry_work = self
-            .authentic
-            .with_work(puzzles, &step.work)
-            .filter(|_| !step.wait);
+        // A refused wait spends no attempt, so the time of a check must not tell what was sampled.
+        let work = if step.wait { "" } else { &step.work };
+        let entry_work = self.authentic.with_work(puzzles, work, self.request.hasher);
         self.paid = entry_work.is_some();
         session.progress.finding = Finding {
             threshold: site.settings_of(session.variant.as_deref()).threshold,

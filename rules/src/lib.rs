@@ -37,3 +37,4 @@ pub mod step_up;
 pub mod time;
 pub mod token;
 pub mod user_agent;
+pub mod work;

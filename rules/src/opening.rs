@@ -1,9 +1,9 @@
 //! Opening a session: what the request must hold, its rate limit, and the first attempt's offer.
 
-use bot_defense_protocol::base64url;
 use bot_defense_protocol::signing::PublicKey;
 use bot_defense_protocol::wire::{AttemptOffer, OpenSession, Strategy};
 use bot_defense_protocol::work::{PUZZLE_COUNT, Puzzles};
+use bot_defense_protocol::{base64url, hashwx};
 
 use crate::counter::Op;
 use crate::names;
@@ -18,6 +18,7 @@ use crate::time::HOUR_MS;
 /// A well-formed request to open a session.
 pub struct Opening {
     pub action: String,
+    hashwx: bool,
     public_key: [u8; 32],
     decoded_key: Box<PublicKey>,
     strategy: Strategy,
@@ -38,10 +39,17 @@ impl Opening {
             .ok_or(Refusal::StrategyNotAllowed)?;
         Ok(Self {
             action,
+            hashwx: false,
             public_key,
             decoded_key,
             strategy,
         })
+    }
+
+    /// `algorithms` are the proofs of work that the client can do besides SHA-256.
+    pub fn offering(mut self, algorithms: &[String]) -> Self {
+        self.hashwx = algorithms.iter().any(|name| name == hashwx::ALGORITHM);
+        self
     }
 
     /// Takes one of the address's free openings.
@@ -52,6 +60,8 @@ impl Opening {
 
     /// The work that opens a session past the limit, which a stranger at the same address can use up
     /// for free. A site that lowers the limit means it as a refusal, and offers no work.
+    ///
+    /// It is always SHA-256: there is no attempt to spend, so the whole answer must be checked.
     pub fn work(&self, request: &RiskContext<'_>, periods_ago: i64) -> Option<Puzzles> {
         let (site, period) = (
             request.site,
@@ -148,6 +158,7 @@ impl Opening {
             version: 0,
             progress: Progress {
                 trusted,
+                hashwx: self.hashwx,
                 ..Progress::default()
             },
         }

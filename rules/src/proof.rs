@@ -9,12 +9,13 @@ use bot_defense_protocol::signing::PublicKey;
 use bot_defense_protocol::wire::{
     CaptchaStep, EvidenceStep, LivenessStep, Method, Signed, Step, WorkStep,
 };
-use bot_defense_protocol::work::Puzzles;
 use subtle::ConstantTimeEq;
 
+use crate::hash::Hasher;
 use crate::refusal::Refusal;
 use crate::session::{Session, Stage, StepUpTask};
 use crate::site::{SiteRules, TestMode};
+use crate::work::SessionPuzzles;
 
 /// What a client sends in one step.
 pub enum Answer {
@@ -111,9 +112,14 @@ impl Authentic {
         }
     }
 
-    pub(crate) fn with_work(&self, puzzles: Puzzles, work: &str) -> Option<Proof> {
+    pub(crate) fn with_work(
+        &self,
+        puzzles: SessionPuzzles,
+        work: &str,
+        secret: &Hasher,
+    ) -> Option<Proof> {
         puzzles
-            .is_solved_by(&base64url::decode(work)?)
+            .accept(&base64url::decode(work)?, secret)
             .then_some(Proof(()))
     }
 

@@ -1,5 +1,6 @@
 //! A session as it is stored. [`Progress`] is kept as JSON, so a new field needs a default.
 
+use bot_defense_protocol::hashwx::HashWxPuzzles;
 use bot_defense_protocol::signing::{Binding, PublicKey};
 use bot_defense_protocol::wire::{AttemptOffer, Expiry, Method, Strategy};
 use bot_defense_protocol::work::{PUZZLE_COUNT, Puzzles};
@@ -8,6 +9,7 @@ use sha2::{Digest, Sha256};
 
 use crate::group::GroupRoute;
 use crate::time;
+use crate::work::SessionPuzzles;
 
 #[derive(Clone, Debug)]
 pub struct Session {
@@ -43,7 +45,7 @@ pub struct Progress {
     pub trusted: bool,
     /// An attempt looked automated, which counts against the later ones.
     pub failed: bool,
-    /// Its work is HashWX, and not `sha256-v1`.
+    /// Its work is HashWX, which its client offered to do, and not SHA-256.
     pub hashwx: bool,
     pub device: Option<String>,
     /// The page's own data, which goes into the token.
@@ -184,12 +186,12 @@ impl Session {
     }
 
     /// The work that comes with the evidence.
-    pub fn entry_puzzles(&self, difficulty: u32) -> Puzzles {
+    pub fn entry_puzzles(&self, difficulty: u32) -> SessionPuzzles {
         self.puzzles(0, difficulty)
     }
 
     /// The work of the latest step-up. Each in an attempt has a seed of its own.
-    pub fn step_up_puzzles(&self, difficulty: u32) -> Puzzles {
+    pub fn step_up_puzzles(&self, difficulty: u32) -> SessionPuzzles {
         let issued = self.progress.plan.issued.iter();
         let round = issued.filter(|&&method| method == Method::Work).count();
         self.puzzles(round.max(1), difficulty)
@@ -210,12 +212,17 @@ impl Session {
         }
     }
 
-    fn puzzles(&self, round: usize, difficulty: u32) -> Puzzles {
+    /// Everywhere else, a difficulty counts SHA-256 hashes.
+    fn puzzles(&self, round: usize, difficulty: u32) -> SessionPuzzles {
         let bound = self.binding().message("work-seed", &[&round.to_string()]);
-        Puzzles {
+        let puzzles = Puzzles {
             seed: Sha256::digest(bound).into(),
             count: PUZZLE_COUNT,
             difficulty,
+        };
+        match self.progress.hashwx {
+            true => SessionPuzzles::HashWx(HashWxPuzzles::costing(puzzles)),
+            false => SessionPuzzles::Sha256(puzzles),
         }
     }
 }

@@ -86,10 +86,11 @@ fn packaged(name: &str) -> String {
     format!("{name}-{}", env!("CARGO_PKG_VERSION"))
 }
 
-const CRATES: [&str; 6] = [
+const CRATES: [&str; 7] = [
     "bot-defense",
     "bot-defense-assets",
     "bot-defense-detector",
+    "bot-defense-hashwx",
     "bot-defense-migrations",
     "bot-defense-protocol",
     "bot-defense-rules",

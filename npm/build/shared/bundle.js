@@ -39,6 +39,19 @@ export async function sharedConstants() {
     VIEW_CSS: JSON.stringify(
       transformSync(css, { loader: 'css', minify: true }).code.trim().replaceAll(', ', ','),
     ),
+    SOURCE_RANK_STEPS: JSON.stringify(sourceRankSteps()),
     WORKER_SOURCE: JSON.stringify(await bundle('src/engine/worker.ts', { format: 'iife' })),
   };
+}
+
+/** HashWX's source permutations, from the crate, in the form that src/engine/hashwx.ts reads. */
+export function sourceRankSteps() {
+  const table = readFileSync(new URL('../../../hashwx/src/tables.rs', import.meta.url), 'utf8');
+  const rankOf = (digits) =>
+    digits.reduce((rank, digit, at) => {
+      const smallerLater = digits.slice(at).filter((later) => later < digit).length;
+      return rank * (8 - at) + smallerLater;
+    }, 0);
+  const ranks = table.match(/(?<=0o)\d{8}/g).map((entry) => rankOf([...entry]));
+  return ranks.map((rank, at) => rank - (ranks[at - 1] ?? 0));
 }

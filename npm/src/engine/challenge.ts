@@ -1,9 +1,9 @@
 import { unlessAborted, withScope } from '../abort.js';
 import { BotDefenseError } from '../errors.js';
+import { loadCaptcha } from '../parts/bundled-sdk.js';
 import type { State } from '../types.js';
-import { runCaptcha } from './captcha.js';
 import type { Host } from './contract.js';
-import { sleep } from './http.js';
+import { orNetworkError, sleep } from './http.js';
 import type { Session } from './session.js';
 import type { Solver } from './solver.js';
 import type { Challenge, Step } from './wire.js';
@@ -63,6 +63,7 @@ export function answer(challenge: Challenge, session: Session, call: Call): Prom
         }
         case 'captcha': {
           report({ status: 'captcha' });
+          const { runCaptcha } = await orNetworkError(loadCaptcha());
           const captchaToken = await orUnavailable(() => {
             const container = host.options().getCaptchaContainer?.();
             return runCaptcha(challenge, session.id, container, signal, call.dismiss);

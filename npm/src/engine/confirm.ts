@@ -1,9 +1,9 @@
 // The visible step: one button, and then the work and the wait in sight of the visitor.
 
-import { BotDefenseError } from '../errors.js';
 import { loadPanel } from '../parts/bundled-sdk.js';
 import type { State } from '../types.js';
 import type { Call } from './challenge.js';
+import { orNetworkError } from './http.js';
 
 /**
  * Shows the step until the call ends. If it `asks`, this resolves once the button is pressed, with
@@ -24,9 +24,7 @@ export async function showConfirmation(call: Call, asks: boolean): Promise<void>
   let view = host.options().getCaptchaContainer?.();
   // A gate has the button itself, unless the page hides the gate or its script is an older one.
   if (!view?.shadowRoot?.querySelector(BUTTON)?.parentElement?.getClientRects().length) {
-    const { openPanel } = await loadPanel().catch((cause) => {
-      throw new BotDefenseError('network', 'No answer from the server.', { cause });
-    });
+    const { openPanel } = await orNetworkError(loadPanel());
     [view, render] = await openPanel(host.options, signal, call.dismiss);
     render(first);
   }

@@ -58,6 +58,13 @@ export function refusal({ status, body }: Reply): BotDefenseError {
   return new BotDefenseError(code, message ?? `The server answered ${status}.`, details);
 }
 
+/** For a part of the SDK that is loaded when it is needed. */
+export function orNetworkError<T>(loading: Promise<T>): Promise<T> {
+  return loading.catch((cause) => {
+    throw new BotDefenseError('network', 'No answer from the server.', { cause });
+  });
+}
+
 export function sleep(ms: number, signal: AbortSignal): Promise<unknown> {
   return withScope([signal], undefined, () => new Promise((wake) => setTimeout(wake, ms)));
 }

@@ -6,13 +6,14 @@ import { BotDefenseError } from '../errors.js';
 import { browserFlags } from '../signals/browser.js';
 import { REFUSED } from '../signals/flags.js';
 import type { Result } from '../types.js';
+import { scaled } from './algorithms.js';
 import { answer, type Call } from './challenge.js';
 import { showConfirmation } from './confirm.js';
 import type { CreateEngine, Engine, Host } from './contract.js';
 import { describeDevice } from './device.js';
 import { refusal, sleep } from './http.js';
 import { setSiteWorker } from './lane.js';
-import { Collector, type Sdk, startSdk } from './sdk.js';
+import { Collector, type Fallback, startSdk } from './sdk.js';
 import { openSession, purposeOf, type Session } from './session.js';
 import { createSolver } from './solver.js';
 import type { AttemptOffer, Challenged, Passed, Refused, Step } from './wire.js';
@@ -24,15 +25,15 @@ export { late as english } from '../languages/en.js';
 let wasRefused = false;
 
 export async function load(): Promise<CreateEngine> {
-  const sdk = await startSdk();
-  return (host) => createEngine(host, sdk);
+  const fallback = await startSdk();
+  return (host) => createEngine(host, fallback);
 }
 
-function createEngine(host: Host, sdk: Sdk): Engine {
+function createEngine(host: Host, fallback: Fallback): Engine {
   setSiteWorker(host.options().workerUrl);
   const now = () => performance.now();
   const collector = new Collector(window, host.startedAt);
-  const solver = createSolver(sdk);
+  const solver = createSolver(fallback);
   let session: Session | undefined;
   let opening: Promise<Session> | undefined;
   /** The visitor has entered something, and is not just reading. */
@@ -41,6 +42,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   let isResting = false;
   let isPreparing = false;
   let calls = 0;
+  let keys = 0;
   let nextLookAt = 0;
   let mayOpenAt = 0;
 
@@ -82,12 +84,14 @@ function createEngine(host: Host, sdk: Sdk): Engine {
     return opening;
   }
 
-  function workAhead({ offer: { stepUpWork } }: Session) {
-    if (!stepUpWork || !collector.looksThin()) return;
-    // A phone is usually asked for half. If it is asked for more, the search goes on from there.
-    const share = matchMedia('(pointer: coarse)').matches ? 2 : 1;
-    const difficulty = Math.ceil(stepUpWork.difficulty / share);
-    return solver.solve({ ...stepUpWork, difficulty }, host.signal);
+  /** Solves the likely step-up. If more is asked for, the search goes on from there. */
+  async function workAhead({ offer: { stepUpWork } }: Session) {
+    // A phone is usually asked for half. Short typing can leave a doubt, which costs up to triple.
+    const isPhone = matchMedia('(pointer: coarse)').matches;
+    for (let factor = isPhone ? 0.5 : 1; stepUpWork && collector.looksThin(); factor++) {
+      const isSolved = await solver.solve(scaled(stepUpWork, factor), host.signal);
+      if (!isSolved || calls || isPhone || keys < KEYS_FOR_DOUBT || factor >= MOST_DOUBT) return;
+    }
   }
 
   async function prepare() {
@@ -107,6 +111,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
 
   function notice({ type, timeStamp }: Event) {
     if (type === 'pointermove') collector.catchUp();
+    if (type === 'keydown') keys++;
     const isEntry = type === 'input' || type === 'keydown';
     if (isEntry && !isFillingIn) {
       isFillingIn = true;
@@ -121,7 +126,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
   async function evidenceStep(current: Session, call: Call, persist: boolean): Promise<Step> {
     const onProgress = (progress: number) => call.report({ status: 'working', progress });
     const work = await solver.solve(current.offer.work, call.signal, { onProgress, persist });
-    if (work) Promise.resolve(workAhead(current)).catch(() => {});
+    if (work) workAhead(current).catch(() => {});
     const earlyMs = current.openedAt + (host.options().describeCall?.().leastAgeMs ?? 0) - now();
     if (earlyMs > 0) await sleep(earlyMs, call.signal);
     const evidence = peekEvidence();
@@ -159,6 +164,7 @@ function createEngine(host: Host, sdk: Sdk): Engine {
         closeSession();
         isResting = true;
         isFillingIn = false;
+        keys = 0;
         const { token, method, confidence } = body as Passed;
         return { token, sessionId: current.id, method, confidence, expiresInMs: lifetimeOf(token) };
       }
@@ -228,6 +234,9 @@ function lifetimeOf(token: string): number {
 const EVIDENCE_SENT = 'bot-defense-evidence-sent';
 /** The server allows evidence to be 2 s older than its session. */
 const EVIDENCE_LEAD_MS = 1500;
+/** Autofill sends a key event for each field, and is not doubted. */
+const KEYS_FOR_DOUBT = 8;
+const MOST_DOUBT = 3;
 const LOOK_INTERVAL_MS = 500;
 const RETRY_PAUSE_MS = 15_000;
 /** Expired, lost with a reply, forgotten by the server, or another user's since a sign-in. */

@@ -1,13 +1,12 @@
 import { whenAborted } from '../abort.js';
 import { workerFile } from '../parts/bundled-sdk.js';
-import type { Sdk } from './sdk.js';
-import { type Slice, type SliceResult, searchSlice } from './search.js';
+import { type Searcher, type Slice, type SliceResult, searchSlice } from './search.js';
 
 /** The text of ./worker.ts, filled in by the build. */
 declare const WORKER_SOURCE: string;
 
 /** Searches one slice at a time. */
-export type Lane = (slice: Slice) => Promise<SliceResult>;
+export type Lane = (searcher: Searcher, slice: Slice) => Promise<SliceResult>;
 
 let siteWorkerUrl: string | undefined;
 let blobUrl: string | undefined;
@@ -28,16 +27,16 @@ export function laneCount(): number {
  * A worker that lives until `signal` aborts. If it is refused, breaks or falls silent, the lane
  * goes on in short slices on the page's own thread.
  */
-export function openLane({ code, search }: Sdk, signal: AbortSignal): Lane {
+export function openLane(signal: AbortSignal): Lane {
   let worker: Worker | undefined;
-  const isFallback = typeof code === 'function';
-  let module: typeof code | undefined;
+  let sent: Searcher['code'] | undefined;
   let isFromFile = false;
   whenAborted(signal, () => worker?.terminate());
 
   /** A strict CSP allows a file of the page's own origin, which is all a worker can be but a blob. */
-  function startWorker(): Worker {
-    module = isFallback ? undefined : code;
+  function startWorker(code: Searcher['code']): Worker {
+    const isFallback = typeof code === 'function';
+    sent = isFallback ? code : undefined;
     const [name, ownUrl] = workerFile(isFallback);
     const fileUrl = siteWorkerUrl ?? ownUrl;
     isFromFile = !!fileUrl && !fileFails;
@@ -51,9 +50,9 @@ export function openLane({ code, search }: Sdk, signal: AbortSignal): Lane {
     return new Worker(blobUrl);
   }
 
-  const askWorker = (slice: Slice) =>
+  const askWorker = ({ code }: Searcher, slice: Slice) =>
     new Promise<SliceResult>((resolve, reject) => {
-      worker ??= startWorker();
+      worker ??= startWorker(code);
       const watchdog = setTimeout(reject, SILENCE_LIMIT_MS);
       worker.onmessage = ({ data }) => {
         clearTimeout(watchdog);
@@ -63,14 +62,14 @@ export function openLane({ code, search }: Sdk, signal: AbortSignal): Lane {
         event.preventDefault();
         reject();
       };
-      worker.postMessage([slice, module]);
-      module = undefined;
+      worker.postMessage([slice, code === sent ? undefined : code]);
+      sent = code;
     });
 
-  return async (slice) => {
+  return async (searcher, slice) => {
     while (!workersFail) {
       try {
-        return await askWorker(slice);
+        return await askWorker(searcher, slice);
       } catch {
         if (signal.aborted) throw signal.reason;
         if (isFromFile) fileFails = true;
@@ -80,7 +79,7 @@ export function openLane({ code, search }: Sdk, signal: AbortSignal): Lane {
       }
     }
     await nextTask();
-    return searchSlice(search, slice, PAGE_SLICE_MS);
+    return searchSlice(searcher.search, slice, PAGE_SLICE_MS);
   };
 }
 

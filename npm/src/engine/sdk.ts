@@ -2,20 +2,17 @@
 
 import { bindExports, imports } from '../../generated/wasm/bindings.js';
 import { loadFallback, loadWasm } from '../parts/bundled-sdk.js';
-import type { Search } from './search.js';
+import type { Searcher } from './search.js';
 
 export { Collector, Key } from '../../generated/wasm/bindings.js';
 
-export interface Sdk {
-  search: Search;
-  /** What a worker makes its own instance from: the compiled module, or the fallback's factory. */
-  code: WebAssembly.Module | ((imports: object) => object);
-}
+/** The search of the JavaScript build. With Wasm, the solver makes or loads modules of its own. */
+export type Fallback = Searcher | undefined;
 
-let starting: Promise<Sdk> | undefined;
+let starting: Promise<Fallback> | undefined;
 
 /** All clients on a page share one instance. */
-export function startSdk(): Promise<Sdk> {
+export function startSdk(): Promise<Fallback> {
   starting ??= instantiate().catch((error) => {
     starting = undefined;
     throw error;
@@ -23,26 +20,20 @@ export function startSdk(): Promise<Sdk> {
   return starting;
 }
 
-async function instantiate(): Promise<Sdk> {
-  let code: Sdk['code'] | undefined;
-  let exports: object | undefined;
+async function instantiate(): Promise<Fallback> {
   if (mayCompileWasm()) {
     const bytes = await loadWasm();
     try {
-      const { module, instance } = await WebAssembly.instantiate(bytes, imports);
-      code = module;
-      exports = instance.exports;
+      bindExports((await WebAssembly.instantiate(bytes, imports)).instance.exports);
+      return;
     } catch {
       // Some engines take an empty module and fail on a real one.
     }
   }
-  if (!code || !exports) {
-    const factory = await loadFallback();
-    code = factory;
-    exports = factory(imports);
-  }
+  const code = await loadFallback();
+  const exports = code(imports);
   bindExports(exports);
-  return { code, search: (exports as Sdk).search };
+  return { code, search: (exports as Searcher).search };
 }
 
 /** Under a CSP that forbids Wasm, `WebAssembly` exists and compiling throws. */

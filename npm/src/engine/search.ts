@@ -1,7 +1,16 @@
-/** The SDK's export: eight seed words, the difficulty, the puzzle's index, `from` and `tries`. */
+/**
+ * A module's export. It takes a puzzle's numbers, `from` and `tries`, and gives the first counter
+ * that solves the puzzle, or `from + tries`.
+ */
 export type Search = (...numbers: number[]) => number;
 
-/** Where to go on searching. `puzzle` is the seed words, the difficulty and the index. */
+export interface Searcher {
+  search: Search;
+  /** What a worker makes its own instance from: the compiled module, or the fallback's factory. */
+  code: WebAssembly.Module | ((imports: object) => object);
+}
+
+/** Where to go on searching. `puzzle` ends with the difficulty and the index. */
 export type Slice = [puzzle: number[], from: number];
 
 export type SliceResult = [counter: number, isSolution: boolean, elapsedMs: number];

@@ -47,7 +47,15 @@ export async function openSession(host: Host, solver: Solver, follows?: string):
   let opened: Opened;
   try {
     const publicKey = toBase64url(key.publicBytes());
-    const fields = { siteKey, publicKey, action: action || undefined, cdata, strategy, follows };
+    const fields = {
+      siteKey,
+      publicKey,
+      action: action || undefined,
+      cdata,
+      strategy,
+      follows,
+      algorithms: solver.algorithms,
+    };
     let reply = await post(host, url, fields, host.signal);
     const price = (reply.body as Refused | undefined)?.work;
     // Others have used up this address's free openings.

@@ -1,8 +1,8 @@
 import { withScope } from '../abort.js';
-import { fromBase64url, toBase64url } from '../bytes.js';
-import { BotDefenseError } from '../errors.js';
+import { toBase64url } from '../bytes.js';
+import { algorithmOf, HASHWX } from './algorithms.js';
 import { laneCount, openLane } from './lane.js';
-import type { Sdk } from './sdk.js';
+import type { Searcher } from './search.js';
 import type { Work } from './wire.js';
 
 interface SolveOptions {
@@ -11,26 +11,32 @@ interface SolveOptions {
   persist?: boolean;
 }
 
-/** How far the search has come for one seed. */
-interface Progress {
-  /** For each puzzle, its solution or the next counter to try: the answer's own byte form. */
-  counters: DataView;
+/** How far the search has come for one puzzle. */
+interface Puzzle {
+  /** The counter to try next. */
+  next: number;
+  /** It stays while a harder search goes on, in case the real challenge is the easier one. */
+  solution: number;
   solvedDifficulty: number;
 }
 
 export interface Solver {
+  /** What it offers the server besides SHA-256. */
+  algorithms: string[] | undefined;
   /**
    * The answer, or undefined if the engine proves too slow. Takes over from the call before it,
-   * and resumes from whatever has been searched for this seed, at any difficulty.
+   * and resumes from whatever has been searched for this seed, at any difficulty and count.
    */
   solve(work: Work, signal: AbortSignal, options?: SolveOptions): Promise<string | undefined>;
   /** Stops, and forgets every seed. */
   clear(): void;
 }
 
-export function createSolver(sdk: Sdk): Solver {
-  const seeds = new Map<string, Progress>();
+/** `fallback` searches for SHA-256 where Wasm is off. */
+export function createSolver(fallback: Searcher | undefined): Solver {
+  const seeds = new Map<string, Puzzle[]>();
   let running: AbortController | undefined;
+  /** Counted as SHA-256 hashes. */
   let hashes = 0;
   let hashingMs = 0;
 
@@ -42,61 +48,65 @@ export function createSolver(sdk: Sdk): Solver {
   /** Resolves to whether every puzzle was solved. */
   async function search(
     work: Work,
-    counters: DataView,
+    unsolved: [index: number, puzzle: Puzzle][],
     signal: AbortSignal,
     options: SolveOptions,
   ) {
-    const { count, difficulty } = work;
-    const seed = new DataView(fromBase64url(work.seed).buffer);
-    const words = Array.from({ length: 8 }, (_, word) => seed.getUint32(word * 4));
-    let next = 0;
-    let solved = 0;
+    const { difficulty } = work;
+    const { cost, numbers, searcherFor } = algorithmOf(work, fallback);
+    const queue = unsolved.values();
+    let left = unsolved.length;
+    const report = () => options.onProgress?.(1 - left / work.count);
     const runLane = async () => {
-      const lane = openLane(sdk, signal);
-      while (next < count) {
-        const index = next++;
-        for (let isSolved = false; !isSolved; ) {
-          if (!options.persist && isTooSlow((count - solved) * difficulty)) return;
-          const from = counters.getUint32(index * 4);
-          const [counter, isSolution, ms] = await lane([[...words, difficulty, index], from]);
+      const lane = openLane(signal);
+      for (const [index, puzzle] of queue) {
+        const searcher = await searcherFor(index);
+        while (puzzle.solvedDifficulty < difficulty) {
+          const givesUp = !options.persist && isTooSlow(left * difficulty * cost);
+          if (givesUp || signal.aborted) return;
+          const from = puzzle.next;
+          const [counter, isSolution, ms] = await lane(searcher, [
+            [...numbers, difficulty, index],
+            from,
+          ]);
           if (signal.aborted) return;
-          counters.setUint32(index * 4, counter);
-          hashes += counter - from;
+          puzzle.next = counter;
+          hashes += (counter - from) * cost;
           hashingMs += Math.min(ms, LONGEST_SLICE_MS);
-          isSolved = isSolution;
+          if (isSolution) {
+            puzzle.solution = counter;
+            puzzle.solvedDifficulty = difficulty;
+          }
         }
-        solved++;
-        options.onProgress?.(solved / count);
+        left--;
+        report();
       }
     };
+    report();
     await Promise.all(Array.from({ length: laneCount() }, runLane));
-    return solved === count;
+    return !left;
   }
 
   return {
+    algorithms: fallback ? undefined : [HASHWX],
     async solve(work, signal, options = {}) {
-      if (work.algorithm !== 'sha256-v1') {
-        const message = `The server asks for ${work.algorithm} work. Update bot-defense.`;
-        throw new BotDefenseError('unsupported', message);
-      }
-      const name = work.seed + work.count;
-      const progress = seeds.get(name) ?? {
-        counters: new DataView(new ArrayBuffer(work.count * 4)),
-        solvedDifficulty: 0,
-      };
-      seeds.set(name, progress);
-      if (progress.solvedDifficulty < work.difficulty) {
+      const known = seeds.get(work.seed) ?? [];
+      seeds.set(work.seed, known);
+      while (known.length < work.count) known.push({ next: 0, solution: 0, solvedDifficulty: 0 });
+      const puzzles = known.slice(0, work.count);
+      const unsolved = [...puzzles.entries()].filter(
+        ([, puzzle]) => puzzle.solvedDifficulty < work.difficulty,
+      );
+      if (unsolved.length) {
         running?.abort();
         running = new AbortController();
-        // A harder search moves counters off their earlier solutions.
-        progress.solvedDifficulty = 0;
         const isSolved = await withScope([signal, running.signal], undefined, (signal) =>
-          search(work, progress.counters, signal, options),
+          search(work, unsolved, signal, options),
         );
         if (!isSolved) return undefined;
-        progress.solvedDifficulty = work.difficulty;
       }
-      return toBase64url(new Uint8Array(progress.counters.buffer));
+      const bytes = puzzles.flatMap(({ solution }) => [24, 16, 8, 0].map((at) => solution >> at));
+      return toBase64url(new Uint8Array(bytes));
     },
     clear() {
       running?.abort();

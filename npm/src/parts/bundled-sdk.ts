@@ -20,6 +20,14 @@ export function workerFile(_isFallback: boolean): [name: string, url?: string] {
   return [''];
 }
 
+export function loadSha256(): Promise<{ default: string }> {
+  return retrying(import('../../generated/wasm/sha256.js'));
+}
+
+export function loadCaptcha(): Promise<typeof import('../engine/captcha.js')> {
+  return retrying(import('../engine/captcha.js'));
+}
+
 export function loadPanel(): Promise<typeof import('../gate/panel.js')> {
   return retrying(import('../gate/panel.js'));
 }

@@ -4,6 +4,8 @@
 declare const SDK_FILES: {
   wasm: string;
   fallback: string;
+  sha256: string;
+  captcha: string;
   panel: string;
   worker: string;
   fallbackWorker: string;
@@ -25,6 +27,14 @@ export function workerFile(isFallback: boolean): [name: string, url?: string] {
   const name = isFallback ? SDK_FILES.fallbackWorker : SDK_FILES.worker;
   const url = new URL(name, import.meta.url);
   return url.origin === location.origin ? [name, url.href] : [name];
+}
+
+export function loadSha256(): Promise<{ default: string }> {
+  return importFile(SDK_FILES.sha256);
+}
+
+export function loadCaptcha(): Promise<typeof import('../engine/captcha.js')> {
+  return importFile(SDK_FILES.captcha);
 }
 
 export function loadPanel(): Promise<typeof import('../gate/panel.js')> {

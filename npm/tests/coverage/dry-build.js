@@ -3,8 +3,8 @@
 import { basename, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import * as esbuild from 'esbuild';
-import { withoutBareImports } from '../../build/shared/bare-imports.js';
 import * as terser from 'terser';
+import { withoutBareImports } from '../../build/shared/bare-imports.js';
 
 export { transformSync } from 'esbuild';
 export { digest } from '../../build/shared/publish.js';

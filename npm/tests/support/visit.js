@@ -90,12 +90,13 @@ export async function assertAccepted(form, method, index = 0) {
 export function seemSlow(page) {
   return page.addInitScript(() => {
     const { instantiate } = WebAssembly;
-    let slowCalls = 100;
+    let slowCalls = 16;
     window.Worker = undefined;
     WebAssembly.instantiate = async (...args) => {
       const { module, instance } = await instantiate(...args);
       const search = (...numbers) => {
-        const until = performance.now() + (slowCalls-- > 0 ? 16 : 0);
+        // A call is 256 tries of HashWX, which count as 4,096 of SHA-256.
+        const until = performance.now() + (slowCalls-- > 0 ? 100 : 0);
         while (performance.now() < until);
         return instance.exports.search(...numbers);
       };

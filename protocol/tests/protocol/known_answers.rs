@@ -52,6 +52,29 @@ fn puzzles_give_the_known_answer() {
 }
 
 #[test]
+fn hashwx_puzzles_give_the_known_answer() {
+    let vector = &vectors()["hashwxWork"];
+    let work: Work = serde_json::from_value(vector.clone()).unwrap();
+    let puzzles = work.hashwx_puzzles().unwrap();
+    assert_eq!(base64url::encode(&puzzles.solve()), vector["answer"]);
+    assert_eq!(Work::from(puzzles), work);
+    assert_eq!(work.puzzles(), None);
+}
+
+/// Browsers must get the same from compiled code, over enough functions to reach every table entry.
+#[test]
+fn hashwx_functions_give_the_known_chain() {
+    let vector = &vectors()["hashwxChain"];
+    let mut words = [0u64; 4];
+    for _ in 0..vector["functions"].as_u64().unwrap() {
+        let seed = words.map(u64::to_le_bytes).concat().try_into().unwrap();
+        let hash = bot_defense_hashwx::HashWx::new(&seed).hash(words[3]);
+        words = [hash, words[0], words[1], words[2]];
+    }
+    assert_eq!(format!("{:016x}", words[0]), vector["lastHash"]);
+}
+
+#[test]
 fn steps_give_the_known_messages_and_signatures() {
     let vectors = vectors();
     let key = SessionKey::from_seed(&bytes(&vectors["key"]["seed"]).try_into().unwrap());

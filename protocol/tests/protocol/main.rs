@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod codec;
+mod hashwx;
 mod known_answers;
 mod recorder;
 mod signals;

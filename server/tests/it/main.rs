@@ -15,6 +15,7 @@ mod fallbacks;
 mod flow;
 mod gates;
 mod generated_requests;
+mod hashwx;
 mod lockouts;
 mod noscript;
 mod oversize;

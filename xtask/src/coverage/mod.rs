@@ -64,7 +64,7 @@ fn report(folder: &Path) -> Result<()> {
 
 /// Each one's name, its sources, and the least percentage of their lines that must run.
 const PARTS: [(&str, &[&str], f64); 4] = [
-    ("protocol", &["protocol/src"], 85.0),
+    ("protocol", &["protocol/src", "hashwx/src"], 85.0),
     ("detector", &["detector/src"], 85.0),
     ("server", &["server/src", "rules/src"], 85.0),
     (

@@ -96,7 +96,8 @@ fn circles(imports: &Imports) -> Vec<String> {
     members.iter().map(describe).collect()
 }
 
-const CRATES: [&str; 6] = [
+const CRATES: [&str; 7] = [
+    "hashwx",
     "protocol",
     "detector",
     "detector/lab",

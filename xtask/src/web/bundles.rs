@@ -20,7 +20,7 @@ pub(super) const BUNDLES: &[Bundle] = &[
             "sdk-wasm/src",
             "xtask/src/web/wasm.rs",
         ],
-        except: &["protocol/src/wire.rs"],
+        except: &["protocol/src/hashwx.rs", "protocol/src/wire.rs"],
         crates: &[
             "curve25519-dalek",
             "ed25519-dalek",
@@ -33,13 +33,13 @@ pub(super) const BUNDLES: &[Bundle] = &[
     },
     Bundle {
         name: "package",
-        sources: &["npm/src", "npm/build/shared", "npm/generated/wasm"],
+        sources: SDK_SOURCES,
         except: &["npm/src/widget.ts", "npm/src/parts/served.ts"],
         crates: &[],
     },
     Bundle {
         name: "widget",
-        sources: &["npm/src", "npm/build/shared", "npm/generated/wasm"],
+        sources: SDK_SOURCES,
         except: &["npm/src/react", "npm/src/server"],
         crates: &[],
     },
@@ -64,6 +64,13 @@ pub(super) const BUNDLES: &[Bundle] = &[
         except: &[],
         crates: &[],
     },
+];
+
+const SDK_SOURCES: &[&str] = &[
+    "hashwx/src/tables.rs",
+    "npm/src",
+    "npm/build/shared",
+    "npm/generated/wasm",
 ];
 
 /// A folder of `npm/generated` that is rebuilt as a whole.

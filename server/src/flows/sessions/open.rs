@@ -15,6 +15,7 @@ use crate::storage::store::Change;
 /// The fields of an opening that [`OpenSession`] lacks.
 #[derive(Deserialize)]
 pub(crate) struct OpeningOptions {
+    algorithms: Option<Vec<String>>,
     #[serde(skip)]
     pub(crate) work: String,
     cdata: Option<String>,
@@ -32,7 +33,8 @@ impl Sessions {
         let (config, now) = (self.config.load_full(), self.clock.now());
         let site = config.site(&asked.site_key).ok_or(Refusal::UnknownSite)?;
         let hostname = caller.hostname(site)?.to_owned();
-        let opening = Opening::parse(asked, &site.rules)?;
+        let opening =
+            Opening::parse(asked, &site.rules)?.offering(&options.algorithms.unwrap_or_default());
         let (action, user) = (opening.action.clone(), caller.user(site, now).await?);
         let sender = caller.sender(&action, user.as_deref());
         let request = &self.risk.context(&config, &site.rules, sender, now);

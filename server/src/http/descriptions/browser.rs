@@ -20,7 +20,13 @@ pub(in crate::http) fn open() -> Operation {
     let follows = json!({
         "type": "string", "format": "uuid", "description": "A session whose age this one takes over",
     });
-    let properties = json!({ "work": work, "cdata": cdata, "follows": follows });
+    let algorithms = json!({
+        "type": "array",
+        "items": { "type": "string" },
+        "description": "The proofs of work that the client can do besides `sha256-v1`: `hashwx-v1`",
+    });
+    let properties =
+        json!({ "algorithms": algorithms, "work": work, "cdata": cdata, "follows": follows });
     let options = json!({ "type": "object", "properties": properties });
     let body = json!({ "allOf": [operation.schema::<OpenSession>(), options] });
     operation

@@ -59,6 +59,7 @@ impl Api {
             site: "shop",
             action: "register",
             strategy: None,
+            algorithms: None,
             user_agent: BROWSER,
             bearer: None,
         }
@@ -148,6 +149,7 @@ pub struct Visitor {
     pub site: &'static str,
     pub action: &'static str,
     pub strategy: Option<&'static str>,
+    pub algorithms: Option<&'static [&'static str]>,
     pub user_agent: &'static str,
     pub bearer: Option<String>,
 }
@@ -181,6 +183,7 @@ impl Visitor {
         let public_key = base64url::encode(&key.public_bytes());
         let mut body = json!({
             "siteKey": self.site, "publicKey": public_key, "action": self.action, "strategy": self.strategy,
+            "algorithms": self.algorithms,
         });
         let mut opened = self.send("/bot-defense/sessions", &body).await;
         if pays && opened.status == 429 && opened["work"].is_object() {
@@ -223,7 +226,10 @@ pub struct Flow {
 impl Flow {
     pub fn solve(work: &Value) -> String {
         let work: Work = serde_json::from_value(work.clone()).unwrap();
-        base64url::encode(&work.puzzles().unwrap().solve())
+        base64url::encode(&match work.hashwx_puzzles() {
+            Some(puzzles) => puzzles.solve(),
+            None => work.puzzles().unwrap().solve(),
+        })
     }
 
     /// Adds the nonce and the signature to a step's fields.

@@ -1,0 +1,2 @@
+declare const base64url: string;
+export default base64url;

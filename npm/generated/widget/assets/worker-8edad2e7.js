@@ -1,1 +1,0 @@
-"use strict";(()=>{function c(r,[e,p],b){let m=performance.now();for(let t=p;;){let o=r(...e,t,n)>>>0,s=performance.now()-m;if(t+=n,o<t||s>=b)return[o,o<t,s]}}var n=256;var u=new Proxy({},{get:()=>()=>{}}),a=new Proxy({},{get:()=>u}),i=50,l;self.onmessage=({data:[r,e]})=>{l??=e?new WebAssembly.Instance(e,a).exports:fallback(a),postMessage(c(l.search,r,i))};})();
