@@ -1,5 +1,5 @@
 // Sizes and speeds of the widget in Chromium, against a real server with its default work.
-// Arguments choose among the parts `page`, `work` and `slow`.
+// Arguments choose among the parts `page`, `work` and `slow`. RUNS sets how often each is run.
 
 import { readFileSync } from 'node:fs';
 import { cpus, loadavg } from 'node:os';
@@ -8,11 +8,10 @@ import { launchChromium } from '../tests/support/browsers.js';
 import { letterFor, replay, shortFormTraces } from '../tests/support/corpus.js';
 import { startSite } from '../tests/support/site.js';
 
-const RUNS = 7;
+const RUNS = Number(process.env.RUNS ?? 7);
 const MOVES = 600;
 const DWELL_MS = 10_000;
-const SLOWDOWN = 4;
-const SLOW_RUNS = 3;
+const SLOWDOWN = Number(process.env.SLOWDOWN ?? 4);
 const SLOW_DWELL_MS = 15_000;
 /** Each peer's script, and what else it fetches. Cap asks for its Wasm as soon as it has loaded. */
 const PEERS = {
@@ -30,7 +29,6 @@ const site = await startSite({
   sites: {
     shop: {},
     trivial: { work: { difficulty: 1 } },
-    heavy: { work: { step_up_factor: 31 } },
   },
 });
 const browser = await launchChromium();
@@ -93,10 +91,10 @@ async function measureWork() {
       `${init};(${tallySlices})()`,
     );
   const rows = {};
-  for (const key of ['trivial', 'shop', 'heavy']) {
+  for (const key of ['trivial', 'shop']) {
     const form = site.addForm(key, { headers });
     for (const [algorithm, init] of Object.entries({ HashWX: '', 'SHA-256': noOffer })) {
-      const runs = await repeat(() => getToken(form, init), key === 'heavy' ? 3 : RUNS);
+      const runs = await repeat(() => getToken(form, init));
       const rates = runs.map(({ hashes, ms }) => hashes / ms);
       rows[`${key}, ${algorithm}`] = {
         'CPU ms': spread(runs, 'cpuMs').median,
@@ -125,9 +123,9 @@ function tallySlices() {
 
 /** The wait at submit on a slow device, for each kind of visitor. */
 async function measureSlowDevice() {
-  const traces = shortFormTraces(SLOW_RUNS);
+  const traces = shortFormTraces(RUNS);
   const visitors = {
-    'a recorded person': { fill: (page, run) => play(page, traces[run]) },
+    'a recorded person': { fill: (page, run) => play(page, traces[run % traces.length]) },
     'a tapping phone': {
       device: { hasTouch: true, isMobile: true, viewport: { width: 390, height: 800 } },
       async fill(page) {
@@ -145,7 +143,9 @@ async function measureSlowDevice() {
     },
     'short typing': {
       async fill(page, run) {
-        const keys = traces[run].events.filter(([, type]) => type.startsWith('key'));
+        const keys = traces[run % traces.length].events.filter(([, type]) =>
+          type.startsWith('key'),
+        );
         await page.focus('#email');
         await play(page, { events: keys.slice(0, 28) });
       },
@@ -165,7 +165,7 @@ async function measureSlowDevice() {
       return { waitMs, ...(await page.evaluate(() => window.detail)) };
     };
     const init = `(${slowWorkers})(${SLOWDOWN})`;
-    const runs = await repeat((run) => withPage(ours, visit(run), init, device), SLOW_RUNS);
+    const runs = await repeat((run) => withPage(ours, visit(run), init, device));
     const outcomes = runs.map(({ method, confidence }) => `${method} ${confidence}`).join(', ');
     rows[`${name}, ms`] = { ...spread(runs, 'waitMs'), target: 300, outcomes };
   }
@@ -293,9 +293,9 @@ function sum(values) {
   return values.reduce((total, value) => total + value, 0);
 }
 
-async function repeat(run, times = RUNS) {
+async function repeat(run) {
   const results = [];
-  while (results.length < times) results.push(await run(results.length));
+  while (results.length < RUNS) results.push(await run(results.length));
   return results;
 }
 
