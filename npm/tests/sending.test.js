@@ -67,6 +67,12 @@ const moreWays = {
   "submit() in a submit button's click": {
     html: '<button onclick="this.disabled = true; form.submit()">Go</button>',
   },
+  'submit() with a field that is there only for the call, and then reset()': {
+    html: `<button type="button" onclick="
+      const extra = Object.assign(document.createElement('input'), { name: 'step', value: 2 });
+      form.append(extra); form.submit(); extra.remove(); form.reset()">Go</button>`,
+    fields: { step: '2' },
+  },
   'submit() in a submit handler': {
     script:
       'document.forms[0].onsubmit = (event) => { event.preventDefault(); event.target.submit() }',
@@ -163,6 +169,17 @@ test('a request waits through a failure for "Try again"', async (t) => {
   await page.context().setOffline(false);
   await press('Try again');
   await assertAccepted(form);
+});
+
+test('what the visitor corrects while submit() waits is sent', async (t) => {
+  const { page, form, fill, press, failure } = await open(t, ways['form.submit()']);
+  await page.context().setOffline(true);
+  await press();
+  await failure();
+  await fill();
+  await page.context().setOffline(false);
+  await press('Try again');
+  assert.equal((await assertAccepted(form)).fields.email, 'ada@example.org');
 });
 
 test('other buttons, and fields that save themselves, cost no verification', async (t) => {

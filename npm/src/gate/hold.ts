@@ -39,6 +39,9 @@ export function holdSubmits(scope: Element, signal: AbortSignal, holder: Holder)
   let pressed: Element | undefined;
   /** The field that was last given the placeholder. */
   let marked: HTMLInputElement | undefined;
+  /** The fields at the last `form.submit()`, unless the visitor has changed one since. */
+  let copy: FormData | undefined;
+  let isCopying = false;
 
   function hold(submit: Submit, button = pressed): boolean {
     if (button?.closest(EXEMPT)) {
@@ -59,11 +62,35 @@ export function holdSubmits(scope: Element, signal: AbortSignal, holder: Holder)
     event.stopImmediatePropagation();
   }
 
+  /** `form.submit()` reads the fields at once, so pages clear or disable them on the next line. */
+  function holdCall(form: HTMLFormElement, send: () => void) {
+    isCopying = true;
+    copy = new FormData(form);
+    isCopying = false;
+    return hold({
+      form,
+      resume(token) {
+        const restore = ({ formData }: FormDataEvent) => {
+          if (!copy) return;
+          for (const name of [...formData.keys()]) formData.delete(name);
+          for (const [name, value] of copy) formData.append(name, value);
+          formData.set(holder.fieldName(), token);
+        };
+        form.addEventListener('formdata', restore, { once: true });
+        send();
+      },
+    });
+  }
+
+  function onFormData() {
+    if (!isCopying) holder.onRead();
+  }
+
   const intercept: Interceptor = (subject, send) => {
     const data = subject as FormData & string;
     const name = holder.fieldName();
     if (holder.pageHasToken()) return;
-    if (isGuarded(subject)) return hold({ form: subject, resume: () => send() });
+    if (isGuarded(subject)) return holdCall(subject, send);
     const form = marked?.form;
     if (!form || !(data?.get?.(name) === placeholder || data?.includes?.(placeholder))) return;
     return hold({
@@ -82,12 +109,13 @@ export function holdSubmits(scope: Element, signal: AbortSignal, holder: Holder)
   function listen() {
     for (const root of [window, ...ancestors(scope).map((node) => node.getRootNode())]) {
       root.addEventListener('submit', onSubmit, listening);
-      root.addEventListener('formdata', holder.onRead, listening);
+      root.addEventListener('formdata', onFormData, listening);
     }
   }
 
   function notice(event: Event) {
     listen();
+    if (event.type === 'input' && event.isTrusted) copy = undefined;
     const path = event.type === 'click' ? (event.composedPath() as Element[]) : [];
     const all = forms();
     const form = all.find((form) => path.includes(form)) ?? all[0];
