@@ -274,11 +274,13 @@ fn random_address() -> Ipv4Addr {
 
 const BROWSER: &str = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0";
 const SECRET: &str = "the-benchmarks-secret-0123456789abcdef";
-/// Checking the work costs the same at any difficulty, so the client is spared solving it.
+/// Checking the work costs the same at any difficulty, so the client is spared solving it. The spliced
+/// visits are rightly found to be a campaign, so the search runs and its members are let through.
 const POLICY: &str = r#"trusted_proxies = ["127.0.0.1"]
 [[sites]]
 key = "shop"
 origins = ["https://shop.example"]
 work.difficulty = 1
+step_up_campaigns = false
 adaptation.site = { count = 1_000_000_000, per = "5m" }
 "#;

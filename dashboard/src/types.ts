@@ -18,6 +18,14 @@ export interface Site {
   keepSummaries: boolean;
   threat: { level: 'calm' | 'elevated' | 'attack'; load: number };
   groups: Group[];
+  campaigns: Campaign[];
+}
+
+export interface Campaign {
+  kind: string;
+  description: string;
+  since: string;
+  sessions: number;
 }
 
 export interface Group {

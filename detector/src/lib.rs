@@ -13,6 +13,7 @@
 mod assessment;
 pub mod automation;
 mod bytes;
+pub mod campaign;
 mod features;
 mod model;
 mod reason;

@@ -243,7 +243,11 @@ impl<'a> Step<'a> {
             .filter(|_| self.request.is_scored() && self.session.strategy == Strategy::Auto);
         let (confidence, has_signals) = (judged.confidence, submitted.sent.signals.is_some());
         let cost = price.cost(site, &self.session, judged.doubt());
+        // This strategy has no step-up, and a campaign must fail nobody: its members pay as for risk.
+        let pays_instead = self.session.strategy == Strategy::Behavioral
+            && (judged.without_campaign).is_some_and(|own| own >= cost.threshold);
         let outcome = match Outcome::of(confidence, cost.threshold) {
+            Outcome::Challenge if pays_instead => Outcome::Pass,
             // An SDK that can show the confirmation gets it at once. An older one must try again.
             Outcome::Fail if has_signals && judged.suspect => Outcome::Challenge,
             Outcome::Pass if route.is_some() => Outcome::Challenge,
@@ -300,7 +304,7 @@ impl<'a> Step<'a> {
             return Next::Fail(Failure::NotVerified);
         }
         let (risky, plan) = (
-            risk.challenge && !site.monitor_only,
+            risk.challenge && !site.monitor_only || pays_instead,
             &self.session.progress.plan,
         );
         step_ups.after_evidence(outcome, submitted.entry_work, risky, owed, plan, now)

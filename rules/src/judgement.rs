@@ -27,6 +27,8 @@ pub struct Judgement {
     pub(crate) suspect: bool,
     /// A finger on a phone, with nothing against it. Taps show too little for a pass.
     pub(crate) phone: bool,
+    /// For a member of a campaign, the confidence that it would have had.
+    pub(crate) without_campaign: Option<f64>,
 }
 
 impl Judgement {
@@ -38,6 +40,7 @@ impl Judgement {
             reasons: vec!["webdriver"],
             suspect: true,
             phone: false,
+            without_campaign: None,
         }
     }
 
@@ -66,7 +69,9 @@ impl Judgement {
             confidence if only_typing => confidence.max(FAIL_BELOW),
             confidence => confidence,
         };
-        let confidence = confidence.min(if found.withhold_pass {
+        let without_campaign = scored.in_campaign.then_some(confidence);
+        let without_campaign = without_campaign.filter(|_| !found.withhold_pass);
+        let confidence = confidence.min(if found.withhold_pass || scored.in_campaign {
             NO_EVIDENCE
         } else {
             1.0
@@ -97,10 +102,12 @@ impl Judgement {
             kind,
             confidence,
             reasons: (reasons.map(|reason| reason.code()))
+                .chain(scored.in_campaign.then_some("campaign"))
                 .chain(earlier.then_some("earlier_failure"))
                 .collect(),
             suspect,
             phone: touched && claims_agree && confidence >= NO_EVIDENCE,
+            without_campaign,
         }
     }
 

@@ -7,6 +7,7 @@ import { count, percent, time } from '../format.js';
 import { badge, type Column, card, code, csvLink, hint, ranking, table } from '../parts.js';
 import type { Incident, NoisyNetwork, Site, Stats, Status } from '../types.js';
 import { type Context, sitesInScope, thresholdsOf, type View } from '../view.js';
+import { campaignsOf } from './campaigns.js';
 import { groupsOf } from './groups.js';
 
 export function overview(context: Context): View {
@@ -17,6 +18,7 @@ export function overview(context: Context): View {
   const tiles = h('div', { class: 'tiles' });
   const [methods, formats, reasons, checks] = [h('div'), h('div'), h('div'), h('div')];
   const [groups, networks, health] = [h('div'), h('div'), h('div')];
+  const campaigns = h('div');
   const daily = csvLink('Daily totals as CSV', 'daily', { site: scope.site });
   const traffic = h(
     'div',
@@ -48,6 +50,7 @@ export function overview(context: Context): View {
       notes,
       tiles,
       card('Groups in the last five minutes', groups),
+      card('Campaigns', campaigns),
       traffic,
       h('div', { class: 'columns wide-first' }, ...bottom),
       hint(daily),
@@ -62,6 +65,7 @@ export function overview(context: Context): View {
       fill(notes, ...open, ...caveats(stats), traffic.hidden && firstSteps(sites));
       fill(tiles, threatTile(sites), ...totalTiles(stats));
       fill(groups, ...groupsOf(sites));
+      fill(campaigns, ...campaignsOf(sites));
       outcomes.show(stats);
       spread.show(stats);
       const tokens = (q: string) => link('attempts', { q, outcome: 'pass' });

@@ -3,6 +3,7 @@
 pub mod augment;
 mod boosting;
 mod calibrate;
+pub mod campaign;
 pub mod corpus;
 pub mod dataset;
 pub mod dice;

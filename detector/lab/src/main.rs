@@ -1,4 +1,4 @@
-//! `cargo retrain` and `cargo evaluate`.
+//! `cargo retrain`, `cargo evaluate` and `cargo campaigns`.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use bot_defense_detector::Model;
 use bot_defense_lab::evaluate::{self, Evaluation, TouchEvaluation};
 use bot_defense_lab::input::Input;
-use bot_defense_lab::{corpus, dataset, train};
+use bot_defense_lab::{campaign, corpus, dataset, train};
 use clap::{Parser, Subcommand};
 
 /// Trains and measures the detector.
@@ -33,6 +33,12 @@ struct Arguments {
 enum Command {
     /// Trains a model on train/ and phones/, without their held-out subjects
     Retrain,
+    /// Prints how well campaigns are found
+    Campaigns {
+        /// Write detector/people.bin instead, from train/ and phones/
+        #[arg(long)]
+        retrain: bool,
+    },
     /// Prints the tables of the model card
     Evaluate {
         /// Leave check/ unread, as when choosing between models
@@ -53,6 +59,16 @@ fn main() -> Result<()> {
     let shipped = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("model.bin");
     let (path, seed) = (arguments.model.unwrap_or(shipped), arguments.seed);
     let recordings = corpus::read_trainable(&folder)?;
+    if let Command::Campaigns { retrain } = arguments.command {
+        if retrain {
+            let reference = campaign::reference::train(&recordings, arguments.effort, seed)?;
+            let path = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("people.bin");
+            return write(&path, &reference.to_bytes());
+        }
+        let all = [recordings, corpus::read(&folder.join("check"))?].concat();
+        print!("{}", campaign::report::tables(&all, seed)?);
+        return Ok(());
+    }
     let examples = || dataset::build(&recordings, arguments.effort, seed);
     let Command::Evaluate {
         no_check,

@@ -15,6 +15,7 @@ use crate::base::tasks::Tasks;
 use crate::config::schema::ConfigFile;
 use crate::flows::addresses::{Addresses, NetworkRules};
 use crate::flows::baselines::Baselines;
+use crate::flows::campaigns::Campaigns;
 use crate::flows::check_log::CheckLog;
 use crate::flows::checks::Checks;
 use crate::flows::loaded_config::LoadedConfig;
@@ -91,6 +92,7 @@ pub(super) async fn start(
         store: store.clone(),
         cache: Arc::default(),
     });
+    let campaigns = Arc::new(Campaigns::new().map_err(StartError::of)?);
     let sessions = Arc::new(Sessions {
         config: config.clone(),
         clock: clock.clone(),
@@ -98,6 +100,7 @@ pub(super) async fn start(
         cache: tokens.cache.clone(),
         risk: risk.clone(),
         replays,
+        campaigns: campaigns.clone(),
         keyring,
         provider_health: provider_health.clone(),
         tasks: tasks.clone(),
@@ -125,6 +128,7 @@ pub(super) async fn start(
         clock: clock.clone(),
         store: store.clone(),
         risk,
+        campaigns,
         provider_health,
     });
     let admin = Arc::new(Admin {
@@ -187,6 +191,15 @@ pub(super) async fn start(
         "learning the baseline",
         &baselines,
         async |baselines| baselines.share().await,
+    );
+    tasks.every(
+        ms(30_000),
+        "forgetting visits",
+        &sessions,
+        async |sessions| {
+            sessions.campaigns.forget(sessions.clock.now());
+            Ok::<(), std::convert::Infallible>(())
+        },
     );
     tasks.every(ms(5000), "tallying", &reports, async |reports| {
         reports.tally().await

@@ -2,6 +2,7 @@
 
 pub(crate) mod addresses;
 pub(crate) mod baselines;
+pub(crate) mod campaigns;
 pub(crate) mod check_log;
 pub(crate) mod checks;
 pub(crate) mod loaded_config;

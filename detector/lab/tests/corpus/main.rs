@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod accuracy;
+mod campaigns;
 mod claims;
 mod people;
 mod touch;

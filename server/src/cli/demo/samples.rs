@@ -134,8 +134,9 @@ impl Visitor {
             times.sort_unstable();
             times
         };
-        evidence.keys.holds_ms = times(random_range(80.0..130.0), 0.17);
-        evidence.keys.gaps_ms = times(random_range(170.0..300.0), 0.55);
+        // As varied as people are, or the server would take them for a campaign.
+        evidence.keys.holds_ms = times(random_range(65.0..160.0), random_range(0.1..0.24));
+        evidence.keys.gaps_ms = times(random_range(150.0..450.0), random_range(0.4..0.65));
         evidence.keys.gaps_ms.pop();
         evidence.duration_ms = 2500;
         evidence

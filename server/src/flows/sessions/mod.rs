@@ -13,6 +13,7 @@ use std::sync::Arc;
 
 use bot_defense_rules::refusal::Refusal;
 
+use super::campaigns::Campaigns;
 use super::loaded_config::LiveConfig;
 use super::provider_health::ProviderHealth;
 use super::risk::RiskTracker;
@@ -32,6 +33,7 @@ pub(crate) struct Sessions {
     pub(crate) cache: Arc<SessionCache>,
     pub(crate) risk: Arc<RiskTracker>,
     pub(crate) replays: Arc<Replays>,
+    pub(crate) campaigns: Arc<Campaigns>,
     pub(crate) keyring: LiveKeyring,
     pub(crate) provider_health: Arc<ProviderHealth>,
     pub(crate) tasks: Tasks,

@@ -186,11 +186,15 @@ impl Sessions {
             if !replayed {
                 extras.sample = training_sample(config, site, evidence, &assessment);
             }
+            let in_campaign = step.paid
+                && !replayed
+                && (self.campaigns).observe(&site.rules.key, evidence, &assessment, request.now)
+                && site.config.step_up_campaigns;
             let [failures] = self.risk.counters.count([failure], request.now).await;
             scored = Some(Scored {
                 assessment,
                 replayed,
-                in_campaign: false,
+                in_campaign,
                 headers: caller.headers(),
                 failed_lately: failures.count > 0.0,
             });

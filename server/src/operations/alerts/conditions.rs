@@ -28,6 +28,12 @@ pub(super) async fn present(
             }
             seen.push(Incident::seen("attack", Some(key), summary, now));
         }
+        let campaigns = reports.campaigns(key);
+        if !campaigns.is_empty() {
+            let what: Vec<_> = campaigns.iter().map(|own| own.description).collect();
+            let summary = format!("A campaign is running. {}", what.join(" "));
+            seen.push(Incident::seen("campaign", Some(key), summary, now));
+        }
         let recent = reports.outcomes(Window::recent(key, now)).await?;
         let day = reports.outcomes(Period::Day.window(Some(key), now)).await?;
         let measures = [

@@ -1,5 +1,6 @@
 //! The figures of the dashboard, the alerts and the metrics. `docs/dashboard.md` describes them.
 
+pub(crate) mod campaigns;
 pub(crate) mod figures;
 mod groups;
 mod prometheus;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::base::clock::Clock;
+use crate::flows::campaigns::Campaigns;
 use crate::flows::loaded_config::LiveConfig;
 use crate::flows::provider_health::ProviderHealth;
 use crate::flows::risk::RiskTracker;
@@ -22,6 +24,7 @@ pub(crate) struct Reports {
     pub(crate) clock: Clock,
     pub(crate) store: Store,
     pub(crate) risk: Arc<RiskTracker>,
+    pub(crate) campaigns: Arc<Campaigns>,
     pub(crate) provider_health: Arc<ProviderHealth>,
 }
 

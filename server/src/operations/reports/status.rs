@@ -8,6 +8,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Reports;
+use super::campaigns::CampaignStatus;
 use super::groups::GroupStatus;
 use crate::flows::loaded_config::{LoadedConfig, Site};
 use crate::flows::provider_health::ProviderKind;
@@ -45,6 +46,8 @@ struct SiteStatus {
     threat: Threat,
     /// Those with visits in the last five minutes, the highest load first.
     groups: Vec<GroupStatus>,
+    /// Those that this replica sees now.
+    campaigns: Vec<CampaignStatus>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -108,6 +111,7 @@ impl Reports {
                 keep_summaries: config.keep_summaries,
                 threat: self.threat(site, &groups).await?,
                 groups,
+                campaigns: self.campaigns(&config.key),
             });
         }
         let backlogs = self.event_backlogs(&loaded).await?.into_iter();

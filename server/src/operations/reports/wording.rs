@@ -28,6 +28,7 @@ pub(super) fn describe(code: &str) -> &'static str {
         "earlier_failure" => {
             "This session, or the same browser at this address, failed a short while ago."
         }
+        "campaign" => "Many recent visits have the same typing rhythm or the same strokes.",
         "format_1" => "An older SDK, which cannot tell a driven browser from a person.",
         "format_2" => "The current SDK.",
         "test_mode" => "The site is in test mode.",

@@ -95,7 +95,8 @@ async fn passing(server: &Server, typists: &mut Typists) -> [i64; 2] {
 }
 
 async fn a_new_bot_family_is_reported_and_then_stopped(backend: Backend) {
-    let policy = watched().shop("keep_summaries = true");
+    // The family is also a campaign, and only what the reports teach may stop it here.
+    let policy = watched().shop("keep_summaries = true\nstep_up_campaigns = false");
     let server = Server::on(backend, policy.clone()).await;
     let (succeeded, printed) = train(&server, &policy, "model.bin").await;
     assert!(

@@ -1,5 +1,6 @@
 //! An hour of ordinary visitors on a pretend clock, with a wave of no-evidence bots in the middle.
 
+mod campaigns;
 mod groups;
 
 use std::collections::BTreeMap;

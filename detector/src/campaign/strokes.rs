@@ -1,0 +1,121 @@
+//! Knows a stroke that has been seen before, also after it was turned, bent and retimed.
+//!
+//! Some shapes are common among people, and which ones depends on the page and the device. So a
+//! stroke is a copy only if its nearest neighbour is far nearer than its 16th.
+
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+/// A stroke's place, turned by a secret rotation and rounded.
+pub(super) type Sketch = [u8; 32];
+
+/// Sketches of single strokes, each in a random slot, with no time, site or visit.
+pub(super) struct Strokes {
+    sketches: Vec<Sketch>,
+    /// Whether a later stroke was a clear copy of it.
+    copied: Vec<bool>,
+    /// How many slots the sweep has cleared since time zero.
+    swept: Option<i64>,
+    dice: StdRng,
+}
+
+impl Strokes {
+    pub(super) fn new(seed: [u8; 32]) -> Self {
+        Self {
+            sketches: vec![EMPTY; SLOTS],
+            copied: vec![false; SLOTS],
+            swept: None,
+            dice: StdRng::from_seed(seed),
+        }
+    }
+
+    /// Remembers a visit's strokes, and gives the weight of evidence that they are copies.
+    pub(super) fn observe(&mut self, sketches: &[Sketch]) -> f32 {
+        let (mut weight, mut new) = (0.0, Vec::new());
+        for sketch in sketches {
+            let near = self.neighbours(sketch);
+            let Some(&(far, _)) = near.get(NEIGHBOURS - 1) else {
+                new.push(sketch);
+                continue;
+            };
+            let blurred = |distance: u32| distance as f32 / (SCALE * SCALE) + BLUR;
+            let far = blurred(far).min(FURTHEST);
+            let contrast = |rank: usize| (far / blurred(near[rank].0)).ln() - USUAL_CONTRAST;
+            weight += (0.7 * contrast(0) + 0.3 * contrast(2)).clamp(-0.5, 1.0);
+            self.copied[near[0].1] |= contrast(0) > 0.7;
+            // More copies would show nothing more, and would crowd out the far neighbour.
+            if contrast(3) < 0.0 {
+                new.push(sketch);
+            }
+        }
+        new.into_iter().for_each(|sketch| self.insert(sketch));
+        weight
+    }
+
+    /// Clears every slot in turn, once in [`KEEP_MS`].
+    pub(super) fn sweep(&mut self, now_ms: i64) {
+        let due = now_ms / (KEEP_MS / SLOTS as i64);
+        let from = self.swept.replace(due).unwrap_or(due);
+        for slot in (from..due).take(SLOTS) {
+            let slot = slot.rem_euclid(SLOTS as i64) as usize;
+            (self.sketches[slot], self.copied[slot]) = (EMPTY, false);
+        }
+    }
+
+    /// The squared distances and slots of the nearest sketches, in order.
+    pub(super) fn neighbours(&self, sketch: &Sketch) -> Vec<(u32, usize)> {
+        // A rough distance picks out the few that are worth measuring.
+        let (mut near, mut limit) = (Vec::with_capacity(2 * SHORTLIST), TOO_FAR);
+        for (slot, other) in self.sketches.iter().enumerate() {
+            let distance = rough_distance(sketch, other);
+            if distance < limit {
+                near.push((distance, slot));
+                if near.len() == 2 * SHORTLIST {
+                    limit = near.select_nth_unstable(SHORTLIST).1.0;
+                    near.truncate(SHORTLIST);
+                }
+            }
+        }
+        for (distance, slot) in &mut near {
+            let pairs = sketch.iter().zip(&self.sketches[*slot]);
+            *distance = pairs.map(|(a, b)| u32::from(a.abs_diff(*b)).pow(2)).sum();
+        }
+        near.sort_unstable();
+        near
+    }
+
+    /// A stroke that was copied is seldom replaced, so a flood of new ones does not soon push it out.
+    fn insert(&mut self, sketch: &Sketch) {
+        let slots = [(); 4].map(|()| self.dice.random_range(0..SLOTS));
+        let worth = |&slot: &usize| (self.sketches[slot] != EMPTY, self.copied[slot]);
+        let slot = slots.into_iter().min_by_key(worth).unwrap_or(0);
+        (self.sketches[slot], self.copied[slot]) = (*sketch, false);
+    }
+}
+
+/// Alone, this compiles to a few vector instructions. Inlined into a loop, it can be six times slower.
+#[inline(never)]
+fn rough_distance(a: &Sketch, b: &Sketch) -> u32 {
+    let differences = a.iter().zip(b).map(|(a, b)| u32::from(a.abs_diff(*b)));
+    differences.fold(0, u32::wrapping_add)
+}
+
+/// Rounds a point that lies at a distance of 1 from the origin.
+pub(super) fn sketch(place: &[f32; 32]) -> Sketch {
+    place.map(|value| (128.5 + value * SCALE) as u8)
+}
+
+const SLOTS: usize = 4096;
+/// Far from every sketch.
+const EMPTY: Sketch = [0; 32];
+const KEEP_MS: i64 = 6 * 3_600_000;
+const NEIGHBOURS: usize = 16;
+const SHORTLIST: usize = 3 * NEIGHBOURS;
+/// A rough distance that only an empty slot reaches.
+const TOO_FAR: u32 = 2_500;
+const SCALE: f32 = 200.0;
+/// The squared distance that recording alone puts between two copies.
+const BLUR: f32 = 0.03;
+/// A memory that is nearly empty has no near neighbours, which must not make every stroke a copy.
+const FURTHEST: f32 = 0.93;
+const USUAL_CONTRAST: f32 = 0.7;

@@ -1,0 +1,216 @@
+//! The state of the search, for all sites.
+
+use std::collections::BTreeMap;
+
+use super::cloud::{Fit, Typists};
+use super::clusters::Clusters;
+use super::reference::Reference;
+use super::strokes::Strokes;
+use super::tally::Tally;
+use super::traits::Traits;
+
+/// What recurs in a campaign.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// The rhythm of visits that only type.
+    Typing,
+    /// The rhythm of visits that also move a pointer.
+    TypingWithPointer,
+    /// The pointer's strokes.
+    Strokes,
+    /// A finger's swipes.
+    Swipes,
+}
+
+impl Kind {
+    /// A snake_case name that later releases keep.
+    pub fn code(self) -> &'static str {
+        ["typing", "typing_with_pointer", "strokes", "swipes"][self as usize]
+    }
+
+    /// One sentence for operators.
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Typing => "Many visits type with the same rhythm, and use no pointer.",
+            Self::TypingWithPointer => "Many visits that use a pointer type with the same rhythm.",
+            Self::Strokes => "The same pointer strokes come again and again, turned and bent.",
+            Self::Swipes => "The same swipes come again and again, turned and bent.",
+        }
+    }
+}
+
+/// A run of members of one kind, on one site.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Campaign {
+    /// What recurs.
+    pub kind: Kind,
+    /// When its first member was recognised.
+    pub since_ms: i64,
+    /// How many have been.
+    pub sessions: u32,
+    last_ms: i64,
+}
+
+/// Counts visits, and recognises the members of campaigns. It takes under 3 MB.
+pub struct Watch {
+    people: Typists,
+    /// Shared by all sites. Each site decides for itself whether copies are a campaign.
+    strokes: Strokes,
+    sites: BTreeMap<String, Site>,
+}
+
+struct Site {
+    at_ms: i64,
+    /// Without and with a pointer.
+    typing: [Clusters; 2],
+    /// Visits with clear copies: of strokes, and of swipes.
+    copies: [Tally; 2],
+    runs: [Option<Campaign>; 4],
+}
+
+impl Watch {
+    /// `seed` decides where sketches are kept, and must be secret.
+    pub fn new(reference: &Reference, seed: [u8; 32]) -> Self {
+        Self {
+            people: reference.typists.clone(),
+            strokes: Strokes::new(seed),
+            sites: BTreeMap::new(),
+        }
+    }
+
+    /// Counts a visit to `site`, and says whether it belongs to a campaign.
+    pub fn observe(&mut self, site: &str, traits: &Traits, now_ms: i64) -> bool {
+        self.strokes.sweep(now_ms);
+        if !self.sites.contains_key(site) {
+            self.add_site(site, now_ms);
+        }
+        let Some(site) = self.sites.get_mut(site) else {
+            return false;
+        };
+        site.fade(now_ms);
+        let mut is_member = false;
+        if let Some(rhythm) = &traits.rhythm {
+            let index = usize::from(traits.points);
+            if site.typing[index].observe(&rhythm.point, rhythm.noise, &self.people) {
+                site.count([Kind::Typing, Kind::TypingWithPointer][index], now_ms);
+                is_member = true;
+            }
+        }
+        if !traits.sketches.is_empty() {
+            let weight = self.strokes.observe(&traits.sketches);
+            let index = usize::from(traits.mostly_swipes);
+            site.copies[index].add(f32::from(weight > CLEAR_COPIES));
+            if weight > LIKELY_COPIES && site.copies[index].reaches(25.0, LEAST_SHARES[index]) {
+                site.count([Kind::Strokes, Kind::Swipes][index], now_ms);
+                is_member = true;
+            }
+        }
+        is_member
+    }
+
+    /// The campaigns of `site` that have had ten members, and one in the last ten minutes.
+    pub fn running(&self, site: &str, now_ms: i64) -> Vec<Campaign> {
+        let runs = self.sites.get(site).into_iter().flat_map(|site| site.runs);
+        let is_running = |run: &Campaign| run.sessions >= 10 && run.is_recent(now_ms);
+        runs.flatten().filter(is_running).collect()
+    }
+
+    /// Drops what is too old. Call it now and then, so that this also happens without visits.
+    pub fn forget(&mut self, now_ms: i64) {
+        self.strokes.sweep(now_ms);
+        (self.sites).retain(|_, site| now_ms.saturating_sub(site.at_ms) < IDLE_MS);
+    }
+
+    /// How near the nearest sketch and the nearest typing cluster are: what someone who held this
+    /// memory and its key could use to ask whether a person has been here.
+    #[doc(hidden)]
+    pub fn distances(&self, site: &str, traits: &Traits) -> [Option<f32>; 2] {
+        let nearest = |sketch| Some(self.strokes.neighbours(sketch).first()?.0 as f32);
+        let typing = self
+            .sites
+            .get(site)
+            .zip(traits.rhythm)
+            .and_then(|(site, rhythm)| {
+                let centres = site.typing[usize::from(traits.points)].centres();
+                let distance =
+                    |centre| Fit::of(&rhythm.point, centre, &self.people.between).distance;
+                centres.map(distance).reduce(f32::min)
+            });
+        [
+            traits.sketches.iter().filter_map(nearest).reduce(f32::min),
+            typing,
+        ]
+    }
+
+    fn add_site(&mut self, key: &str, now_ms: i64) {
+        let quietest = self.sites.iter().min_by_key(|(_, site)| site.at_ms);
+        if let Some((key, _)) = quietest.filter(|_| self.sites.len() >= MOST_SITES) {
+            self.sites.remove(&key.clone());
+        }
+        let site = Site {
+            at_ms: now_ms,
+            typing: [(); 2].map(|()| Clusters::new(&self.people)),
+            copies: Default::default(),
+            runs: Default::default(),
+        };
+        self.sites.insert(key.to_owned(), site);
+    }
+}
+
+impl Site {
+    fn fade(&mut self, now_ms: i64) {
+        let elapsed_ms = now_ms.saturating_sub(self.at_ms);
+        if elapsed_ms >= 1_000 {
+            self.at_ms = now_ms;
+            (self.typing.iter_mut()).for_each(|clusters| clusters.fade(elapsed_ms as f32));
+            (self.copies.iter_mut()).for_each(|tally| tally.fade(elapsed_ms as f32));
+        }
+    }
+
+    fn count(&mut self, kind: Kind, now_ms: i64) {
+        let run = &mut self.runs[kind as usize];
+        let earlier = run.filter(|run| run.is_recent(now_ms));
+        *run = Some(Campaign {
+            kind,
+            since_ms: earlier.map_or(now_ms, |run| run.since_ms),
+            sessions: earlier.map_or(1, |run| run.sessions.saturating_add(1)),
+            last_ms: now_ms,
+        });
+    }
+}
+
+impl Campaign {
+    fn is_recent(&self, now_ms: i64) -> bool {
+        now_ms.saturating_sub(self.last_ms) < 600_000
+    }
+}
+
+const MOST_SITES: usize = 256;
+const IDLE_MS: i64 = 12 * 3_600_000;
+/// Weights of evidence: the first shows that there is a campaign, and the second makes a member.
+const CLEAR_COPIES: f32 = 1.1;
+const LIKELY_COPIES: f32 = 0.45;
+/// For strokes and for swipes. People who scroll repeat their own flicks.
+const LEAST_SHARES: [f32; 2] = [0.045, 0.25];
+
+#[cfg(test)]
+mod tests {
+    use bot_defense_protocol::evidence::Evidence;
+
+    use super::super::traits::Describer;
+    use super::*;
+
+    #[test]
+    fn any_number_of_sites_fit_in_bounded_memory_and_are_forgotten() {
+        let reference = Reference::embedded().unwrap();
+        let traits = Describer::new(&reference, [1; 32]).describe(&Evidence::default());
+        let mut watch = Watch::new(&reference, [2; 32]);
+        for site in 0..1_000 {
+            watch.observe(&site.to_string(), &traits, site);
+        }
+        assert_eq!(watch.sites.len(), MOST_SITES);
+        assert!(MOST_SITES * (size_of::<Site>() + 2 * Clusters::MOST_BYTES) < 2_500_000);
+        watch.forget(IDLE_MS + 1_000);
+        assert!(watch.sites.is_empty());
+    }
+}
