@@ -108,8 +108,11 @@ impl<'a> Step<'a> {
             }
             (&Stage::StepUp(task @ StepUpTask::Work { difficulty, .. }), Answer::Work(step)) => (
                 task,
-                self.authentic
-                    .with_work(session.step_up_puzzles(difficulty), &step.work),
+                self.authentic.with_work(
+                    session.step_up_puzzles(difficulty),
+                    &step.work,
+                    self.request.hasher,
+                ),
             ),
             (&Stage::StepUp(task @ StepUpTask::Wait { until, .. }), Answer::Work(_)) => {
                 (task, self.authentic.with_wait(until, now))
@@ -117,7 +120,11 @@ impl<'a> Step<'a> {
             (&Stage::StepUp(StepUpTask::Confirm { difficulty }), Answer::Work(step)) => {
                 let solves = |difficulty| {
                     self.authentic
-                        .with_work(session.step_up_puzzles(difficulty), &step.work)
+                        .with_work(
+                            session.step_up_puzzles(difficulty),
+                            &step.work,
+                            self.request.hasher,
+                        )
                         .is_some()
                 };
                 return Ok(match difficulty.is_none_or(solves) {
@@ -153,10 +160,9 @@ impl<'a> Step<'a> {
         let sent = decode(step, site)?;
         let evidence = &sent.evidence;
         let puzzles = session.entry_puzzles(quoted_difficulty);
-        let entry_work = self
-            .authentic
-            .with_work(puzzles, &step.work)
-            .filter(|_| !step.wait);
+        // A refused wait spends no attempt, so the time of a check must not tell what was sampled.
+        let work = if step.wait { "" } else { &step.work };
+        let entry_work = self.authentic.with_work(puzzles, work, self.request.hasher);
         self.paid = entry_work.is_some();
         session.progress.finding = Finding {
             threshold: site.settings_of(session.variant.as_deref()).threshold,
@@ -237,7 +243,11 @@ impl<'a> Step<'a> {
             .filter(|_| self.request.is_scored() && self.session.strategy == Strategy::Auto);
         let (confidence, has_signals) = (judged.confidence, submitted.sent.signals.is_some());
         let cost = price.cost(site, &self.session, judged.doubt());
+        // This strategy has no step-up, and a campaign must fail nobody: its members pay as for risk.
+        let pays_instead = self.session.strategy == Strategy::Behavioral
+            && (judged.without_campaign).is_some_and(|own| own >= cost.threshold);
         let outcome = match Outcome::of(confidence, cost.threshold) {
+            Outcome::Challenge if pays_instead => Outcome::Pass,
             // An SDK that can show the confirmation gets it at once. An older one must try again.
             Outcome::Fail if has_signals && judged.suspect => Outcome::Challenge,
             Outcome::Pass if route.is_some() => Outcome::Challenge,
@@ -294,7 +304,7 @@ impl<'a> Step<'a> {
             return Next::Fail(Failure::NotVerified);
         }
         let (risky, plan) = (
-            risk.challenge && !site.monitor_only,
+            risk.challenge && !site.monitor_only || pays_instead,
             &self.session.progress.plan,
         );
         step_ups.after_evidence(outcome, submitted.entry_work, risky, owed, plan, now)
