@@ -86,9 +86,9 @@ function createEngine(host: Host, fallback: Fallback): Engine {
 
   /** Solves the likely step-up. If more is asked for, the search goes on from there. */
   async function workAhead({ offer: { stepUpWork } }: Session) {
-    // A phone is usually asked for half. Short typing can leave a doubt, which costs up to triple.
+    // Short typing can leave a doubt, which costs up to triple. A phone is asked for half or all.
     const isPhone = matchMedia('(pointer: coarse)').matches;
-    for (let factor = isPhone ? 0.5 : 1; stepUpWork && collector.looksThin(); factor++) {
+    for (let factor = 1; stepUpWork && collector.looksThin(); factor++) {
       const isSolved = await solver.solve(scaled(stepUpWork, factor), host.signal);
       if (!isSolved || calls || isPhone || keys < KEYS_FOR_DOUBT || factor >= MOST_DOUBT) return;
     }
