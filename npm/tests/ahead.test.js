@@ -58,6 +58,7 @@ describe('the element', { concurrency: true }, () => {
   test('with no input a token still comes, is not fast, and is replaced at the submit', async (t) => {
     const form = site.addForm('patient', { gate: 'ahead' });
     const tab = await visit(t, browser, form);
+    // Each look at the page activates it with no input, as a screen reader's focus does.
     const early = await tokenOf(tab, 0);
     const { success, reasons } = await site.server.spend('patient', early);
     assert.deepEqual([success, reasons.includes('fast_submit')], [true, false]);
@@ -68,6 +69,7 @@ describe('the element', { concurrency: true }, () => {
       signals.map(({ unpromptedSubmit }) => unpromptedSubmit),
       [true, false],
     );
+    assert.equal(signals[0].earlyActivation, false);
   });
 
   test("a script's submit during an early call is not hidden by it", async (t) => {
@@ -116,9 +118,9 @@ describe('the element', { concurrency: true }, () => {
 describe('a driven browser', { concurrency: true }, () => {
   const CONFIRM = ['button', { name: 'I am not a bot' }];
 
-  test('that only waits for the token is asked to confirm', async (t) => {
-    const tab = await visit(t, browser, site.addForm('idle', { gate: 'ahead' }));
-    await tab.page.getByRole(...CONFIRM).waitFor();
+  test('that only waits for the token is asked to confirm, in the language of the page', async (t) => {
+    const tab = await visit(t, browser, site.addForm('idle', { gate: 'ahead', lang: 'de' }));
+    await tab.page.getByRole('button', { name: 'Ich bin kein Bot' }).waitFor();
     assert.deepEqual((await tab.events()).successes, []);
   });
 
