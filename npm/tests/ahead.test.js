@@ -58,6 +58,7 @@ describe('the element', { concurrency: true }, () => {
   test('with no input a token still comes, is not fast, and is replaced at the submit', async (t) => {
     const form = site.addForm('patient', { gate: 'ahead' });
     const tab = await visit(t, browser, form);
+    // Each look at the page activates it with no input, as a screen reader's focus does.
     const early = await tokenOf(tab, 0);
     const { success, reasons } = await site.server.spend('patient', early);
     assert.deepEqual([success, reasons.includes('fast_submit')], [true, false]);
@@ -68,6 +69,7 @@ describe('the element', { concurrency: true }, () => {
       signals.map(({ unpromptedSubmit }) => unpromptedSubmit),
       [true, false],
     );
+    assert.equal(signals[0].earlyActivation, false);
   });
 
   test("a script's submit during an early call is not hidden by it", async (t) => {

@@ -1,6 +1,6 @@
 // What the visitor has done so far, as far as it decides when to earn a token.
 
-import { EARLY_ACTIVATION, UNPROMPTED_SUBMIT } from '../signals/flags.js';
+import { UNPROMPTED_SUBMIT } from '../signals/flags.js';
 
 /** Times are those of `Date.now`, which goes on while a device sleeps, as a token's life does. */
 export interface Presence {
@@ -20,13 +20,10 @@ export function watchPresence(signal: AbortSignal): Presence {
   const presence: Presence = {
     seenAt: 0,
     enteredAt: 0,
-    // As for a script's submit in ../signals/input.ts, but they end with the first input: here it
-    // was the page that asked early, and a later token must not pay for that.
-    flags() {
-      if (hasActed || moves > 2 || Date.now() < explainedUntil) return 0;
-      const isActivated = navigator.userActivation?.isActive && document.hasFocus();
-      return UNPROMPTED_SUBMIT | (isActivated ? EARLY_ACTIVATION : 0);
-    },
+    // As for a script's submit in ../signals/input.ts, but it ends with the first input: here it
+    // was the page that asked early, and a later token must not pay for that. Activation with no
+    // input is not held against the visitor, since a screen reader causes it.
+    flags: () => (hasActed || moves > 2 || Date.now() < explainedUntil ? 0 : UNPROMPTED_SUBMIT),
   };
   function hear({ type, isTrusted, target }: Event) {
     if (type === 'input') presence.enteredAt = Date.now();
