@@ -118,9 +118,9 @@ describe('the element', { concurrency: true }, () => {
 describe('a driven browser', { concurrency: true }, () => {
   const CONFIRM = ['button', { name: 'I am not a bot' }];
 
-  test('that only waits for the token is asked to confirm', async (t) => {
-    const tab = await visit(t, browser, site.addForm('idle', { gate: 'ahead' }));
-    await tab.page.getByRole(...CONFIRM).waitFor();
+  test('that only waits for the token is asked to confirm, in the language of the page', async (t) => {
+    const tab = await visit(t, browser, site.addForm('idle', { gate: 'ahead', lang: 'de' }));
+    await tab.page.getByRole('button', { name: 'Ich bin kein Bot' }).waitFor();
     assert.deepEqual((await tab.events()).successes, []);
   });
 

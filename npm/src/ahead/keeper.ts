@@ -4,7 +4,6 @@
 // anything was entered is replaced, and any is withdrawn when input shows a new sign of a tool.
 
 import { withScope } from '../abort.js';
-import { fromBase64url } from '../bytes.js';
 import type { BotDefenseError } from '../errors.js';
 import type { Client, ClientOptions, Result } from '../types.js';
 import { watchPresence } from './presence.js';
@@ -117,7 +116,7 @@ export function keepToken(client: Client, options: KeeperOptions): Keeper {
       let result: Result;
       do result = await options.getToken({ signal: stop });
       while (hasNewSigns(result) || missedEntry(result));
-      const lifeMs = lifeOf(result.token);
+      const { expiresInMs: lifeMs = 0 } = result;
       const after = (share: number) => Date.now() + share * lifeMs;
       // It ends early, which leaves time for the form to reach the backend.
       kept = {
@@ -139,9 +138,9 @@ export function keepToken(client: Client, options: KeeperOptions): Keeper {
     }
   }
 
+  const check = () => kept && hasNewSigns(kept.result) && drop('withdrawn');
   // These run after the client's listeners have noted the event, and before the page's.
   for (const type of ['input', 'click']) {
-    const check = () => kept && hasNewSigns(kept.result) && drop('withdrawn');
     addEventListener(type, check, { capture: true, passive: true, signal });
   }
   // A confirmation that comes unasked must not take the focus from someone who is typing.
@@ -167,6 +166,7 @@ export function keepToken(client: Client, options: KeeperOptions): Keeper {
   return {
     peek,
     peekFinal() {
+      check();
       const result = peek();
       if (!result || !kept || kept.isEarly) return undefined;
       return { ...result, expiresInMs: kept.endsAt - Date.now() };
@@ -181,14 +181,6 @@ export function keepToken(client: Client, options: KeeperOptions): Keeper {
       return { flags, leastAgeMs: isInBackground || flags ? FAST_SUBMIT_MS : 0 };
     },
   };
-}
-
-/** From the token's own times, as the visitor's clock may be wrong. */
-function lifeOf(token: string): number {
-  const { iat, exp } = JSON.parse(
-    new TextDecoder().decode(fromBase64url(`${token.split('.')[1]}`)),
-  );
-  return (exp - iat) * 1000;
 }
 
 /** The methods that show the visitor nothing. The others already treat a visit as automated. */

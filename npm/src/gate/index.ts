@@ -57,6 +57,7 @@ export function mountGate(
 
   /** A check that is over in a moment shows nothing, and "complete" does not linger. */
   function follow(state = client.state) {
+    if (state !== IDLE) translate();
     const isBusy = state.status === 'verifying' || state.status === 'working';
     if (isBusy && shown === IDLE) {
       timer ??= setTimeout(() => show(client.state), QUIET_MS);
@@ -137,7 +138,6 @@ export function mountGate(
 
   function begin(): Promise<Result> {
     if (running) return running.outcome;
-    translate();
     forgetToken();
     const stopper = new AbortController();
     const outcome = client.getToken({ signal: stopper.signal }).catch((error) => {
