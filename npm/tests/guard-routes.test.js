@@ -143,14 +143,16 @@ for (const [framework, start] of Object.entries(FRAMEWORKS)) {
     assert.deepEqual(Object.keys(rest), ['message'], 'the visitor gets no score and no reasons');
   });
 
-  test(`${framework}: an account has its own limit, whatever the address`, async (t) => {
+  test(`${framework}: past an account's limit, only a token gets in, from any address`, async (t) => {
     const post = await logIn(t);
-    const statuses = [];
+    const outcomes = [];
     for (let n = 0; n < 6; n++) {
       const fields = { email: ' '.repeat(n * 100) + user('victim'), password: n };
-      statuses.push((await post(fields, { 'x-forwarded-for': newAddress() })).status);
+      outcomes.push(outcome(await post(fields, { 'x-forwarded-for': newAddress() })));
     }
-    assert.deepEqual(statuses, [200, 200, 200, 200, 200, 429]);
+    assert.deepEqual(outcomes, [...Array(5).fill('200 served'), '403 challenge_required']);
+    const owner = { email: user('victim'), password: 6, [FIELD]: await token({ action: 'login' }) };
+    assert.equal(outcome(await post(owner)), '200 served');
   });
 
   test(`${framework}: the gate's token answers a challenge`, async (t) => {
