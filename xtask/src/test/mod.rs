@@ -30,14 +30,12 @@ pub(crate) fn all() -> Result<()> {
         },
     )?;
     // The browser tests run the binary that has just been built.
-    let cargo = [
+    let busy = [
         "cargo test --locked --workspace --no-fail-fast",
         "cargo clippy --locked --workspace --all-targets -- -D warnings",
+        "npm --prefix npm run test:packaging",
     ];
-    side_by_side(
-        || lane("", &cargo),
-        || lane("npm", &["npm test", "npm run test:packaging"]),
-    )?;
+    side_by_side(|| lane("", &busy), || lane("npm", &["npm test"]))?;
     eprintln!("[{:>4} s] all passed", started.elapsed().as_secs());
     Ok(())
 }
