@@ -88,7 +88,10 @@ test('a password leaves no trace in a request, and evidence none on the server',
       const whole = JSON.stringify([request.url(), request.headers(), request.postData()]);
       assert.ok(!whole.includes(password), request.url());
     }
-    assert.deepEqual(Object.keys(sent('sessions')[0]), ['siteKey', 'publicKey', 'action']);
+    const { publicKey, ...opening } = sent('sessions')[0];
+    assert.match(publicKey, /^[\w-]{43}$/);
+    assert.deepEqual(Object.keys(opening), ['siteKey', 'action', 'algorithms']);
+    assert.deepEqual(opening.algorithms, ['hashwx-v1']);
     assert.deepEqual(Object.keys(sent('verify')[0]), ['nonce', 'evidence', 'work', 'signature']);
     verifies.push(sent('verify')[0]);
   }
