@@ -3,6 +3,8 @@
 import { after, test } from 'node:test';
 import { pathToFileURL } from 'node:url';
 import { launchChromium } from '../support/browsers.js';
+import { SCREEN } from '../support/display.js';
+import { openAsPerson } from '../support/person.js';
 import { ROOT, startProgram } from '../support/processes.js';
 import { visit } from '../support/visit.js';
 import { pack, serve, setUpExample, withOwnFiles } from './project.js';
@@ -17,11 +19,15 @@ for (const variable of ['FROM_GIT', 'FROM_CRATES']) {
     const demo = startProgram(process.env[variable], ['demo', '--listen', '127.0.0.1:0']);
     t.after(() => demo.stop());
     const [, url] = await demo.printed(/listening on (http:\S+)\s/);
-    const { page } = await visit(t, browser, { url });
-    await page.getByLabel('Email').fill('ada@example.org');
-    await page.getByLabel('Password').fill('made-up password');
-    await page.getByLabel('Password').press('Enter');
-    await page.waitForFunction(() => document.title.startsWith('Signed up'));
+    // The demo stops a driven browser, so that one only finds the field for an undriven one.
+    const { page } = await visit(t, browser, { url }, { viewport: SCREEN });
+    const email = await page.getByLabel('Email').boundingBox();
+    const person = await openAsPerson(url);
+    t.after(person.close);
+    await person.titled('^bot-defense demo');
+    person.send(`mousemove ${Math.round(email.x + 40)} ${Math.round(email.y + 20)} click 1`);
+    person.send('key --delay 170 a at b Tab c Return');
+    await person.titled('^Signed up');
   });
 }
 

@@ -30,11 +30,14 @@ export function install(folder, tarball) {
 }
 
 /**
- * Starts a server with the examples' own policy, which has no test mode, and installs a copy of an
- * example. The copy differs only in that server's port and in where the package comes from.
+ * Starts a server with the examples' own configuration, which has no test mode, and installs a copy
+ * of an example. The copy differs only in that server's port and in where the package comes from.
  */
 export async function setUpExample(t, name, tarball) {
-  const config = join(ROOT, 'examples/bot-defense.toml');
+  const config = join(temporaryFolder(), 'bot-defense.toml');
+  const settings = readFileSync(join(ROOT, 'examples/bot-defense.toml'), 'utf8');
+  // The tests drive their browser, which would otherwise be sent to the confirmation.
+  writeFileSync(config, `${settings}allow_webdriver = true\n`);
   const flags = ['--config', config, '--listen', '127.0.0.1:0', '--data-dir', temporaryFolder()];
   const server = startProgram(BINARY, ['serve', ...flags], ENV);
   t.after(() => server.stop());
