@@ -18,7 +18,8 @@ export function groupsOf(sites: Site[]): Child[] {
     ['Usually', (row) => `${row.ordinaryWork}× work`, 'number'],
   ];
   if (sites.length > 1) columns.unshift(['Site', (row) => row.site]);
-  const [worst] = rows;
+  // Those who look automated get the visible step already.
+  const worst = rows.find(({ name, sentTo }) => !sentTo && !name.startsWith('automated/'));
   return [
     table('Groups', columns, rows.slice(0, MOST_ROWS), 'No visits in the last five minutes.'),
     worst &&
