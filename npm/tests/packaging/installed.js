@@ -25,6 +25,8 @@ for (const variable of ['FROM_GIT', 'FROM_CRATES']) {
     const person = await openAsPerson(url);
     t.after(person.close);
     await person.titled('^bot-defense demo');
+    // The title is there before the window takes input.
+    person.send('sleep 3');
     person.send(`mousemove ${Math.round(email.x + 40)} ${Math.round(email.y + 20)} click 1`);
     person.send('key --delay 170 a at b Tab c Return');
     await person.titled('^Signed up');
