@@ -8,6 +8,7 @@ pub const SQLITE: &[&str] = &[
     include_str!("../sqlite/0001_initial.sql"),
     include_str!("../sqlite/0002_operations.sql"),
     include_str!("../sqlite/0003_groups.sql"),
+    include_str!("../sqlite/0004_sites.sql"),
 ];
 
 /// The migrations for PostgreSQL 15 and later, in order. The first is version 1.
@@ -15,4 +16,5 @@ pub const POSTGRES: &[&str] = &[
     include_str!("../postgres/0001_initial.sql"),
     include_str!("../postgres/0002_operations.sql"),
     include_str!("../postgres/0003_groups.sql"),
+    include_str!("../postgres/0004_sites.sql"),
 ];
