@@ -48,29 +48,41 @@ http:
         customRequestHeaders:
           Bot-Defense-Score: ""
           Bot-Defense-Method: ""
+          Bot-Defense-Agent: ""
           Bot_Defense_Score: ""
           Bot-Defense_Score: ""
           Bot_Defense-Score: ""
           Bot_Defense_Method: ""
           Bot-Defense_Method: ""
           Bot_Defense-Method: ""
+          Bot_Defense_Agent: ""
+          Bot-Defense_Agent: ""
+          Bot_Defense-Agent: ""
     check-login:
       forwardAuth:
         address: http://127.0.0.1:3005/bot-defense/forward-auth?action=login
         trustForwardHeader: false
-        authResponseHeaders: [Bot-Defense-Score, Bot-Defense-Method]
+        authResponseHeaders: [Bot-Defense-Score, Bot-Defense-Method, Bot-Defense-Agent]
     check-register:
       forwardAuth:
         address: http://127.0.0.1:3005/bot-defense/forward-auth?action=register&requireToken
         trustForwardHeader: false
-        authResponseHeaders: [Bot-Defense-Score, Bot-Defense-Method]
+        authResponseHeaders: [Bot-Defense-Score, Bot-Defense-Method, Bot-Defense-Agent]
 
   services:
     bot-defense:
       loadBalancer:
+        serversTransport: bot-defense
         servers:
           - url: http://127.0.0.1:3005
     shop:
       loadBalancer:
         servers:
           - url: http://127.0.0.1:3000
+
+  # Shorter than the server's `header_timeout`, so that no request meets a closing connection.
+  # forwardAuth has no such setting. It sends a GET, which Traefik repeats on a new connection.
+  serversTransports:
+    bot-defense:
+      forwardingTimeouts:
+        idleConnTimeout: 10s

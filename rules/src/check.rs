@@ -1,6 +1,7 @@
 //! What happens to a request check, from top to bottom.
 
 use crate::address::AddressInfo;
+use crate::agent::AgentRules;
 use crate::counter::{Op, Ops, Readings};
 use crate::request::{RiskContext, Subject};
 use crate::risk::{FormSignals, Risk, Verdict};
@@ -16,6 +17,8 @@ pub struct Check<'a> {
     pub session_id: Option<&'a str>,
     pub requires_token: bool,
     pub token: Token,
+    /// The listed agent that signed it. It gets no risk score, and its own limit for the address's.
+    pub agent: Option<&'a AgentRules>,
 }
 
 /// The token that a request came with.
@@ -45,12 +48,20 @@ impl Check<'_> {
         let (bucket, rate) = request.site.limit(request.action);
         let uses =
             |subject: Subject<'_>| request.counter("requests", bucket, subject, rate.per.millis());
+        let user = (request.user).map(|user| uses(Subject::User(&user.to_lowercase())));
+        if let Some(agent) = self.agent {
+            return Ops {
+                address: Some(agent.requests(request)),
+                user,
+                ..Ops::default()
+            };
+        }
         let session = self.session_id.map_or(Subject::Address, Subject::Other);
         Ops {
             address: Some(uses(Subject::Address)),
             offences: (self.token != Token::Fresh && !self.info.protected)
                 .then(|| request.counter("offences", bucket, Subject::Address, HOUR_MS)),
-            user: (request.user).map(|user| uses(Subject::User(&user.to_lowercase()))),
+            user,
             ..request.risk_reads(self.form, self.info, Some("check"), session)
         }
     }
@@ -70,7 +81,10 @@ impl Check<'_> {
         }
 
         // 2. A block, for this request's risk or an earlier one's.
-        let risk = request.risk(self.form, self.info, seen);
+        let risk = match self.agent {
+            Some(_) => Risk::default(),
+            None => request.risk(self.form, self.info, seen),
+        };
         let mut writes = request.risk_writes(&risk, reads, false);
         let blocked = (seen.flag.held_until_ms > 0 && !paid).then_some("blocked_address");
         if risk.block || blocked.is_some() {
@@ -84,13 +98,14 @@ impl Check<'_> {
             );
         }
 
-        // 3. The address's limit.
+        // 3. The address's limit, or the agent's.
         let usual = site.limit(request.action).1;
         let (address_rate, user_rate) = match (paid, risk.score >= site.risk.tighten_at) {
             (true, _) => (usual.times(SHARED_ADDRESS_FACTOR), usual.times(2)),
             (false, true) => (usual.halved(), usual),
             (false, false) => (usual, usual),
         };
+        let address_rate = self.agent.map_or(address_rate, |agent| agent.limit);
         writes.address = reads.address.map(|uses| uses.taking(address_rate));
         let over = seen.address.has_used_up(address_rate);
         if over || seen.offences.held_until_ms > 0 {
@@ -103,7 +118,7 @@ impl Check<'_> {
                 writes.flag = reads.flag.map(|flag| flag.adding(1));
                 wait_ms = wait_ms.max(delay_ms);
             }
-            let (verdict, wait_ms) = match self.info.protected && !paid {
+            let (verdict, wait_ms) = match self.info.protected && !paid && self.agent.is_none() {
                 true => (Verdict::Captcha, None),
                 false => (Verdict::RateLimit, Some(wait_ms)),
             };

@@ -11,6 +11,7 @@
 
 pub mod address;
 pub mod admission;
+pub mod agent;
 pub mod attempt;
 pub mod baseline;
 pub mod check;

@@ -1,4 +1,5 @@
 import { GuardError } from './errors.js';
+import { signedParts } from './signature.js';
 import { insist, insistOnAction, LONGEST_TOKEN, type Site } from './site.js';
 import type { CheckOptions, Decision } from './types.js';
 
@@ -13,10 +14,13 @@ export async function check(
   insist(ip, "ip must be the visitor's address, and it is missing.");
   const header = (name: string) =>
     typeof headers.get === 'function' ? headers.get(name) : [Reflect.get(headers, name)].flat()[0];
+  const read = Object.fromEntries(READ_HEADERS.map((name) => [name, bounded(header(name))]));
+  const signed = signedParts(options);
   const body = JSON.stringify({
     action,
     ip,
-    headers: Object.fromEntries(READ_HEADERS.map((name) => [name, bounded(header(name))])),
+    ...signed,
+    headers: { ...read, ...signed?.headers },
     token: bounded(options.token, LONGEST_TOKEN + 1),
     userId: bounded(options.userId),
     // A session's id is often a credential.

@@ -8,6 +8,8 @@ import { insistOnAction } from './site.js';
 interface Request {
   headers: Record<string, string | string[] | undefined>;
   ip?: string | undefined;
+  method?: string | undefined;
+  originalUrl?: string | undefined;
   // biome-ignore lint/suspicious/noExplicitAny: as in Express, where a parser decides
   body?: any;
 }
@@ -49,8 +51,9 @@ export function expressGuard(calls: Calls, fieldName: string): ExpressGuard {
     check: (options) =>
       middleware(options, async (request) => {
         const { action, requireToken, details } = options;
-        const { ip, headers, body: payload } = request;
-        const known = { action, requireToken, ip, headers, payload, token: tokenOf(request) };
+        const { ip, headers, method, originalUrl: url, body: payload } = request;
+        const token = tokenOf(request);
+        const known = { action, requireToken, ip, headers, method, url, payload, token };
         return enforce(await calls.check({ ...(await details?.(request)), ...known }));
       }),
   };

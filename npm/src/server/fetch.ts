@@ -49,11 +49,11 @@ export function fetchGuard(calls: Calls, fieldName: string): FetchGuard {
     check: (options, handler) =>
       wrap(options, handler, async (request, rest) => {
         const { action, requireToken, details } = options;
-        const { headers } = request;
+        const { headers, method, url } = request;
         const payload = await fieldsOf(request);
         const token = headers.get(TOKEN_NAME) || payload[fieldName];
         const ip = options.ip(request, ...rest);
-        const known = { action, requireToken, ip, headers, payload, token };
+        const known = { action, requireToken, ip, headers, method, url, payload, token };
         const given = await details?.(request.clone(), ...rest);
         return enforce(await calls.check({ ...given, ...known }));
       }),

@@ -1,5 +1,6 @@
 //! Small tools that know nothing of the product.
 
+pub(crate) mod agent_key;
 pub(crate) mod clock;
 pub(crate) mod forwarding;
 pub(crate) mod jwt_key;

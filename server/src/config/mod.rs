@@ -1,6 +1,7 @@
 //! The configuration file: its schema, and how it is read and validated. Nothing here runs.
 //! `docs/configuration.md` describes every setting.
 
+pub(crate) mod agents;
 pub(crate) mod alerts;
 pub(crate) mod jwt;
 pub(crate) mod origin;

@@ -11,6 +11,7 @@ use bot_defense_rules::site::{
 use bot_defense_rules::span::Span;
 use serde::Deserialize;
 
+use super::agents::AgentConfig;
 use super::jwt::JwtConfig;
 use super::origin::OriginPattern;
 use super::providers::captcha::CaptchaConfig;
@@ -46,6 +47,7 @@ pub(crate) struct SiteConfig {
     pub(crate) limits: BTreeMap<String, Rate>,
     pub(crate) risk: RiskConfig,
     pub(crate) adaptation: Adaptation,
+    pub(crate) agents: Vec<AgentConfig>,
     pub(crate) variants: Vec<Variant>,
     pub(crate) groups: BTreeMap<String, GroupRoute>,
     pub(crate) captcha: Option<CaptchaConfig>,
@@ -81,6 +83,7 @@ impl Default for SiteConfig {
             limits: BTreeMap::new(),
             risk: RiskConfig::default(),
             adaptation: Adaptation::default(),
+            agents: Vec::new(),
             variants: Vec::new(),
             groups: BTreeMap::new(),
             captcha: None,

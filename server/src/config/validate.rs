@@ -13,6 +13,7 @@ use bot_defense_rules::time::DAY_MS;
 use bot_defense_rules::{event, names};
 use url::Url;
 
+use super::origin::OriginPattern;
 use super::reader::problems::Problems;
 use super::schema::ConfigFile;
 use super::secret::Secret;
@@ -199,6 +200,16 @@ fn site(site: &SiteConfig, table: &mut Table<'_>) {
         site.adaptation.threshold_rise,
         0.0..=0.5,
     );
+
+    for (index, agent) in site.agents.iter().enumerate() {
+        let mut table = table.table(format!("agents.{index}"));
+        table.name("name", &agent.name);
+        table.rate("limit", agent.limit, 1);
+        table.report(agent.problems(&site.agents[..index]));
+    }
+    let has_host = (site.origins.iter()).any(|origin| !matches!(origin, OriginPattern::SameHost));
+    let cure = "need an origin other than self in origins: signatures must be for a listed host";
+    table.require("agents", has_host || site.agents.is_empty(), cure);
 
     let mut variants = HashSet::new();
     for (index, variant) in site.variants.iter().enumerate() {

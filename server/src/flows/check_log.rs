@@ -1,5 +1,7 @@
 //! Writes checks to `bot_detection_events`, off the request's path.
 
+use std::borrow::Cow;
+use std::fmt::Debug;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use bot_defense_rules::names;
@@ -50,7 +52,7 @@ impl CheckLog {
         session_id: Option<&str>,
         verdict: Verdict,
         score: u8,
-        reasons: &[&'static str],
+        reasons: &[impl Into<Cow<'static, str>> + Clone + Debug],
     ) {
         let config = request.site;
         let notable = verdict != Verdict::Allow || score >= config.risk.log_at;
@@ -66,7 +68,7 @@ impl CheckLog {
             verdict: verdict.as_str(),
             enforced: !config.monitor_only,
             score,
-            failed_checks: reasons.to_vec(),
+            failed_checks: reasons.iter().cloned().map(Into::into).collect(),
             network: request.network(),
             address_hash: request.address_hash(),
             // An ordinary visitor's browser is nobody's business.

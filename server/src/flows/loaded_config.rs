@@ -13,6 +13,7 @@ use crate::config::ConfigError;
 use crate::config::providers::reputation::ReputationVendor;
 use crate::config::schema::ConfigFile;
 use crate::config::site::SiteConfig;
+use crate::integrations::agents::Agents;
 use crate::integrations::jwt::Authenticator;
 use crate::integrations::providers::captcha::CaptchaProvider;
 use crate::integrations::providers::liveness::LivenessProvider;
@@ -37,6 +38,7 @@ pub(crate) struct Site {
     pub(crate) captcha: Option<CaptchaProvider>,
     pub(crate) liveness: Option<LivenessProvider>,
     pub(crate) authenticator: Option<Arc<Authenticator>>,
+    pub(crate) agents: Agents,
     /// Digests all have one length, so comparing them does not reveal a secret's.
     secrets: Vec<[u8; 32]>,
 }
@@ -128,6 +130,7 @@ impl Site {
                 client: client.clone(),
             }),
             authenticator,
+            agents: Agents::new(config, client, previous.map(|old| &old.agents)),
             secrets: secrets.map(|secret| digest(secret.expose())).collect(),
         })
     }

@@ -15,6 +15,8 @@ type Labels<const N: usize, Word = &'static str> =
 pub(crate) struct Metrics {
     steps: Family<Labels<3>, Counter>,
     checks: Family<Labels<1>, Counter>,
+    agent_checks: Family<Labels<2, String>, Counter>,
+    signature_faults: Family<Labels<1>, Counter>,
     refusals: Family<Labels<1>, Counter>,
     provider_calls: Family<Labels<2>, Counter>,
     requests: Family<Labels<1, u16>, Counter>,
@@ -26,6 +28,8 @@ impl Default for Metrics {
         Self {
             steps: Family::default(),
             checks: Family::default(),
+            agent_checks: Family::default(),
+            signature_faults: Family::default(),
             refusals: Family::default(),
             provider_calls: Family::default(),
             requests: Family::default(),
@@ -48,6 +52,17 @@ impl Metrics {
 
     pub(crate) fn count_check(&self, site: &str, verdict: &'static str) {
         count(&self.checks, site, [("verdict", verdict)]);
+    }
+
+    /// `agent` is a name from the configuration.
+    pub(crate) fn count_agent_check(&self, site: &str, agent: &str, verdict: &'static str) {
+        let words = [("agent", agent.to_owned()), ("verdict", verdict.to_owned())];
+        let labels = ([("site", site.to_owned())], words);
+        self.agent_checks.get_or_create(&labels).inc();
+    }
+
+    pub(crate) fn count_signature_fault(&self, site: &str, reason: &'static str) {
+        count(&self.signature_faults, site, [("reason", reason)]);
     }
 
     pub(crate) fn count_refusal(&self, site: &str, reason: &'static str) {
@@ -83,6 +98,10 @@ impl Metrics {
         let mut registry = Registry::with_prefix("bot_defense");
         registry.register("steps", "Steps of attempts", self.steps.clone());
         registry.register("checks", "Checks of requests", self.checks.clone());
+        let help = "Checks of listed agents' requests";
+        registry.register("agent_checks", help, self.agent_checks.clone());
+        let help = "Signed requests that were checked as ordinary ones";
+        registry.register("signature_faults", help, self.signature_faults.clone());
         let help = "Verification requests that a limit or a block refused";
         registry.register("gate_refusals", help, self.refusals.clone());
         let help = "Answers put to a provider";

@@ -6,7 +6,7 @@ use std::time::Duration;
 use axum::Json;
 use axum::extract::{Request, State};
 use axum::http::header::{ACCEPT_LANGUAGE, USER_AGENT};
-use axum::http::{HeaderMap, HeaderName};
+use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use axum::response::{IntoResponse, Response};
 use bot_defense_protocol::wire::Method;
 use bot_defense_rules::user_agent::UserAgent;
@@ -30,6 +30,10 @@ pub(super) struct Question {
     action: String,
     #[schema(value_type = Option<Object>)]
     headers: Option<Map<String, Value>>,
+    /// The request's method, which an agent's signature may cover.
+    method: Option<String>,
+    /// Its path and query as they arrived, or its whole URL, likewise.
+    url: Option<String>,
     user_id: Option<Id>,
     payload_hash: Option<String>,
     token: Option<String>,
@@ -58,6 +62,9 @@ pub(super) struct Answer {
     would_be: Option<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     verification: Option<SpentToken>,
+    /// The listed agent that signed the request, if it is admitted to the action.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    agent: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -85,7 +92,12 @@ pub(super) async fn check(
     let ip = address(&question.ip)
         .ok_or_else(|| ApiError::invalid("ip must be the visitor's IPv4 or IPv6 address"))?;
     let headers = question.headers.unwrap_or_default();
-    let mut request = CheckRequest::new(&site.config.key, question.action, ip, &HeaderMap::new());
+    let mut request =
+        CheckRequest::new(&site.config.key, question.action, ip, &header_map(&headers));
+    if let Some(signed) = &mut request.signed {
+        signed.method = question.method;
+        signed.target = question.url.and_then(|url| url.parse().ok());
+    }
     request.user_agent = visitor_agent(&headers);
     request.user_id = question.user_id.map(|id| match id {
         Id::Text(text) => text,
@@ -108,6 +120,7 @@ impl From<Decision> for Answer {
             reasons: decision.reasons,
             retry_after: decision.retry_after.map(|wait| wait.as_secs()),
             would_be: decision.would_be.map(|verdict| verdict.as_str()),
+            agent: decision.agent,
             verification: decision.verification.map(|good| SpentToken {
                 session_id: good.session_id,
                 action: good.action,
@@ -129,6 +142,26 @@ fn address(text: &str) -> Option<IpAddr> {
     bare.parse()
         .ok()
         .or_else(|| Some(text.parse::<SocketAddr>().ok()?.ip()))
+}
+
+/// Leaves out what could not be a header.
+fn header_map(headers: &Map<String, Value>) -> HeaderMap {
+    let mut map = HeaderMap::new();
+    for (name, value) in headers {
+        let Ok(name) = name.trim().parse::<HeaderName>() else {
+            continue;
+        };
+        let lines = value
+            .as_array()
+            .map_or(std::slice::from_ref(value), Vec::as_slice);
+        for line in lines
+            .iter()
+            .filter_map(|line| HeaderValue::from_bytes(line.as_str()?.as_bytes()).ok())
+        {
+            let _ = map.try_append(&name, line);
+        }
+    }
+    map
 }
 
 /// Names come in any case, and values alone or in lists.

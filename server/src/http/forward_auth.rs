@@ -2,8 +2,9 @@
 //! 403, so the verdict itself goes in a header.
 
 use axum::extract::{RawQuery, State};
+use axum::http::header::HOST;
 use axum::http::request::Parts;
-use axum::http::{HeaderValue, StatusCode};
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use bot_defense_rules::names;
 use bot_defense_rules::risk::Verdict;
@@ -14,6 +15,7 @@ use super::layer::{TOKEN_NAME, refusal};
 use super::state::Api;
 use crate::flows::checks::Checks;
 use crate::flows::checks::decision::CheckRequest;
+use crate::integrations::agents::request::SignedRequest;
 
 pub(super) async fn forward_auth(
     State(checks): State<Api<Checks>>,
@@ -40,6 +42,9 @@ pub(super) async fn forward_auth(
     let mut request = CheckRequest::new(&site.config.key, action, ip, headers);
     request.token = extract::text(headers, TOKEN_NAME).map(str::to_owned);
     request.require_token = require_token;
+    if let Some(signed) = &mut request.signed {
+        undo_forwarding(signed, headers);
+    }
     let decision = checks.check(&request).await?;
     let mut response = match refusal(&decision) {
         None => StatusCode::NO_CONTENT.into_response(),
@@ -60,8 +65,22 @@ pub(super) async fn forward_auth(
             .verification
             .map_or("none", |good| good.method.as_str());
         headers.insert("bot-defense-method", HeaderValue::from_static(method));
+        // Sent even when empty: for a missing header, Caddy 2.6 passes on its placeholder.
+        let agent = decision.agent.as_deref().unwrap_or_default();
+        if let Ok(name) = HeaderValue::from_str(agent) {
+            headers.insert("bot-defense-agent", name);
+        }
     }
     Ok(response)
+}
+
+/// The sub-request has a host, method and URI of its own. The proxy reports the visitor's.
+fn undo_forwarding(signed: &mut SignedRequest, headers: &HeaderMap) {
+    signed.method = extract::text(headers, "x-forwarded-method").map(str::to_owned);
+    signed.target = extract::text(headers, "x-forwarded-uri").and_then(|uri| uri.parse().ok());
+    if let Some(host) = headers.get("x-forwarded-host") {
+        signed.headers.insert(HOST, host.clone());
+    }
 }
 
 /// The action, and whether a token is demanded. A part that was skipped could be that demand, so

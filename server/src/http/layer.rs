@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use axum::body::{Body, HttpBody};
-use axum::extract::Request;
+use axum::extract::{OriginalUri, Request};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bot_defense_rules::risk::Verdict;
@@ -75,6 +75,9 @@ impl CheckLayer {
         let (mut parts, mut body) = request.into_parts();
         let ip = extract::client_address(&parts, &self.checks.inbound)?;
         let mut check = CheckRequest::new(&*self.site_key, &*self.action, ip, &parts.headers);
+        // A nested router has cut its prefix off the URI.
+        let original = parts.extensions.get::<OriginalUri>();
+        check.set_target(&parts.method, original.map_or(&parts.uri, |uri| &uri.0));
         check.require_token = self.require_token;
         check.leave_token_unspent = self.leave_token_unspent;
         check.user_id = parts.extensions.get::<UserId>().map(|user| user.0.clone());

@@ -1,6 +1,8 @@
 //! Clients of outside services. They know nothing of sessions or of the database.
 
+pub(crate) mod agents;
 pub(crate) mod jwt;
+mod key_set;
 pub(crate) mod mail;
 pub(crate) mod providers;
 pub(crate) mod ranges;

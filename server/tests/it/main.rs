@@ -7,6 +7,7 @@ mod support;
 
 mod addresses;
 mod admin;
+mod agents;
 mod checks;
 mod command_errors;
 mod command_line;

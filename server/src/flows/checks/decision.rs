@@ -4,12 +4,13 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use axum::http::header::{ACCEPT_LANGUAGE, USER_AGENT};
-use axum::http::{HeaderMap, HeaderValue};
+use axum::http::{HeaderMap, HeaderValue, Method, Uri};
 use bot_defense_rules::names;
 use bot_defense_rules::risk::Verdict;
 use bot_defense_rules::spend::Verification;
 use bot_defense_rules::user_agent::UserAgent;
 
+use crate::integrations::agents::request::SignedRequest;
 use crate::storage::store::StoreError;
 
 /// A visitor's request to one of the operator's own routes.
@@ -34,6 +35,7 @@ pub struct CheckRequest {
     /// Whether the page saw any pointer, scroll, touch or key input, if the application knows.
     pub had_activity: Option<bool>,
     pub(crate) leave_token_unspent: bool,
+    pub(crate) signed: Option<Box<SignedRequest>>,
 }
 
 impl CheckRequest {
@@ -57,6 +59,15 @@ impl CheckRequest {
             form_duration: None,
             had_activity: None,
             leave_token_unspent: false,
+            signed: SignedRequest::of(headers),
+        }
+    }
+
+    /// Gives the request's method and URI as they arrived, which an agent's signature may cover.
+    pub fn set_target(&mut self, method: &Method, uri: &Uri) {
+        if let Some(signed) = &mut self.signed {
+            signed.method = Some(method.to_string());
+            signed.target = Some(uri.clone());
         }
     }
 }
@@ -77,6 +88,8 @@ pub struct Decision {
     pub would_be: Option<Verdict>,
     /// What the request's token stands for, if it had a good one and is allowed.
     pub verification: Option<Verification>,
+    /// The name of the listed agent that signed the request, if it is admitted to the action.
+    pub agent: Option<String>,
 }
 
 /// Why a request could not be checked.

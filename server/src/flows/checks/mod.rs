@@ -1,7 +1,9 @@
 //! Checks a request to one of the operator's own routes.
 
+mod agents;
 pub(crate) mod decision;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -32,10 +34,8 @@ impl Checks {
             self.clock.now(),
             &self.risk.counters,
         );
-        let site = &config
-            .site(&asked.site_key)
-            .ok_or(CheckError::UnknownSite)?
-            .rules;
+        let loaded = (config.site(&asked.site_key)).ok_or(CheckError::UnknownSite)?;
+        let site = &loaded.rules;
         if !names::is_action(&asked.action) {
             return Err(CheckError::InvalidAction);
         }
@@ -47,6 +47,9 @@ impl Checks {
         };
         let request = &self.risk.context(&config, site, sender, now);
         let (token, good) = self.examine_token(request, asked).await?;
+        let signed = asked.signed.as_deref();
+        let signer = agents::recognise(&loaded.agents, signed, request, counters).await;
+        let agent = signer.unwrap_or_default();
         let mut check = Check {
             request,
             form: FormSignals {
@@ -58,8 +61,9 @@ impl Checks {
             },
             info: self.risk.addresses.info(&config, request).await,
             session_id: asked.session_id.as_deref(),
-            requires_token: asked.require_token,
+            requires_token: asked.require_token && !agent.is_some_and(|agent| agent.replaces_token),
             token,
+            agent,
         };
 
         let reads = check.reads();
@@ -83,16 +87,23 @@ impl Checks {
         };
 
         let CheckOutcome {
-            risk,
+            mut risk,
             verdict,
             retry_after_ms,
         } = outcome;
         let action = check.action(verdict);
         let verification = verification.filter(|_| action == Verdict::Allow);
         let session_id = verification.as_ref().map(|good| good.session_id.as_str());
-        self.risk
-            .log
-            .add(request, session_id, verdict, risk.score, &risk.reasons);
+        if let Err(fault) = signer {
+            risk.reasons.push(fault.code());
+            (self.risk.metrics).count_signature_fault(&site.key, fault.code());
+        }
+        let mut logged: Vec<_> = risk.reasons.iter().copied().map(Cow::from).collect();
+        if let Some(agent) = agent {
+            logged.push(format!("agent:{}", agent.name).into());
+            (self.risk.metrics).count_agent_check(&site.key, &agent.name, verdict.as_str());
+        }
+        (self.risk.log).add(request, session_id, verdict, risk.score, &logged);
         self.risk.metrics.count_check(&site.key, verdict.as_str());
         let retry_after = retry_after_ms.map(|ms| Duration::from_secs(time::whole_seconds(ms)));
         Ok(Decision {
@@ -102,6 +113,7 @@ impl Checks {
             retry_after: retry_after.filter(|_| !site.monitor_only),
             would_be: site.monitor_only.then_some(verdict),
             verification,
+            agent: agent.map(|agent| agent.name.clone()),
         })
     }
 

@@ -75,9 +75,17 @@ pub(in crate::http) fn forward_auth() -> Operation {
             "Empty or `true` demands a token. Absent or `false` does not.",
         )
         .parameter("header", "Bot-Defense-Response", "The gate's token")
+        .parameter(
+            "header",
+            "X-Forwarded-Host",
+            "The host of a request that an agent has signed",
+        )
+        .parameter("header", "X-Forwarded-Method", "Its method")
+        .parameter("header", "X-Forwarded-Uri", "Its path and query")
         .empty(
             204,
-            "Allowed. With any status, the header Bot-Defense-Action has the verdict.",
+            "Allowed. Bot-Defense-Agent has the name of a listed agent, or is empty. \
+             With any status, the header Bot-Defense-Action has the verdict.",
         )
         .errors(&[400, 401, 403, 503])
 }

@@ -1,15 +1,17 @@
 //! Names the signed-in user from a JWT of the site's own identity provider.
 
-mod jwks;
 #[cfg(test)]
 mod tests;
 mod token;
 
 use std::sync::Arc;
 
+use bot_defense_rules::span::Span;
+use reqwest::StatusCode;
+
+use super::key_set::{Format, KeySet, NoKey};
 use crate::base::jwt_key::JwtKey;
 use crate::config::jwt::JwtConfig;
-use jwks::Jwks;
 pub(crate) use token::AuthError;
 use token::Token;
 
@@ -23,7 +25,7 @@ pub(crate) struct Authenticator {
 #[derive(Debug)]
 enum Keys {
     Fixed(JwtKey),
-    Fetched(Arc<Jwks>),
+    Fetched(Arc<KeySet<JwtKey>>),
 }
 
 impl Authenticator {
@@ -35,7 +37,7 @@ impl Authenticator {
             return Err(problems.join("; "));
         }
         let keys = match &config.jwks_url {
-            Some(url) => Keys::Fetched(Jwks::new(url, client)),
+            Some(url) => Keys::Fetched(KeySet::new(url, JWKS, client)),
             None => Keys::Fixed(config.fixed_key().map_err(describe)?),
         };
         Ok(Self {
@@ -52,7 +54,11 @@ impl Authenticator {
         let signed = match &self.keys {
             Keys::Fixed(key) => has_signed(key),
             Keys::Fetched(jwks) => {
-                let keys = jwks.keys_for(&token, now_ms).await?;
+                let is_named = |key: &JwtKey| key.is_named(token.algorithm, &token.key_id);
+                let keys = (jwks.find(is_named, now_ms).await).map_err(|why| match why {
+                    NoKey::Unknown => AuthError::Invalid("its key is unknown"),
+                    NoKey::Unavailable => AuthError::KeysUnavailable,
+                })?;
                 keys.iter().any(has_signed)
             }
         };
@@ -62,3 +68,11 @@ impl Authenticator {
         token.user(&self.config, now_ms).map_err(AuthError::Invalid)
     }
 }
+
+const JWKS: Format<JwtKey> = Format {
+    accept: "*/*",
+    is_success: StatusCode::is_success,
+    timeout: Span::from_secs(4),
+    max_bytes: 512 * 1024,
+    read: |jwk| JwtKey::from_jwk(serde_json::from_value(jwk).ok()?),
+};

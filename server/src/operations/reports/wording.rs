@@ -1,6 +1,7 @@
 //! The codes in the logs, as sentences.
 
 use bot_defense_detector::Reason;
+use bot_defense_rules::agent::SignatureFault;
 
 /// A reason, an error, a method or a verdict. One from a newer release gets no words.
 pub(super) fn describe(code: &str) -> &'static str {
@@ -54,6 +55,7 @@ pub(super) fn describe(code: &str) -> &'static str {
         "CAPTCHA" => "A challenge was asked for.",
         "BLOCK" => "The request was blocked.",
         "RATE_LIMIT" => "The request was rate limited.",
-        _ => "",
+        _ if code.starts_with("agent:") => "A listed agent signed the request.",
+        _ => SignatureFault::describe(code).unwrap_or_default(),
     }
 }

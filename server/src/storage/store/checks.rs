@@ -1,5 +1,7 @@
 //! The log of request checks.
 
+use std::borrow::Cow;
+
 use super::{Store, StoreError, Value, values};
 
 pub(crate) struct CheckRecord {
@@ -11,7 +13,7 @@ pub(crate) struct CheckRecord {
     pub(crate) verdict: &'static str,
     pub(crate) enforced: bool,
     pub(crate) score: u8,
-    pub(crate) failed_checks: Vec<&'static str>,
+    pub(crate) failed_checks: Vec<Cow<'static, str>>,
     pub(crate) network: String,
     pub(crate) address_hash: String,
     pub(crate) user_agent: Option<String>,

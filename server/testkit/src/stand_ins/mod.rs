@@ -3,6 +3,7 @@
 //! Each stand-in starts on a free port, stops when dropped, gives the body of its configuration
 //! table from `toml()`, and derefs to a [`Host`], which records calls and sets its [`Health`].
 
+mod agent;
 mod hcaptcha;
 mod host;
 mod ipqualityscore;
@@ -13,6 +14,7 @@ mod turnstile;
 mod webhook;
 mod widget;
 
+pub use agent::{Agent, Signing};
 pub use hcaptcha::HCaptcha;
 pub use host::{Call, Health, Host};
 pub use ipqualityscore::IpQualityScore;

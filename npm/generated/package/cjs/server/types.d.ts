@@ -32,10 +32,14 @@ export interface CheckOptions {
     action: string;
     /** The visitor's address. */
     ip: string | null | undefined;
-    /** The visitor's headers. Only `user-agent` and `accept-language` are sent on. */
+    /** The visitor's headers. Only `user-agent`, `accept-language` and what an agent signed are sent on. */
     headers: {
         get(name: string): string | null;
     } | Record<string, string | string[] | undefined>;
+    /** The request's method. Like `url`, it is sent on only with an agent's signature. */
+    method?: string | undefined;
+    /** The request's path and query as they arrived, or its whole URL. */
+    url?: string | undefined;
     /** The gate's token, if the request has one. It answers a challenge. */
     token?: unknown;
     /** Asks for a challenge whenever there is no good token. */
@@ -76,4 +80,6 @@ export interface Decision {
     wouldBe?: Decision['action'];
     /** Present if a token was spent. */
     verification?: Verification;
+    /** The name of the listed agent that signed the request, if it is admitted to the action. */
+    agent?: string;
 }

@@ -3,6 +3,8 @@ import { type Calls, type Details } from './routes.js';
 interface Request {
     headers: Record<string, string | string[] | undefined>;
     ip?: string | undefined;
+    method?: string | undefined;
+    originalUrl?: string | undefined;
     body?: any;
 }
 interface Response {

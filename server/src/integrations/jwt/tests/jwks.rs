@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::*;
 use crate::integrations::jwt::AuthError;
-use crate::integrations::jwt::jwks::{FRESH_MS, REFETCH_MS, USABLE_MS};
+use crate::integrations::key_set::{FRESH_MS, REFETCH_MS, USABLE_MS};
 
 const UNKNOWN: Result<String, AuthError> = Err(AuthError::Invalid("its key is unknown"));
 const UNAVAILABLE: Result<String, AuthError> = Err(AuthError::KeysUnavailable);
