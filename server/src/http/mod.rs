@@ -60,7 +60,10 @@ impl Routes<'_> {
         let probes = Table::new()
             .get("/health", health::health, backend::health)
             .get("/ready", health::ready, backend::ready)
-            .with_state((self.tokens.store.clone(), self.checks.risk.counters.clone()));
+            .with_state(health::Readiness::new(
+                self.tokens.store.clone(),
+                self.checks.risk.counters.clone(),
+            ));
         let routes = (self.own_routes().merge(probes))
             .merge(self.vendors(|vendor| vendor.own_paths))
             .merge(admin::routes().with_state(self.inbound.api(self.admin)));

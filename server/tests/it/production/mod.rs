@@ -13,6 +13,7 @@ mod outages;
 mod pgbouncer;
 mod plans;
 mod proxies;
+mod readiness;
 mod replicas;
 mod rig;
 mod users;
