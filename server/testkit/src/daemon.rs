@@ -84,7 +84,8 @@ impl Drop for Daemon {
     }
 }
 
-pub(crate) fn free_port() -> u16 {
+/// A loopback port that was free a moment ago.
+pub fn free_port() -> u16 {
     TcpListener::bind("127.0.0.1:0")
         .and_then(|listener| listener.local_addr())
         .expect("a free loopback port")

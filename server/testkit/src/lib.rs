@@ -4,12 +4,15 @@ mod certificate;
 mod daemon;
 mod pgbouncer;
 pub mod postgres;
+pub mod programs;
 mod redis;
 mod redis_cluster;
 pub mod shared;
+mod skip;
 pub mod stand_ins;
 
 pub use certificate::Certificate;
+pub use daemon::free_port;
 pub use pgbouncer::PgBouncer;
 pub use postgres::Postgres;
 pub use redis::Redis;

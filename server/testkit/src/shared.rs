@@ -1,7 +1,8 @@
 //! Test data that is kept in a folder `shared` beside the checkout.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
+
+use crate::skip;
 
 /// The path of `../shared/<relative>`, or `None` after saying that the test is skipped.
 ///
@@ -13,14 +14,6 @@ pub fn path(relative: &str) -> Option<PathBuf> {
     if path.as_deref().is_some_and(Path::exists) {
         return path;
     }
-    let in_ci = std::env::var_os("CI").is_some_and(|value| !value.is_empty());
-    assert!(!in_ci, "../shared/{relative} is missing, and CI needs it");
-    let thread = std::thread::current();
-    let test = thread.name().unwrap_or("a test");
-    // Unlike `eprintln!`, this is shown for passing tests too.
-    let _ = writeln!(
-        std::io::stderr(),
-        "\nSKIPPED {test}: ../shared/{relative} is missing"
-    );
+    skip::for_lack_of(&format!("../shared/{relative}"));
     None
 }

@@ -1,4 +1,5 @@
-//! The programs that the tests drive. They are installed where that needs no question: as root, with apt.
+//! The programs that the tests drive. They are installed where that needs no question: as root
+//! with apt, or into `target` with micromamba.
 
 use std::fs;
 use std::path::Path;
@@ -23,7 +24,32 @@ pub(crate) fn provide_tools() -> Result<()> {
 
 pub(crate) fn provide() -> Result<()> {
     provide_programs()?;
+    provide_conda_programs()?;
     provide_python_packages()
+}
+
+/// `server/testkit/src/programs.rs` looks in the same places. Outside CI, a test whose program is
+/// missing is skipped.
+fn provide_conda_programs() -> Result<()> {
+    for (name, version) in CONDA_PROGRAMS {
+        let variable = format!("{}_BIN", name.to_uppercase().replace('-', "_"));
+        if std::env::var_os(&variable).is_some() || from_conda_forge(name, version) {
+            continue;
+        }
+        let cure = format!("put micromamba on the PATH, or set {variable} to {name} {version}");
+        let in_ci = std::env::var_os("CI").is_some_and(|value| !value.is_empty());
+        ensure!(!in_ci, "CI needs {name}: {cure}");
+        eprintln!("the tests with {name} will be skipped: {cure}");
+    }
+    Ok(())
+}
+
+/// Whether the program is in `target/<name>/bin`, after installing it there if need be.
+fn from_conda_forge(name: &str, version: &str) -> bool {
+    let create =
+        format!("micromamba create -qy -p ./target/{name} -c conda-forge {name}={version}");
+    root().join(format!("target/{name}/bin/{name}")).exists()
+        || is_on_path("micromamba") && step("", &create).is_ok()
 }
 
 /// Debian has no django-recaptcha. They go in `target`, so the system's Python stays as it is.
@@ -81,12 +107,8 @@ pub(crate) fn provide_browsers() -> Result<()> {
 /// Debian has no package of it. `npm/tests/automation/selenium.js` looks in the same folder.
 fn provide_geckodriver() -> Result<()> {
     let folder = "target/geckodriver";
-    if is_on_path("geckodriver") || root().join(folder).join("bin/geckodriver").exists() {
-        return Ok(());
-    }
     // A built one saves minutes.
-    let download = format!("micromamba create -qy -p ./{folder} -c conda-forge geckodriver");
-    if is_on_path("micromamba") && step("", &download).is_ok() {
+    if is_on_path("geckodriver") || from_conda_forge("geckodriver", "0") {
         return Ok(());
     }
     step(
@@ -159,7 +181,7 @@ const BROWSERS: [Program; 4] = [
     ("xvfb", &["Xvfb"]),
 ];
 
-const PROGRAMS: [Program; 8] = [
+const PROGRAMS: [Program; 11] = [
     ("php-cli", &["php"]),
     ("webkit2gtk-driver", &["WebKitWebDriver"]),
     ("xdotool", &["xdotool"]),
@@ -168,4 +190,15 @@ const PROGRAMS: [Program; 8] = [
     ("caddy", &["caddy"]),
     ("pgbouncer", &["pgbouncer"]),
     ("openssl", &["openssl"]),
+    ("curl", &["curl"]),
+    ("shellcheck", &["shellcheck"]),
+    ("systemd", &["systemd-analyze"]),
+];
+
+/// Debian lacks these, or has an old version.
+const CONDA_PROGRAMS: [(&str, &str); 4] = [
+    ("actionlint", "1.7"),
+    ("caddy", "2.11"),
+    ("docker-compose", "5"),
+    ("traefik", "3.7"),
 ];

@@ -1,9 +1,11 @@
 //! Forward-auth, alone and behind real proxies.
 
-mod caddy;
+mod caddy_and_traefik;
+mod idle;
 mod nginx;
 mod site;
 
+use bot_defense_testkit::stand_ins::Agent;
 use site::{Proxy, Site};
 
 use super::rig::{self, ADDRESS};
@@ -12,7 +14,7 @@ use crate::support::{Policy, Reply, Server, secret_of};
 #[tokio::test(flavor = "multi_thread")]
 async fn no_spelling_of_a_route_goes_unchecked() {
     let mut unchecked = Vec::new();
-    for proxy in [Proxy::Nginx, Proxy::Caddy] {
+    for proxy in Proxy::installed() {
         // With no limit in the way, only the missing token can refuse these.
         let policy = Policy::default().top("allow_ips = [\"127.0.0.1\"]");
         let site = Site::start(proxy, policy, &secret_of("shop")).await;
@@ -39,7 +41,10 @@ async fn no_spelling_of_a_route_goes_unchecked() {
             "post /register",
         ] {
             let status = site.status_of(request).await;
-            if !matches!(status, 400 | 401 | 403) {
+            // Traefik resolves `..` itself, and the application gets the resolved path.
+            let is_resolved = (proxy, status) == (Proxy::Traefik, 200)
+                && matches!(&*site.shop.calls().pop().unwrap().path, "/" | "/about");
+            if !matches!(status, 400 | 401 | 403 | 418) && !is_resolved {
                 unchecked.push((proxy, request, status));
             }
         }
@@ -52,7 +57,7 @@ async fn no_spelling_of_a_route_goes_unchecked() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_paths_of_hosted_captchas_reach_the_server() {
-    for proxy in [Proxy::Nginx, Proxy::Caddy] {
+    for proxy in Proxy::installed() {
         let site = Site::start(proxy, Policy::default(), &secret_of("shop")).await;
         for (script, siteverify) in [
             ("/turnstile/v0/api.js", "/turnstile/v0/siteverify"),
@@ -78,8 +83,12 @@ async fn a_visitor_cannot_write_the_verdict() {
         "bot_defense_score",
         "bot-defense_score",
         "bot_defense-method",
+        "bot-defense-agent",
+        "bot_defense_agent",
+        "bot-defense_agent",
+        "bot_defense-agent",
     ];
-    for proxy in [Proxy::Nginx, Proxy::Caddy] {
+    for proxy in Proxy::installed() {
         let site = Site::start(proxy, Policy::default(), &secret_of("shop")).await;
         for path in ["/login", "/about"] {
             let request = (names.iter()).fold(site.post(1, path), |request, name| {
@@ -89,6 +98,7 @@ async fn a_visitor_cannot_write_the_verdict() {
         }
         let calls = site.shop.calls();
         assert_eq!(calls[0].header("bot-defense-method"), Some("none"));
+        assert_eq!(calls[0].header("bot-defense-agent").unwrap_or_default(), "");
         for (name, value) in calls.iter().flat_map(|call| &call.headers) {
             assert_ne!(value, "forged", "{proxy:?} {name}");
         }
@@ -96,8 +106,46 @@ async fn a_visitor_cannot_write_the_verdict() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn an_agent_is_admitted_to_what_it_has_signed_and_named() {
+    let agent = Agent::start().await;
+    let table = "[[sites.agents]]\nname = 'helper'\nactions = ['register']\nreplaces_token = true";
+    let target = "/register/a%20b?q=%2F+x&r";
+    for proxy in Proxy::installed() {
+        let policy = Policy::default().shop(table).shop(agent.toml());
+        let site = Site::start(proxy, policy, &secret_of("shop")).await;
+        let signed = agent
+            .signing("shop.example", target, rig::real_now_ms())
+            .headers();
+        let is_served = async |path| {
+            let request = (site.post(1, path).header("host", "shop.example"))
+                .header("bot-defense-agent", "forged")
+                .header("x-forwarded-uri", target);
+            let add = |request: reqwest::RequestBuilder, (name, value)| request.header(name, value);
+            Reply::of(signed.clone().into_iter().fold(request, add))
+                .await
+                .status
+                == 200
+        };
+        assert!(!is_served("/register/other").await);
+        assert!(is_served(target).await);
+        assert!(!is_served(target).await);
+        let [call] = &site.shop.calls()[..] else {
+            panic!("not one call")
+        };
+        let names = call.headers.get_all("bot-defense-agent");
+        assert_eq!(Vec::from_iter(names), ["helper"]);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_placeholder_that_is_not_filled_in_closes_the_route_and_is_logged() {
-    for (proxy, slip, status) in [(Proxy::Nginx, "", 503), (Proxy::Caddy, "{args[0]}", 400)] {
+    for proxy in Proxy::installed() {
+        let (slip, status) = match proxy {
+            Proxy::Nginx => ("", 503),
+            Proxy::Caddy => ("{args[0]}", 400),
+            Proxy::CurrentCaddy => ("{env.UNSET}&{unknown}", 400),
+            Proxy::Traefik => ("${QUERY}", 400),
+        };
         let file = (proxy.shipped()).replace("action=register&requireToken", slip);
         let site = Site::with_file(proxy, &file, Policy::default(), &secret_of("shop")).await;
         let reply = Reply::of(site.post(1, "/register")).await;

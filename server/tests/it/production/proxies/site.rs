@@ -1,12 +1,13 @@
 //! A site behind a real proxy, whose file from `deploy/` is changed only in its addresses.
 
 use std::fs;
-use std::net::{Ipv4Addr, SocketAddr, TcpListener};
-use std::path::Path;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
 
 use axum::Json;
 use axum::response::IntoResponse;
 use bot_defense_testkit::stand_ins::Host;
+use bot_defense_testkit::{free_port, programs};
 use reqwest::{Client, RequestBuilder};
 use tempfile::TempDir;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
@@ -14,12 +15,15 @@ use tokio::net::TcpStream;
 use tokio::process::{Child, Command};
 
 use crate::production::rig::ADDRESS;
-use crate::support::{Api, Backend, Policy, Process, Storage, eventually};
+use crate::support::{Api, Backend, Policy, Process, Reply, Storage, eventually};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Proxy {
     Nginx,
+    /// The one on the PATH, which is Debian's.
     Caddy,
+    CurrentCaddy,
+    Traefik,
 }
 
 pub struct Site {
@@ -41,21 +45,28 @@ impl Site {
         let server = Process::start(&storage, &policy).await;
         let shop = Host::start(|call| Json(call.body.clone()).into_response()).await;
         let folder = TempDir::new().unwrap();
-        let address = TcpListener::bind("127.0.0.1:0")
-            .unwrap()
-            .local_addr()
-            .unwrap();
+        let address = SocketAddr::from((Ipv4Addr::LOCALHOST, free_port()));
         let file = file
             .replace("127.0.0.1:3000", "SHOP")
             .replace("127.0.0.1:3005", server.url.trim_start_matches("http://"))
             .replace("SHOP", shop.url("").trim_start_matches("http://"));
-        let mut command = match proxy {
-            Proxy::Nginx => nginx(folder.path(), &file, address, secret),
-            Proxy::Caddy => caddy(folder.path(), &file, address, secret),
+        // Shown if the test fails.
+        println!("behind {proxy:?}");
+        let mut command = Command::new(proxy.program().unwrap());
+        let set_up = match proxy {
+            Proxy::Nginx => nginx,
+            Proxy::Caddy | Proxy::CurrentCaddy => caddy,
+            Proxy::Traefik => traefik,
         };
-        let log = folder.path().join("log");
+        set_up(&mut command, folder.path(), &file, address, secret);
+        let (log, api) = (
+            folder.path().join("log"),
+            Api::new(format!("http://{address}")),
+        );
+        let output = fs::File::create(&log).unwrap();
         let mut child = command
-            .stderr(fs::File::create(&log).unwrap())
+            .stdout(output.try_clone().unwrap())
+            .stderr(output)
             .kill_on_drop(true)
             .spawn()
             .expect("a proxy: install both, as with `apt-get install nginx-light caddy`");
@@ -65,12 +76,18 @@ impl Site {
             // Each of these is written once the port is the proxy's own.
             match proxy {
                 Proxy::Nginx => folder.path().join("nginx.pid").exists(),
-                Proxy::Caddy => log.contains("serving initial configuration"),
+                Proxy::Caddy | Proxy::CurrentCaddy => log.contains("serving initial configuration"),
+                // It reads the file only after it has begun to listen, and goes on if that is wrong.
+                Proxy::Traefik => {
+                    assert!(!log.contains("ERR"), "{log}");
+                    log.contains("Starting provider")
+                        && Reply::of(api.post("/;")).await.status == 418
+                }
             }
         })
         .await;
         Self {
-            api: Api::new(format!("http://{address}")),
+            api,
             _proxy: (child, folder),
             shop,
             server,
@@ -103,15 +120,33 @@ impl Site {
 }
 
 impl Proxy {
+    /// All of them in CI. Elsewhere, one that is missing is skipped, with a message.
+    pub fn installed() -> impl Iterator<Item = Self> {
+        let all = [Self::Nginx, Self::Caddy, Self::CurrentCaddy, Self::Traefik];
+        all.into_iter().filter(|proxy| proxy.program().is_some())
+    }
+
+    fn program(self) -> Option<PathBuf> {
+        match self {
+            Self::Nginx => Some("nginx".into()),
+            Self::Caddy => Some("caddy".into()),
+            Self::CurrentCaddy => programs::path("caddy"),
+            Self::Traefik => programs::path("traefik"),
+        }
+    }
+
     pub fn shipped(self) -> &'static str {
         match self {
             Self::Nginx => include_str!("../../../../../deploy/nginx/shop.conf"),
-            Self::Caddy => include_str!("../../../../../deploy/caddy/Caddyfile"),
+            Self::Caddy | Self::CurrentCaddy => {
+                include_str!("../../../../../deploy/caddy/Caddyfile")
+            }
+            Self::Traefik => include_str!("../../../../../deploy/traefik/dynamic.yaml"),
         }
     }
 }
 
-fn nginx(folder: &Path, file: &str, address: SocketAddr, secret: &str) -> Command {
+fn nginx(command: &mut Command, folder: &Path, file: &str, address: SocketAddr, secret: &str) {
     let write = |name, text: &str| fs::write(folder.join(name), text).unwrap();
     write("nginx.conf", NGINX_MAIN);
     write(
@@ -122,26 +157,40 @@ fn nginx(folder: &Path, file: &str, address: SocketAddr, secret: &str) -> Comman
         "shop.conf",
         &file.replace("listen 8080", &format!("listen {address}")),
     );
-    let mut command = Command::new("nginx");
     command
         .env("PATH", std::env::var("PATH").unwrap() + ":/usr/sbin")
         .args(["-e", "stderr", "-c", "nginx.conf", "-p"])
         .arg(folder);
-    command
 }
 
-fn caddy(folder: &Path, file: &str, address: SocketAddr, secret: &str) -> Command {
-    // With a domain left in the file, Caddy would ask a certificate authority about it.
+fn caddy(command: &mut Command, folder: &Path, file: &str, address: SocketAddr, secret: &str) {
+    // Without `http://`, Caddy would ask a certificate authority about the domain.
     assert!(file.contains("\nshop.example {"));
-    let file = file.replace("\nshop.example {", &format!("\nhttp://{address} {{"));
+    let hosts = format!(
+        "\nhttp://{address}, http://shop.example:{} {{",
+        address.port()
+    );
+    let file = file.replace("\nshop.example {", &hosts);
     fs::write(folder.join("Caddyfile"), CADDY_OPTIONS.to_owned() + &file).unwrap();
-    let mut command = Command::new("caddy");
     command
         .arg("run")
         .current_dir(folder)
         .env("BOT_DEFENSE_SECRET", secret)
         .envs([("XDG_CONFIG_HOME", folder), ("XDG_DATA_HOME", folder)]);
+}
+
+fn traefik(command: &mut Command, folder: &Path, file: &str, address: SocketAddr, secret: &str) {
+    let hosts = "(Host(`shop.example`) || Host(`127.0.0.1`))";
+    fs::write(
+        folder.join("dynamic.yaml"),
+        file.replace("Host(`shop.example`)", hosts),
+    )
+    .unwrap();
     command
+        .arg(format!("--entrypoints.web.address={address}"))
+        .args(TRAEFIK_OPTIONS.split_whitespace())
+        .current_dir(folder)
+        .env("BOT_DEFENSE_SECRET", secret);
 }
 
 const NGINX_MAIN: &str = "daemon off; master_process off; pid nginx.pid; events {}
@@ -151,3 +200,6 @@ const NGINX_MAIN: &str = "daemon off; master_process off; pid nginx.pid; events 
         include shop.conf;
     }";
 const CADDY_OPTIONS: &str = "{\n\tadmin off\n\tauto_https off\n\tdefault_bind 127.0.0.1\n}\n";
+const TRAEFIK_OPTIONS: &str = "--providers.file.filename=dynamic.yaml --log.level=INFO \
+    --providers.providersThrottleDuration=0s --global.checkNewVersion=false \
+    --global.sendAnonymousUsage=false";
