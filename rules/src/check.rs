@@ -70,9 +70,9 @@ impl Check<'_> {
     pub fn decide(&self, reads: Ops, seen: &Readings) -> (CheckOutcome, Ops) {
         let (request, site, paid) = (self.request, self.request.site, self.token == Token::Fresh);
 
-        // 1. The operator's own lists.
+        // 1. The operator's own lists and rules.
         if !request.is_scored() {
-            let denial = request.is_denied().then_some("denied_address");
+            let denial = request.denial();
             let verdict = denial.map_or(Verdict::Allow, |_| Verdict::Block);
             return (
                 self.outcome(Risk::default(), denial, verdict, None),

@@ -9,6 +9,7 @@
     reason = "only the server uses this crate, and it may change in any release"
 )]
 
+pub mod access;
 pub mod address;
 pub mod admission;
 pub mod agent;

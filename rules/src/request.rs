@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use crate::access::Access;
 use crate::address::{self, AddressListing};
 use crate::counter::{Key, Op};
 use crate::hash::Hasher;
@@ -16,6 +17,8 @@ pub struct RiskContext<'a> {
     pub action: &'a str,
     pub address: IpAddr,
     pub listing: AddressListing,
+    /// What the access rules say. They are not asked about a listed address.
+    pub access: Access,
     pub user: Option<&'a str>,
     pub user_agent: &'a UserAgent,
     pub now: i64,
@@ -34,11 +37,22 @@ pub(crate) enum Subject<'a> {
 impl RiskContext<'_> {
     /// Whether risk, limits and prices apply. An allowed address and a site in test mode skip them.
     pub fn is_scored(&self) -> bool {
-        self.listing == AddressListing::Unlisted && self.site.test_mode.is_none()
+        self.listing == AddressListing::Unlisted
+            && matches!(self.access, Access::Usual | Access::StepUp)
+            && self.site.test_mode.is_none()
     }
 
     pub fn is_denied(&self) -> bool {
-        self.listing == AddressListing::Denied
+        self.denial().is_some()
+    }
+
+    /// The reason for which the operator refuses the request.
+    pub fn denial(&self) -> Option<&'static str> {
+        match (self.listing, self.access) {
+            (AddressListing::Denied, _) => Some("denied_address"),
+            (_, Access::Refused) => Some("refused_by_rule"),
+            _ => None,
+        }
     }
 
     /// The /24 or /48.

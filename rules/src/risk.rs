@@ -1,5 +1,6 @@
 //! Adds up a request's risk score.
 
+use crate::access::Access;
 use crate::address::AddressInfo;
 use crate::counter::{Op, Ops, Readings};
 use crate::request::{RiskContext, Subject};
@@ -19,7 +20,7 @@ pub struct Risk {
     pub reasons: Vec<&'static str>,
     /// The request itself shows a tool or a flagged device, whatever others have sent.
     pub from_tool: bool,
-    /// The score, or a third suspicious action, asks for a challenge.
+    /// The score, a third suspicious action or an access rule asks for a challenge.
     pub challenge: bool,
     /// The score blocks the request. Points that a stranger can cause block only a tool.
     pub block: bool,
@@ -119,7 +120,9 @@ impl RiskContext<'_> {
         if repeated && !risk.block {
             risk.reasons.push("repeated_suspicion");
         }
-        risk.challenge = repeated || risk.score >= config.challenge_at;
+        let by_rule = self.access == Access::StepUp;
+        risk.reasons.extend(by_rule.then_some("stepped_up_by_rule"));
+        risk.challenge = by_rule || repeated || risk.score >= config.challenge_at;
         risk
     }
 

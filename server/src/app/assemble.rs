@@ -18,6 +18,8 @@ use crate::flows::baselines::Baselines;
 use crate::flows::campaigns::Campaigns;
 use crate::flows::check_log::CheckLog;
 use crate::flows::checks::Checks;
+use crate::flows::dashboard_config::DashboardConfig;
+use crate::flows::hourly_counts::HourlyCounts;
 use crate::flows::loaded_config::LoadedConfig;
 use crate::flows::metrics::Metrics;
 use crate::flows::provider_health::ProviderHealth;
@@ -34,8 +36,11 @@ use crate::operations::access::AdminAccess;
 use crate::operations::alerts::Alerts;
 use crate::operations::alerts::outbox::Outbox;
 use crate::operations::controls::Controls;
+use crate::operations::editing::Editor;
 use crate::operations::events::delivery::{self, WebhookDelivery};
 use crate::operations::maintenance::Maintenance;
+use crate::operations::range_updates::RangeUpdates;
+use crate::operations::reload::Reloader;
 use crate::operations::reports::Reports;
 use crate::storage::counters::Counters;
 use crate::storage::store::Database;
@@ -65,13 +70,17 @@ pub(super) async fn start(
     let baselines = Arc::new(Baselines::load(store.clone(), clock.clone()).await?);
     let ranges = Arc::new(LiveRanges::open(file.ranges_dir()).map_err(StartError::of)?);
     let client = outbound::client().map_err(StartError::of)?;
-    let loaded = LoadedConfig::new(file, &client, None).map_err(StartError::of)?;
+    let mut stored = store.stored_config().await?;
+    stored.drop_expired_secrets(now);
+    let dashboard = Arc::new(DashboardConfig::read(stored, &DashboardConfig::default()));
+    let loaded = LoadedConfig::new(file, dashboard, &client, None).map_err(StartError::of)?;
     let config = Arc::new(ArcSwap::from_pointee(loaded));
 
     // Flows.
     let (tasks, metrics) = (Tasks::default(), Arc::new(Metrics::default()));
     let provider_health = Arc::new(ProviderHealth::new(store.clone(), metrics.clone()));
     let check_log = Arc::new(CheckLog::new(store.clone()));
+    let counts = Arc::new(HourlyCounts::new(store.clone()));
     let risk = Arc::new(RiskTracker {
         counters: counters.clone(),
         hasher: hasher.clone(),
@@ -85,12 +94,14 @@ pub(super) async fn start(
         log: check_log.clone(),
         metrics: metrics.clone(),
         baselines: baselines.clone(),
+        counts: counts.clone(),
         throttle: LogThrottle::default(),
     });
     let tokens = Arc::new(Tokens {
         clock: clock.clone(),
         store: store.clone(),
         cache: Arc::default(),
+        counts: counts.clone(),
     });
     let campaigns = Arc::new(Campaigns::new().map_err(StartError::of)?);
     let sessions = Arc::new(Sessions {
@@ -120,9 +131,21 @@ pub(super) async fn start(
         clock: clock.clone(),
         store: store.clone(),
         check_log: check_log.clone(),
-        client: client.clone(),
     });
-    maintenance.prepare_for(&config.load_full()).await?;
+    let reloader = Arc::new(Reloader {
+        config: config.clone(),
+        clock: clock.clone(),
+        store: store.clone(),
+        client: client.clone(),
+        unreadable: Mutex::default(),
+    });
+    reloader.prepare_for(&config.load_full()).await?;
+    let range_updates = Arc::new(RangeUpdates {
+        config: config.clone(),
+        clock: clock.clone(),
+        client: client.clone(),
+        tried_at: Default::default(),
+    });
     let reports = Arc::new(Reports {
         config: config.clone(),
         clock: clock.clone(),
@@ -145,6 +168,10 @@ pub(super) async fn start(
             store: store.clone(),
             network_rules: network_rules.clone(),
         }),
+        editor: Editor {
+            reloader: reloader.clone(),
+            counts: counts.clone(),
+        },
         reports: reports.clone(),
     });
     let outbox = Outbox {
@@ -183,6 +210,30 @@ pub(super) async fn start(
         &network_rules,
         async |rules| rules.refresh().await,
     );
+    tasks.every(
+        ms(2000),
+        "reading sites and rules",
+        &reloader,
+        async |reloader| reloader.follow_dashboard().await,
+    );
+    tasks.every(
+        ms(2000),
+        "reading GeoIP files",
+        &reloader,
+        async |reloader| reloader.follow_geoip().await,
+    );
+    tasks.every(ms(2000), "storing counts", &counts, async |counts| {
+        counts.flush().await
+    });
+    tasks.every(
+        ms(2000),
+        "downloading address lists",
+        &range_updates,
+        async |updates| {
+            updates.refresh().await;
+            Ok::<(), std::convert::Infallible>(())
+        },
+    );
     tasks.every(ms(2000), "reading address lists", &ranges, |ranges| {
         tokio::task::spawn_blocking(move || ranges.refresh())
     });
@@ -216,6 +267,7 @@ pub(super) async fn start(
         config,
         clock,
         body_timeout: server.body_timeout,
+        counts,
         throttle: LogThrottle::default(),
         _running: tasks.stop.clone().drop_guard(),
     });
@@ -233,6 +285,7 @@ pub(super) async fn start(
         checks: inbound.api(&checks),
         tokens,
         maintenance,
+        admin,
         tasks,
     })
 }

@@ -12,6 +12,7 @@ use crate::config::Config;
 use crate::flows::checks::Checks;
 use crate::flows::checks::decision::{CheckError, CheckRequest, Decision};
 use crate::flows::tokens::{Spend, SpendError, Tokens};
+use crate::http::admin::shared::Admin;
 use crate::http::layer::CheckLayer;
 use crate::http::state::Api;
 use crate::operations::events::stream;
@@ -26,6 +27,7 @@ pub struct BotDefense {
     pub(super) checks: Api<Checks>,
     pub(super) tokens: Arc<Tokens>,
     pub(crate) maintenance: Arc<Maintenance>,
+    pub(crate) admin: Arc<Admin>,
     pub(super) tasks: Tasks,
 }
 
@@ -109,7 +111,9 @@ impl BotDefense {
 
     /// Switches to another configuration. After an error the old one stays.
     pub async fn reload(&self, config: Config) -> Result<(), StartError> {
-        self.maintenance
+        self.admin
+            .editor
+            .reloader
             .reload(config.0)
             .await
             .map_err(StartError::of)
@@ -121,6 +125,7 @@ impl BotDefense {
         self.tasks.finish().await;
         // The last two seconds of visits matter too little to report their loss.
         let _ = self.checks.risk.baselines.share().await;
+        let _ = self.checks.risk.counts.flush().await;
         if let Err(error) = self.maintenance.check_log.flush().await {
             tracing::warn!(%error, "the last checks were not logged");
         }

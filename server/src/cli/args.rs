@@ -1,26 +1,25 @@
 //! The arguments that several commands share.
 
 use std::error::Error;
-use std::net::SocketAddr;
+use std::io::ErrorKind;
+use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde::de::DeserializeOwned;
 use serde::de::value::{Error as ValueError, StrDeserializer};
 
-use crate::config::Config;
+use super::output::complain;
+use crate::base::text::decode_text;
+use crate::config::environment::Environment;
 use crate::config::reader::explain::EXPECTED_SOCKET_ADDRESS;
+use crate::config::{self, Config};
 
 #[derive(Args)]
 pub(super) struct ConfigPath {
-    /// The policy file
-    #[arg(
-        long,
-        value_name = "FILE",
-        env = "BOT_DEFENSE_CONFIG",
-        default_value = "bot-defense.toml"
-    )]
-    pub(super) config: PathBuf,
+    /// The policy file [default: bot-defense.toml; without one, settings come from the environment]
+    #[arg(long, value_name = "FILE", env = "BOT_DEFENSE_CONFIG")]
+    pub(super) config: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -33,24 +32,61 @@ pub(super) struct Deployment {
 }
 
 impl Deployment {
+    /// The policy file. Only the default one may be absent, and a broken link to it is not.
+    pub(super) fn file(&self) -> Option<&Path> {
+        let default = Path::new(DEFAULT_FILE);
+        let absent =
+            (default.symlink_metadata()).is_err_and(|error| error.kind() == ErrorKind::NotFound);
+        (self.policy.config.as_deref()).or((!absent).then_some(default))
+    }
+
     pub(super) fn config(&self) -> Result<Config, Box<dyn Error>> {
-        let mut config = read_config(&self.policy.config)?;
-        config.0.data_dir = self.data_dir.clone().or(config.0.data_dir);
+        let (config, warnings) = self.read(self.file())?;
+        warnings
+            .iter()
+            .for_each(|warning| complain("warning", warning));
         Ok(config)
+    }
+
+    /// The settings in `file`, or else in the environment, with any warnings.
+    pub(super) fn read(
+        &self,
+        file: Option<&Path>,
+    ) -> Result<(Config, Vec<String>), Box<dyn Error>> {
+        let environment = Environment::of_process();
+        let Some(path) = file else {
+            let (settings, warnings) = environment.read(self.data_dir.clone())?;
+            return Ok((Config(settings), warnings));
+        };
+        if let Ok(false) = path.try_exists() {
+            let cure = "name one with --config, or write one with `bot-defense init`";
+            return Err(format!("there is no policy file {}: {cure}", path.display()).into());
+        }
+        let mut config = Config::from_file(path)?;
+        config.0.data_dir = self.data_dir.clone().or(config.0.data_dir);
+        let text = decode_text(&config::read_bounded(path)?)?;
+        Ok((
+            config,
+            environment.ignored_beside(&text).into_iter().collect(),
+        ))
     }
 }
 
-pub(super) fn read_config(path: &Path) -> Result<Config, Box<dyn Error>> {
-    if let Ok(false) = path.try_exists() {
-        let cure = "name one with --config, or write one with `bot-defense init`";
-        return Err(format!("there is no policy file {}: {cure}", path.display()).into());
-    }
-    Ok(Config::from_file(path)?)
+/// What `--listen` says: an address, and perhaps a port.
+pub(super) type Listen = (IpAddr, Option<u16>);
+
+pub(super) fn listen(text: &str) -> Result<Listen, &'static str> {
+    let whole = || socket_address(text).map(|whole| (whole.ip(), Some(whole.port())));
+    text.parse()
+        .map(|address| (address, None))
+        .or_else(|_| whole())
 }
 
 pub(super) fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
     text.parse().or(Err(EXPECTED_SOCKET_ADDRESS))
 }
+
+pub(super) const DEFAULT_FILE: &str = "bot-defense.toml";
 
 /// Reads an argument as the configuration file's reader would.
 pub(super) fn setting<T: DeserializeOwned>(text: &str) -> Result<T, ValueError> {

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use bot_defense_rules::names;
 use clap::Args;
 
-use super::args::{ConfigPath, read_config, setting};
+use super::args::{ConfigPath, DEFAULT_FILE, Deployment, setting};
 use super::output::{Outcome, complain, say};
 use crate::base::{outbound, private_file, random};
+use crate::config::environment::Environment;
 use crate::config::origin::OriginPattern;
 use crate::flows::loaded_config::LoadedConfig;
 
@@ -28,7 +29,8 @@ pub(super) struct Options {
 }
 
 pub(super) fn init(options: &Options) -> Outcome {
-    let path = options.file.as_ref().unwrap_or(&options.policy.config);
+    let named = options.file.as_ref().or(options.policy.config.as_ref());
+    let path = named.map_or(Path::new(DEFAULT_FILE), PathBuf::as_path);
     // JSON's strings are also TOML's.
     let text = include_str!("policy.toml")
         .replace(
@@ -63,9 +65,14 @@ pub(super) fn init(options: &Options) -> Outcome {
     Ok(())
 }
 
-pub(super) fn check(path: &Path) -> Outcome {
-    let policy = LoadedConfig::new(read_config(path)?.0, &outbound::client()?, None)?;
-    for warning in policy.warnings() {
+pub(super) fn check(deployment: &Deployment, file: Option<&Path>) -> Outcome {
+    let file = file.or(deployment.file());
+    // With no file and no variable, there is nothing that could be called valid.
+    let file =
+        file.or((!Environment::of_process().has_settings()).then_some(DEFAULT_FILE.as_ref()));
+    let (config, warnings) = deployment.read(file)?;
+    let policy = LoadedConfig::new(config.0, Default::default(), &outbound::client()?, None)?;
+    for warning in warnings.into_iter().chain(policy.warnings()) {
         complain("warning", warning);
     }
     let keys: Vec<_> = policy
@@ -75,7 +82,7 @@ pub(super) fn check(path: &Path) -> Outcome {
         .collect();
     say(format_args!(
         "{} is valid; sites: {}",
-        path.display(),
+        file.unwrap_or("the environment".as_ref()).display(),
         keys.join(", ")
     ));
     Ok(())

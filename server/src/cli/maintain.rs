@@ -68,7 +68,7 @@ pub(super) async fn update_ranges(deployment: &Deployment) -> Outcome {
 }
 
 pub(super) async fn rotate(options: &Rotate) -> Outcome {
-    let (store, keys) = open_existing(&options.deployment).await?;
+    let (store, keys) = open_existing(&options.deployment.config()?.0).await?;
     let now = Clock::system().now();
     let from = if options.revoke {
         now
@@ -82,7 +82,7 @@ pub(super) async fn rotate(options: &Rotate) -> Outcome {
 }
 
 pub(super) async fn erase(options: &Erase) -> Outcome {
-    let (store, _) = open_existing(&options.deployment).await?;
+    let (store, _) = open_existing(&options.deployment.config()?.0).await?;
     let rows = store
         .erase_user(&options.user_id, options.site.as_deref())
         .await?;
@@ -98,19 +98,18 @@ pub(super) async fn erase(options: &Erase) -> Outcome {
 
 /// A mistyped path or URL must not become a new, empty store in which the command then succeeds.
 pub(super) async fn open_existing(
-    deployment: &Deployment,
+    config: &ConfigFile,
 ) -> Result<(Store, KeyStore), Box<dyn Error>> {
-    let config: ConfigFile = deployment.config()?.0;
     let cure = "check --data-dir, or `database_url` if it is set";
-    if let Some(file) = sqlite_file(&config).filter(|file| !file.exists()) {
+    if let Some(file) = sqlite_file(config).filter(|file| !file.exists()) {
         return Err(format!("there is no database at {}: {cure}", file.display()).into());
     }
-    let db = open::connect(&config).await?;
+    let db = open::connect(config).await?;
     if !store::has_schema(&db).await? {
         db.close().await;
         return Err(format!("the database has no bot-defense tables: {cure}").into());
     }
-    Ok(open::open_store(&config, db, Clock::system().now()).await?)
+    Ok(open::open_store(config, db, Clock::system().now()).await?)
 }
 
 /// `None` for PostgreSQL.

@@ -10,13 +10,12 @@ mod score;
 mod serve;
 mod train;
 
-use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use args::{ConfigPath, Deployment, socket_address};
+use args::{Deployment, Listen};
 use output::{Outcome, complain};
 
 /// Self-hosted bot defence with no puzzle, cookie or third party
@@ -33,10 +32,10 @@ enum Command {
     Demo(demo::Options),
     /// Write a commented policy file with fresh secrets
     Init(init::Options),
-    /// Check a policy file, and report every error with its line
+    /// Check the policy file or the environment, and report each error with its line or variable
     CheckConfig {
         #[command(flatten)]
-        policy: ConfigPath,
+        deployment: Deployment,
         /// The policy file, in place of --config
         file: Option<PathBuf>,
     },
@@ -45,10 +44,10 @@ enum Command {
     Serve {
         #[command(flatten)]
         deployment: Deployment,
-        /// The address to listen on [default: 127.0.0.1:3005]
+        /// The address to listen on, with or without a port [default: 127.0.0.1:3005]
         #[arg(long, value_name = "ADDR", env = "BOT_DEFENSE_LISTEN")]
-        #[arg(value_parser = socket_address)]
-        listen: Option<SocketAddr>,
+        #[arg(value_parser = args::listen)]
+        listen: Option<Listen>,
     },
     /// Score recorded traces as the server would, one JSON line each
     Score(score::Options),
@@ -81,7 +80,7 @@ pub fn run() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Demo(options) => block_on(demo::demo(options)),
         Command::Init(options) => init::init(&options),
-        Command::CheckConfig { policy, file } => init::check(&file.unwrap_or(policy.config)),
+        Command::CheckConfig { deployment, file } => init::check(&deployment, file.as_deref()),
         Command::Serve { deployment, listen } => block_on(serve::serve(&deployment, listen)),
         Command::Score(options) => score::score(&options),
         Command::Train(options) => block_on(train::train(&options)),
@@ -109,6 +108,7 @@ fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
     outcome
 }
 
-const FIRST_STEPS: &str = "To try it, run `bot-defense demo`. For your own site, run `bot-defense init` and then `serve`.";
-const WHILE_SERVING: &str = "The policy is read again whenever it is saved. \
+const FIRST_STEPS: &str = "To try it, run `bot-defense demo`. For your own site, run `bot-defense serve` and open the link that it prints.";
+const WHILE_SERVING: &str = "The policy file is read again whenever it is saved. Without one, each setting is a \
+    variable such as BOT_DEFENSE_TRUSTED_PROXIES, and PORT and DATABASE_URL are heeded. \
     BOT_DEFENSE_LOG sets the log's level, such as warn.";

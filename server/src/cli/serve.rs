@@ -10,28 +10,58 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tracing::level_filters::LevelFilter;
 
-use super::args::Deployment;
+use super::args::{Deployment, Listen};
 use super::log;
 use super::output::{Outcome, say};
 use crate::app::handle::BotDefense;
-use crate::config::{self, Config};
+use crate::config;
 use crate::http::listener;
 
 pub(super) const DEFAULT_LISTEN: SocketAddr =
     SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 3005);
 
-pub(super) async fn serve(deployment: &Deployment, listen: Option<SocketAddr>) -> Outcome {
-    let path = &deployment.policy.config;
-    let text = config::read_bounded(path).ok();
-    let config = deployment.config()?;
+pub(super) async fn serve(deployment: &Deployment, listen: Option<Listen>) -> Outcome {
+    let path = deployment.file();
+    let text = contents(path);
+    let (config, warnings) = deployment.read(path)?;
     log::start(config.0.log_format, LevelFilter::INFO);
-    let socket = bind(listen.or(config.0.listen).unwrap_or(DEFAULT_LISTEN)).await?;
-    let defense = BotDefense::builder(config).start().await?;
-    let hang_ups = signals::hang_ups()?;
-    tokio::select! {
-        outcome = run(&defense, defense.standalone_router(), socket) => outcome,
-        () = follow(&defense, path, text, hang_ups) => Ok(()),
+    for warning in warnings {
+        tracing::warn!("{warning}");
     }
+    let configured = config.0.listen.unwrap_or(DEFAULT_LISTEN);
+    let address = listen.map(|(ip, port)| SocketAddr::new(ip, port.unwrap_or(configured.port())));
+    let socket = bind(address.unwrap_or(configured)).await?;
+    let address = socket.local_addr()?;
+    let defense = BotDefense::builder(config).start().await?;
+    let (code, hang_ups) = (
+        defense.admin.access.claim_code().await?,
+        signals::hang_ups()?,
+    );
+    let beside = async {
+        if let Some(code) = code {
+            announce(address, &code);
+        }
+        follow(&defense, (deployment, path), text, hang_ups).await;
+    };
+    tokio::select! {
+        // The first line of output says where the server listens.
+        biased;
+        outcome = run(&defense, defense.standalone_router(), socket) => outcome,
+        () = beside => Ok(()),
+    }
+}
+
+fn announce(mut address: SocketAddr, code: &str) {
+    if address.ip().is_unspecified() {
+        address.set_ip(DEFAULT_LISTEN.ip());
+    }
+    say("open this link to claim the dashboard and add a site; it works once, within a day:");
+    say(format_args!("  http://{address}/admin#claim={code}"));
+    say("from another machine, put the server's own address before /admin");
+}
+
+fn contents(path: Option<&Path>) -> Option<Vec<u8>> {
+    config::read_bounded(path?).ok()
 }
 
 pub(super) async fn bind(address: SocketAddr) -> Result<TcpListener, String> {
@@ -73,10 +103,10 @@ pub(super) async fn run(defense: &BotDefense, app: Router, socket: TcpListener) 
 }
 
 /// Compares contents, since editors and mounted volumes replace files in ways that watchers miss.
-/// A hang-up reloads regardless, which also reads the files that the configuration names.
+/// A hang-up reloads regardless, which also reads the files that the settings name.
 async fn follow(
     defense: &BotDefense,
-    path: &Path,
+    (deployment, path): (&Deployment, Option<&Path>),
     mut applied: Option<Vec<u8>>,
     mut hang_ups: signals::HangUps,
 ) {
@@ -85,15 +115,15 @@ async fn follow(
         let forced = tokio::time::timeout(Duration::from_millis(400), hang_ups.next())
             .await
             .is_ok();
-        let text = config::read_bounded(path).ok();
+        let text = contents(path);
         // A file that is half written can still be valid, so wait until it stops changing.
         let settled = std::mem::replace(&mut previous, text.clone()) == text;
         if !(forced || settled && text != applied) {
             continue;
         }
         applied = text;
-        let outcome = match Config::from_file(path) {
-            Ok(config) => defense
+        let outcome = match deployment.read(path) {
+            Ok((config, _)) => defense
                 .reload(config)
                 .await
                 .map_err(|error| error.to_string()),

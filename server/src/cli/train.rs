@@ -9,6 +9,7 @@ use clap::Args;
 use super::args::Deployment;
 use super::maintain;
 use super::output::{Outcome, complain, say};
+use crate::flows::dashboard_config::DashboardConfig;
 use crate::flows::loaded_config::load_model;
 use crate::operations::share::Share;
 use crate::operations::training::TrainingSet;
@@ -26,22 +27,29 @@ pub(super) struct Options {
 }
 
 pub(super) async fn train(options: &Options) -> Outcome {
-    let mut file = options.deployment.config()?.0;
+    let config = options.deployment.config()?.0;
+    let opened = maintain::open_existing(&config).await;
+    let mut sites = config.sites.clone();
+    if let Ok((store, _)) = &opened {
+        let dashboard = DashboardConfig::read(store.stored_config().await?, &Default::default());
+        let own = dashboard.sites.into_iter().map(|site| site.config);
+        sites.extend(own.filter(|site| !config.has_site(&site.key)));
+    }
     if let Some(key) = &options.site {
-        file.sites.retain(|site| site.key == *key);
-        if file.sites.is_empty() {
+        sites.retain(|site| site.key == *key);
+        if sites.is_empty() {
             return Err(format!("no site has the key {key:?}: check --site").into());
         }
     }
-    file.sites.retain(|site| site.keep_summaries);
-    if file.sites.is_empty() {
+    sites.retain(|site| site.keep_summaries);
+    if sites.is_empty() {
         let cure = "set `keep_summaries = true` for the site, then report some of its sessions";
         return Err(format!("there is nothing to learn from: {cure}").into());
     }
-    let old = load_model(file.model.as_deref())?;
-    let (store, _) = maintain::open_existing(&options.deployment).await?;
+    let old = load_model(config.model.as_deref())?;
+    let (store, _) = opened?;
     let mut reports = TrainingSet::default();
-    for site in &file.sites {
+    for site in &sites {
         for example in store.examples(&site.key, MOST_REPORTS).await? {
             reports.add(&example, &old, site.threshold);
         }

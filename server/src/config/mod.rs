@@ -1,8 +1,11 @@
 //! The configuration file: its schema, and how it is read and validated. Nothing here runs.
 //! `docs/configuration.md` describes every setting.
 
+pub(crate) mod access_rules;
 pub(crate) mod agents;
 pub(crate) mod alerts;
+pub(crate) mod environment;
+mod error;
 pub(crate) mod jwt;
 pub(crate) mod origin;
 pub(crate) mod providers;
@@ -11,6 +14,7 @@ pub(crate) mod reader;
 pub(crate) mod schema;
 pub(crate) mod secret;
 pub(crate) mod site;
+pub(crate) mod site_settings;
 mod validate;
 mod validators;
 pub(crate) mod webhook;
@@ -18,16 +22,12 @@ pub(crate) mod webhook;
 use std::path::Path;
 
 use crate::base::text::{decode_text, read_at_most};
+pub use error::ConfigError;
 use schema::ConfigFile;
 
 /// A configuration that has been read and found free of errors.
 #[derive(Clone, Debug)]
 pub struct Config(pub(crate) ConfigFile);
-
-/// Why a configuration was not accepted. It lists every error, each with its line.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct ConfigError(pub(crate) String);
 
 impl Config {
     /// Reads a configuration file in UTF-8 or UTF-16.
@@ -45,11 +45,8 @@ impl Config {
     }
 
     fn parse(text: &str, prefix: &str) -> Result<Self, ConfigError> {
-        let file = reader::read(text, validate::file).map_err(|problems| {
-            let lines = problems.iter().map(|problem| format!("{prefix}{problem}"));
-            ConfigError(lines.collect::<Vec<_>>().join("\n"))
-        })?;
-        Ok(Self(file))
+        let file = reader::read(text, validate::file);
+        (file.map(Self)).map_err(|problems| ConfigError::listing(&problems, prefix))
     }
 }
 

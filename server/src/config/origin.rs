@@ -1,5 +1,8 @@
 //! The origins that a site's pages may have.
 
+use std::fmt;
+use std::str::FromStr;
+
 use serde::de::{self, Deserialize, Deserializer};
 use url::Url;
 
@@ -60,13 +63,44 @@ impl OriginPattern {
     }
 }
 
+impl FromStr for OriginPattern {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Self::parse(text).ok_or(
+            "expected an origin with no path, such as https://shop.example, \
+             https://*.shop.example, http://localhost:* or self",
+        )
+    }
+}
+
+impl fmt::Display for OriginPattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self::Listed {
+            scheme,
+            host,
+            subdomains,
+            port,
+        } = self
+        else {
+            return f.write_str("self");
+        };
+        write!(
+            f,
+            "{scheme}://{}{host}",
+            if *subdomains { "*." } else { "" }
+        )?;
+        match (scheme.as_str(), port) {
+            ("https", Some(443)) | ("http", Some(80)) => Ok(()),
+            (_, Some(port)) => write!(f, ":{port}"),
+            (_, None) => f.write_str(":*"),
+        }
+    }
+}
+
 impl<'de> Deserialize<'de> for OriginPattern {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Self::parse(&String::deserialize(deserializer)?).ok_or_else(|| {
-            de::Error::custom(
-                "expected an origin with no path, such as https://shop.example, \
-                 https://*.shop.example, http://localhost:* or self",
-            )
-        })
+        let text = String::deserialize(deserializer)?;
+        text.parse().map_err(de::Error::custom)
     }
 }

@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
+use bot_defense_rules::access::AccessRule;
 use bot_defense_rules::address::Network;
 use bot_defense_rules::span::Span;
 use bot_defense_rules::time::DAY_MS;
@@ -39,8 +40,14 @@ pub(crate) struct ConfigFile {
     pub(crate) retention: Retention,
     pub(crate) reputation: Option<ReputationConfig>,
     pub(crate) range_sources: Option<Vec<RangeSource>>,
+    pub(crate) refresh_ranges: Option<Span>,
+    pub(crate) geoip_databases: Vec<PathBuf>,
+    pub(crate) rules: Vec<AccessRule>,
     pub(crate) webhooks: Vec<Endpoint>,
     pub(crate) sites: Vec<SiteConfig>,
+    /// There is no file. With no admin token either, the dashboard can be claimed.
+    #[serde(skip)]
+    pub(crate) from_environment: bool,
 }
 
 impl ConfigFile {
@@ -63,7 +70,15 @@ impl ConfigFile {
 
     /// Whether anyone can see figures or hear of incidents. If not, neither is worked out.
     pub(crate) fn is_watched(&self) -> bool {
-        self.admin.token.is_some() || self.alerts.has_receivers()
+        self.has_dashboard() || self.alerts.has_receivers()
+    }
+
+    pub(crate) fn has_dashboard(&self) -> bool {
+        self.admin.token.is_some() || self.from_environment
+    }
+
+    pub(crate) fn has_site(&self, key: &str) -> bool {
+        self.sites.iter().any(|site| site.key == key)
     }
 
     /// The settings that differ in `newer` but are only read at start.

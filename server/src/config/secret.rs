@@ -108,7 +108,7 @@ fn from_environment(name: &str) -> Result<String, String> {
     Err(format!("the environment variable {shown} {fault}"))
 }
 
-fn from_file(path: &str) -> Result<String, String> {
+pub(super) fn from_file(path: &str) -> Result<String, String> {
     let bytes = File::open(path)
         .and_then(|file| read_at_most(file, MAX_FILE_BYTES))
         .map_err(|error| format!("cannot read the file named here: {error}"))?

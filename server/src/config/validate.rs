@@ -13,6 +13,7 @@ use bot_defense_rules::time::DAY_MS;
 use bot_defense_rules::{event, names};
 use url::Url;
 
+use super::access_rules::{self, MOST_RULES};
 use super::origin::OriginPattern;
 use super::reader::problems::Problems;
 use super::schema::ConfigFile;
@@ -72,6 +73,25 @@ pub(super) fn file(file: &ConfigFile, problems: &mut Problems) {
     top.seconds("retention.requests", file.retention.requests, 1..=YEAR);
     top.seconds("retention.replays", file.retention.replays, 1..=YEAR);
 
+    if let Some(interval) = file.refresh_ranges {
+        top.seconds("refresh_ranges", interval, 1800..=YEAR);
+    }
+    let few = format!("there may be {MOST_RULES} at most");
+    top.require("rules", file.rules.len() <= MOST_RULES, few);
+    for (index, rule) in file.rules.iter().enumerate().take(MOST_RULES) {
+        let mut table = top.table(format!("rules.{index}"));
+        table.report(access_rules::problems_of(rule, file.rules[..index].iter()));
+        if file.geoip_databases.is_empty() {
+            table.report(access_rules::needing_geoip(rule));
+        }
+        let may_exist = |key: &String| file.has_site(key) || file.has_dashboard();
+        table.require(
+            "site",
+            rule.site.iter().all(may_exist),
+            "no site has this key",
+        );
+    }
+
     if let Some(reputation) = &file.reputation {
         top.table("reputation").report(reputation.problems());
     }
@@ -99,7 +119,7 @@ pub(super) fn file(file: &ConfigFile, problems: &mut Problems) {
         top.require(&format!("alerts.{key}"), false, message);
     }
 
-    let some = !file.sites.is_empty();
+    let some = !file.sites.is_empty() || file.has_dashboard();
     top.require(
         "sites",
         some,
@@ -125,6 +145,16 @@ fn site(site: &SiteConfig, table: &mut Table<'_>) {
     }
     let example = "list the origins of the site's pages, such as [\"https://shop.example\"]";
     table.require("origins", !site.origins.is_empty(), example);
+    tuning(site, table);
+}
+
+/// All but a site's key, secrets and origins.
+pub(super) fn site_tuning(site: &SiteConfig, problems: &mut Problems) {
+    let path = String::new();
+    tuning(site, &mut Table { path, problems });
+}
+
+fn tuning(site: &SiteConfig, table: &mut Table<'_>) {
     table.threshold("threshold", site.threshold);
     table.within("max_attempts", site.max_attempts, 1..=10);
     table.seconds("session_ttl", site.session_ttl, 1..=3600);

@@ -1,19 +1,25 @@
 //! A configuration made ready to serve requests. A reload swaps it whole.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use bot_defense_detector::Model;
+use bot_defense_rules::access::AccessRule;
 use bot_defense_rules::site::SiteRules;
 use sha2::{Digest, Sha256};
-use subtle::ConstantTimeEq;
+use url::Url;
 
+use super::access_rules::AccessRules;
+use super::dashboard_config::{DashboardConfig, DashboardSite};
 use crate::base::text::read_at_most;
 use crate::config::ConfigError;
+use crate::config::access_rules::needing_geoip;
 use crate::config::providers::reputation::ReputationVendor;
 use crate::config::schema::ConfigFile;
 use crate::config::site::SiteConfig;
 use crate::integrations::agents::Agents;
+use crate::integrations::geoip::GeoIp;
 use crate::integrations::jwt::Authenticator;
 use crate::integrations::providers::captcha::CaptchaProvider;
 use crate::integrations::providers::liveness::LivenessProvider;
@@ -25,11 +31,18 @@ pub(crate) type LiveConfig = Arc<ArcSwap<LoadedConfig>>;
 
 pub(crate) struct LoadedConfig {
     pub(crate) file: ConfigFile,
+    pub(crate) dashboard: Arc<DashboardConfig>,
     pub(crate) model: Model,
     /// Scores beside `model`, and decides nothing.
     pub(crate) shadow_model: Option<Model>,
     pub(crate) reputation: Option<Arc<dyn ReputationSource>>,
+    pub(crate) geoip: Arc<GeoIp>,
+    pub(crate) access_rules: AccessRules,
+    /// The file's, and then the dashboard's.
     pub(crate) sites: Vec<Site>,
+    by_key: HashMap<String, usize>,
+    /// By digest, so that the time of a look-up reveals nothing of a secret.
+    by_secret: HashMap<Vec<u8>, usize>,
 }
 
 pub(crate) struct Site {
@@ -39,25 +52,25 @@ pub(crate) struct Site {
     pub(crate) liveness: Option<LivenessProvider>,
     pub(crate) authenticator: Option<Arc<Authenticator>>,
     pub(crate) agents: Agents,
-    /// Digests all have one length, so comparing them does not reveal a secret's.
-    secrets: Vec<[u8; 32]>,
+    /// The places of its rules in [`AccessRules::all`].
+    pub(super) access_rules: Vec<usize>,
 }
 
 impl LoadedConfig {
-    /// `previous` lends its cached JWKS to each site whose JWT settings are the same.
+    /// `previous` lends what it has fetched or read, wherever the settings are the same.
     pub(crate) fn new(
         file: ConfigFile,
+        dashboard: Arc<DashboardConfig>,
         client: &reqwest::Client,
         previous: Option<&Self>,
     ) -> Result<Self, ConfigError> {
-        let site = |config: &SiteConfig| {
-            Site::new(
-                config,
-                client,
-                previous.and_then(|old| old.site(&config.key)),
-            )
+        let stamp = GeoIp::stamp(&file.geoip_databases);
+        let geoip = match previous.filter(|old| old.geoip.stamp == stamp) {
+            Some(old) => Arc::clone(&old.geoip),
+            None => Arc::new(GeoIp::open(&file.geoip_databases).map_err(ConfigError)?),
         };
-        Ok(Self {
+        let (access_rules, sites, by_key, by_secret) = Default::default();
+        let without_sites = Self {
             model: load_model(file.model.as_deref())?,
             shadow_model: (file.shadow_model.as_deref())
                 .map(|path| load_model(Some(path)))
@@ -67,19 +80,102 @@ impl LoadedConfig {
                     Arc::new(IpQualityScore::new(config, client)) as _
                 }
             }),
-            sites: file.sites.iter().map(site).collect::<Result<_, _>>()?,
             file,
+            dashboard,
+            geoip,
+            access_rules,
+            sites,
+            by_key,
+            by_secret,
+        };
+        without_sites.load_sites(client, previous)
+    }
+
+    /// A copy with these parts replaced. It reads no file.
+    pub(crate) fn with(
+        &self,
+        dashboard: Arc<DashboardConfig>,
+        geoip: Arc<GeoIp>,
+        client: &reqwest::Client,
+    ) -> Result<Self, ConfigError> {
+        let (access_rules, sites, by_key, by_secret) = Default::default();
+        let without_sites = Self {
+            file: self.file.clone(),
+            model: self.model.clone(),
+            shadow_model: self.shadow_model.clone(),
+            reputation: self.reputation.clone(),
+            dashboard,
+            geoip,
+            access_rules,
+            sites,
+            by_key,
+            by_secret,
+        };
+        without_sites.load_sites(client, Some(self))
+    }
+
+    fn load_sites(
+        self,
+        client: &reqwest::Client,
+        previous: Option<&Self>,
+    ) -> Result<Self, ConfigError> {
+        let access_rules = AccessRules::new([&self.file.rules[..], &self.dashboard.rules].concat());
+        let in_file = self.file.sites.iter().map(|config| {
+            let secrets = std::iter::once(&config.secret).chain(&config.previous_secret);
+            (
+                config,
+                secrets
+                    .map(|secret| digest(secret.expose()).into())
+                    .collect(),
+            )
+        });
+        let own = self
+            .dashboard_sites()
+            .map(|DashboardSite { config, stored, .. }| {
+                let previous = stored.previous.iter().map(|(digest, _)| digest);
+                (
+                    config,
+                    previous
+                        .chain([&stored.secret_digest])
+                        .cloned()
+                        .collect::<Vec<_>>(),
+                )
+            });
+        let (mut sites, mut by_key, mut by_secret) = (Vec::new(), HashMap::new(), HashMap::new());
+        for (place, (config, digests)) in in_file.chain(own).enumerate() {
+            let old = previous.and_then(|old| old.site(&config.key));
+            sites.push(Site::new(config, &access_rules, client, old)?);
+            by_key.insert(config.key.clone(), place);
+            for digest in digests {
+                by_secret.entry(digest).or_insert(place);
+            }
+        }
+        Ok(Self {
+            access_rules,
+            sites,
+            by_key,
+            by_secret,
+            ..self
         })
     }
 
+    /// Those that no site of the file hides.
+    pub(crate) fn dashboard_sites(&self) -> impl Iterator<Item = &DashboardSite> {
+        (self.dashboard.sites.iter()).filter(|site| !self.file.has_site(&site.stored.key))
+    }
+
     pub(crate) fn site(&self, key: &str) -> Option<&Site> {
-        self.sites.iter().find(|site| site.config.key == key)
+        self.sites.get(*self.by_key.get(key)?)
     }
 
     pub(crate) fn site_with_secret(&self, secret: &str) -> Option<&Site> {
-        let given = digest(secret);
-        let holds = |site: &&Site| site.secrets.iter().any(|own| own.ct_eq(&given).into());
-        self.sites.iter().find(holds)
+        self.sites.get(*self.by_secret.get(&digest(secret)[..])?)
+    }
+
+    pub(crate) fn lacks_site_of(&self, rule: &AccessRule) -> bool {
+        rule.site
+            .as_ref()
+            .is_some_and(|key| self.site(key).is_none())
     }
 
     /// Settings that are valid but must not reach production unnoticed.
@@ -99,6 +195,25 @@ impl LoadedConfig {
             let active = modes.into_iter().filter(|&(on, _)| on);
             warnings.extend(active.map(|(_, text)| format!("the site {} {text}", config.key)));
         }
+        let hidden = self.dashboard.sites.iter().map(|site| &site.stored.key);
+        for key in hidden.filter(|key| self.file.has_site(key)) {
+            warnings.push(format!(
+                "the site {key} of the policy hides the dashboard's site with that key"
+            ));
+        }
+        for rule in &self.access_rules.all {
+            let blind = self.file.geoip_databases.is_empty() && !needing_geoip(rule).is_empty();
+            let faults = [
+                (blind, "`geoip_databases` is empty"),
+                (self.lacks_site_of(rule), "its site does not exist"),
+            ];
+            for (_, cause) in faults.into_iter().filter(|&(holds, _)| holds) {
+                warnings.push(format!(
+                    "the rule {:?} matches nothing, as {cause}",
+                    rule.name
+                ));
+            }
+        }
         warnings
     }
 }
@@ -106,6 +221,7 @@ impl LoadedConfig {
 impl Site {
     fn new(
         config: &SiteConfig,
+        access_rules: &AccessRules,
         client: &reqwest::Client,
         previous: Option<&Self>,
     ) -> Result<Self, ConfigError> {
@@ -116,7 +232,6 @@ impl Site {
                 Authenticator::new(jwt, client).map_err(ConfigError)?,
             )),
         };
-        let secrets = std::iter::once(&config.secret).chain(&config.previous_secret);
         let captcha = (config.captcha.clone()).map(|config| CaptchaProvider {
             config,
             client: client.clone(),
@@ -131,8 +246,13 @@ impl Site {
             }),
             authenticator,
             agents: Agents::new(config, client, previous.map(|old| &old.agents)),
-            secrets: secrets.map(|secret| digest(secret.expose())).collect(),
+            access_rules: access_rules.places_for(&config.key),
         })
+    }
+
+    /// `server` is the request's `Host`.
+    pub(crate) fn lists(&self, origin: &Url, server: &str) -> bool {
+        (self.config.origins.iter()).any(|own| own.matches(origin, server))
     }
 }
 
@@ -151,6 +271,6 @@ pub(crate) fn load_model(path: Option<&std::path::Path>) -> Result<Model, Config
     Model::from_bytes(&bytes).map_err(|error| fault(error.to_string()))
 }
 
-fn digest(secret: &str) -> [u8; 32] {
+pub(crate) fn digest(secret: &str) -> [u8; 32] {
     Sha256::digest(secret.trim()).into()
 }

@@ -17,6 +17,7 @@ pub(crate) struct Metrics {
     checks: Family<Labels<1>, Counter>,
     agent_checks: Family<Labels<2, String>, Counter>,
     signature_faults: Family<Labels<1>, Counter>,
+    rule_hits: Family<Labels<1, String>, Counter>,
     refusals: Family<Labels<1>, Counter>,
     provider_calls: Family<Labels<2>, Counter>,
     requests: Family<Labels<1, u16>, Counter>,
@@ -30,6 +31,7 @@ impl Default for Metrics {
             checks: Family::default(),
             agent_checks: Family::default(),
             signature_faults: Family::default(),
+            rule_hits: Family::default(),
             refusals: Family::default(),
             provider_calls: Family::default(),
             requests: Family::default(),
@@ -63,6 +65,11 @@ impl Metrics {
 
     pub(crate) fn count_signature_fault(&self, site: &str, reason: &'static str) {
         count(&self.signature_faults, site, [("reason", reason)]);
+    }
+
+    pub(crate) fn count_rule_hit(&self, site: &str, rule: &str) {
+        let labels = ([("site", site.to_owned())], [("rule", label(rule))]);
+        self.rule_hits.get_or_create(&labels).inc();
     }
 
     pub(crate) fn count_refusal(&self, site: &str, reason: &'static str) {
@@ -102,6 +109,8 @@ impl Metrics {
         registry.register("agent_checks", help, self.agent_checks.clone());
         let help = "Signed requests that were checked as ordinary ones";
         registry.register("signature_faults", help, self.signature_faults.clone());
+        let help = "Requests that matched an access rule";
+        registry.register("rule_hits", help, self.rule_hits.clone());
         let help = "Verification requests that a limit or a block refused";
         registry.register("gate_refusals", help, self.refusals.clone());
         let help = "Answers put to a provider";
@@ -111,6 +120,11 @@ impl Metrics {
         registry.register(name, "The time to answer", self.latency.clone());
         registry
     }
+}
+
+/// An operator's own text as a label's value. The encoder escapes nothing.
+pub(crate) fn label(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || matches!(c, '"' | '\\'), "_")
 }
 
 fn count<const N: usize>(

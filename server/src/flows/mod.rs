@@ -1,10 +1,13 @@
 //! What a request does: load its state, let the rules decide, and store the result.
 
+pub(crate) mod access_rules;
 pub(crate) mod addresses;
 pub(crate) mod baselines;
 pub(crate) mod campaigns;
 pub(crate) mod check_log;
 pub(crate) mod checks;
+pub(crate) mod dashboard_config;
+pub(crate) mod hourly_counts;
 pub(crate) mod loaded_config;
 pub(crate) mod metrics;
 pub(crate) mod provider_health;

@@ -3,6 +3,9 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use axum::http::HeaderMap;
+use bot_defense_rules::access::Access;
+use bot_defense_rules::address::AddressListing;
 use bot_defense_rules::admission::{self, Admission, Submit};
 use bot_defense_rules::group::Group;
 use bot_defense_rules::hash::Hasher;
@@ -15,13 +18,16 @@ use bot_defense_rules::risk::{Risk, Verdict};
 use bot_defense_rules::site::SiteRules;
 use bot_defense_rules::user_agent::UserAgent;
 
+use super::access_rules;
 use super::addresses::Addresses;
 use super::baselines::Baselines;
 use super::check_log::CheckLog;
+use super::hourly_counts::HourlyCounts;
 use super::loaded_config::LoadedConfig;
 use super::metrics::Metrics;
 use crate::base::log_throttle::LogThrottle;
 use crate::storage::counters::Counters;
+use crate::storage::store::Counted;
 
 pub(crate) struct RiskTracker {
     pub(crate) counters: Counters,
@@ -30,6 +36,7 @@ pub(crate) struct RiskTracker {
     pub(crate) log: Arc<CheckLog>,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) baselines: Arc<Baselines>,
+    pub(crate) counts: Arc<HourlyCounts>,
     pub(crate) throttle: LogThrottle,
 }
 
@@ -39,6 +46,7 @@ pub(crate) struct Sender<'a> {
     pub(crate) address: IpAddr,
     pub(crate) user: Option<&'a str>,
     pub(crate) user_agent: &'a UserAgent,
+    pub(crate) headers: &'a HeaderMap,
 }
 
 impl RiskTracker {
@@ -54,6 +62,7 @@ impl RiskTracker {
             address,
             user,
             user_agent,
+            ..
         } = sender;
         let (hasher, listing) = (
             &self.hasher,
@@ -65,10 +74,31 @@ impl RiskTracker {
             action,
             address,
             listing,
+            access: match listing {
+                AddressListing::Unlisted => self.access(config, &site.key, &sender, now),
+                _ => Access::Usual,
+            },
             user,
             user_agent,
             now,
         }
+    }
+
+    fn access(&self, config: &LoadedConfig, site: &str, sender: &Sender<'_>, now: i64) -> Access {
+        let request = access_rules::Request {
+            address: sender.address,
+            action: sender.action,
+            user_agent: sender.user_agent.name.as_deref().unwrap_or_default(),
+            headers: sender.headers,
+            ranges: &self.addresses.ranges,
+            geoip: &config.geoip,
+            found: Default::default(),
+        };
+        let places = config.site(site).map_or(&[][..], |site| &site.access_rules);
+        config.access_rules.decide(places, &request, |rule| {
+            self.counts.add(Counted::Rule, &rule.name, now);
+            self.metrics.count_rule_hit(site, &rule.name);
+        })
     }
 
     /// Counts the opening of a session. `work` answers the work that an earlier refusal offered.
@@ -79,9 +109,10 @@ impl RiskTracker {
         work: &str,
     ) -> Result<(), Refusal> {
         let take = async |op| self.counters.count_one(op, request.now).await;
-        if request.is_denied() && !take(Opening::take_log_entry(request)).await.refused {
-            self.log
-                .add(request, None, Verdict::Block, 0, &["denied_address"]);
+        if let Some(reason) = request.denial()
+            && !take(Opening::take_log_entry(request)).await.refused
+        {
+            self.log.add(request, None, Verdict::Block, 0, &[reason]);
         }
         if !request.is_scored() {
             return self.refuse_if_denied(request);

@@ -7,9 +7,10 @@ use bot_defense_rules::site::SiteRules;
 use bot_defense_rules::spend::{SpendRequest, Unspendable, Verification, redeem};
 use bot_defense_rules::token::UnverifiedClaims;
 
+use super::hourly_counts::HourlyCounts;
 use super::session_cache::SessionCache;
 use crate::base::clock::Clock;
-use crate::storage::store::{self, Change, Connection, Store, StoreError, UserMark};
+use crate::storage::store::{self, Change, Connection, Counted, Store, StoreError, UserMark};
 
 /// A request to spend a token.
 #[derive(Clone, Debug)]
@@ -93,6 +94,7 @@ pub(crate) struct Tokens {
     pub(crate) clock: Clock,
     pub(crate) store: Store,
     pub(crate) cache: Arc<SessionCache>,
+    pub(crate) counts: Arc<HourlyCounts>,
 }
 
 impl Tokens {
@@ -117,6 +119,7 @@ impl Tokens {
                 }
             };
             if won {
+                self.counts.add(Counted::Spend, &site.key, self.clock.now());
                 return Ok(verification);
             }
         }

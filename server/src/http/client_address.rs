@@ -37,7 +37,7 @@ pub(crate) fn looks_misconfigured(
     trusted: &[Network],
     header: ForwardingHeader,
 ) -> Option<&'static str> {
-    let forwarded = (ForwardingHeader::ALL.iter()).any(|any| headers.contains_key(any.name()));
+    let forwarded = is_forwarded(headers);
     if !is_trusted(peer, trusted) {
         // Anyone on the internet can send these headers, so from there they show nothing.
         return (forwarded && address::is_private(peer)).then_some(
@@ -59,6 +59,10 @@ pub(crate) fn looks_misconfigured(
             Some("a trusted proxy sent no forwarding header, so its visitors share its rate limits")
         }
     }
+}
+
+pub(super) fn is_forwarded(headers: &HeaderMap) -> bool {
+    (ForwardingHeader::ALL.iter()).any(|any| headers.contains_key(any.name()))
 }
 
 fn is_trusted(address: IpAddr, trusted: &[Network]) -> bool {

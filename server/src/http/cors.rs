@@ -28,12 +28,15 @@ pub(super) async fn for_sites(
             .sites
             .iter()
             .any(|site| page.belongs_to(site));
+        if !listed && request.method() == Method::OPTIONS {
+            (inbound.counts).add_unlisted_origin("", page.origin.as_ref(), inbound.clock.now());
+        }
         request.extensions_mut().insert(page);
         listed
     });
     let origin = request.headers().get(ORIGIN).cloned();
     if listed == Some(false) && inbound.may_warn("origin") {
-        // The browser hides our message from such a page, so this is its developer's only clue.
+        // The browser hides our message from such a page, so this and the dashboard are its only clues.
         tracing::warn!(
             ?origin,
             "refused a page whose origin is in no site's `origins`"

@@ -21,8 +21,12 @@ impl<T: Send + Sync> FromRequestParts<Api<T>> for Caller {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api<T>) -> Result<Self, ApiError> {
+        let (address, headers) = (client_address(parts, &api.inbound)?, &parts.headers);
         Ok(Self {
-            address: client_address(parts, &api.inbound)?,
+            address,
+            rule_headers: api.inbound.config.load().access_rules.pick(headers),
+            has_unheeded_forwarding: address == peer(parts)?.to_canonical()
+                && client_address::is_forwarded(headers),
             user_agent: decision::user_agent(&parts.headers),
             claims: ["accept-language", "sec-ch-ua", "sec-ch-ua-platform"]
                 .map(|name| Some(text(&parts.headers, name)?.chars().take(256).collect())),

@@ -8,6 +8,7 @@ use tokio_util::sync::DropGuard;
 
 use crate::base::clock::Clock;
 use crate::base::log_throttle::LogThrottle;
+use crate::flows::hourly_counts::HourlyCounts;
 use crate::flows::loaded_config::LiveConfig;
 
 /// What it takes to read any request.
@@ -15,6 +16,7 @@ pub(crate) struct Inbound {
     pub(crate) config: LiveConfig,
     pub(crate) clock: Clock,
     pub(crate) body_timeout: Span,
+    pub(crate) counts: Arc<HourlyCounts>,
     pub(crate) throttle: LogThrottle,
     /// Stops the background work once no router, layer or handle is left.
     pub(crate) _running: DropGuard,

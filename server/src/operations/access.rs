@@ -9,8 +9,7 @@ use subtle::ConstantTimeEq;
 
 use crate::base::clock::Clock;
 use crate::base::random;
-use crate::config::secret::Secret;
-use crate::flows::loaded_config::LiveConfig;
+use crate::flows::loaded_config::{self, LiveConfig};
 use crate::storage::counters::Counters;
 use crate::storage::store::{AuditEntry, Store, StoreError};
 
@@ -20,10 +19,21 @@ pub(crate) struct Operator {
     address: IpAddr,
 }
 
+pub(crate) enum AdminToken {
+    Configured(String),
+    /// Only its digest is known.
+    Claimed(String),
+}
+
 pub(crate) enum Denial {
     NotConfigured,
+    Unclaimed,
     Wrong,
-    TooManyTries { for_ms: i64 },
+    /// The link has been used, has expired or was never printed.
+    DeadLink,
+    TooManyTries {
+        for_ms: i64,
+    },
     Store(StoreError),
 }
 
@@ -39,8 +49,8 @@ impl Operator {
         AuditEntry {
             at: now,
             act: act.to_owned(),
-            subject: subject.to_owned(),
-            detail,
+            subject: subject.chars().take(200).collect(),
+            detail: detail.chars().take(2000).collect(),
             via: self.via.to_owned(),
             network: address::network(self.address).to_string(),
         }
@@ -63,9 +73,23 @@ impl AdminAccess {
         given: &str,
         address: IpAddr,
     ) -> Result<Operator, Denial> {
-        let token = self.admin_token()?;
         let digest = |text: &str| self.hasher.full(&[b"admin", text.trim().as_bytes()]);
-        let right = bool::from(digest(given).ct_eq(&digest(token.expose())));
+        let (given, token) = match self.admin_token()? {
+            AdminToken::Configured(token) => (digest(given), digest(&token)),
+            AdminToken::Claimed(kept) => (digest(&token_digest(given)), digest(&kept)),
+        };
+        let right = bool::from(given.ct_eq(&token));
+        self.count_guess(right, address).await?;
+        if !right {
+            let network = address::network(address).to_string();
+            tracing::warn!(network, "a wrong admin token was tried");
+            return Err(Denial::Wrong);
+        }
+        let via = "token";
+        Ok(Operator { via, address })
+    }
+
+    async fn count_guess(&self, right: bool, address: IpAddr) -> Result<(), Denial> {
         let visitor = address::visitor(address).to_string();
         let guesses = Op {
             key: self.hasher.short(&[b"admin guesses", visitor.as_bytes()]),
@@ -79,13 +103,7 @@ impl AdminAccess {
             let for_ms = GUESS_WINDOW_MS;
             return Err(Denial::TooManyTries { for_ms });
         }
-        if !right {
-            let network = address::network(address).to_string();
-            tracing::warn!(network, "a wrong admin token was tried");
-            return Err(Denial::Wrong);
-        }
-        let via = "token";
-        Ok(Operator { via, address })
+        Ok(())
     }
 
     pub(crate) async fn operator_with_login(
@@ -117,17 +135,68 @@ impl AdminAccess {
         Ok(self.store.delete_login(&self.login_digest(login)?).await?)
     }
 
-    pub(crate) fn admin_token(&self) -> Result<Secret, Denial> {
-        let token = self.config.load().file.admin.token.clone();
-        token.ok_or(Denial::NotConfigured)
+    pub(crate) fn admin_token(&self) -> Result<AdminToken, Denial> {
+        let loaded = self.config.load();
+        match (
+            &loaded.file.admin.token,
+            &loaded.dashboard.stored.admin_token,
+        ) {
+            (Some(token), _) => Ok(AdminToken::Configured(token.expose().to_owned())),
+            _ if !loaded.file.from_environment => Err(Denial::NotConfigured),
+            (None, Some(digest)) => Ok(AdminToken::Claimed(digest.clone())),
+            (None, None) => Err(Denial::Unclaimed),
+        }
+    }
+
+    /// The code of a new link to the dashboard, if that waits to be claimed. A token in the
+    /// environment ends an earlier claim, which is the way back in after losing its token.
+    pub(crate) async fn claim_code(&self) -> Result<Option<String>, StoreError> {
+        let loaded = self.config.load_full();
+        let claimed = loaded.file.from_environment && loaded.dashboard.stored.admin_token.is_some();
+        match self.admin_token() {
+            Err(Denial::Unclaimed) => {
+                let (code, until) = (random::secret(), self.clock.now() + time::DAY_MS);
+                self.store
+                    .add_claim_code(&self.code_digest(&code), until)
+                    .await?;
+                Ok(Some(code))
+            }
+            Ok(AdminToken::Configured(_)) if claimed => {
+                self.store.forget_claim().await.map(|()| None)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Trades a link's code for the admin token. Of all links, on all replicas, one succeeds.
+    pub(crate) async fn claim(&self, code: &str, address: IpAddr) -> Result<String, Denial> {
+        if !matches!(self.admin_token(), Err(Denial::Unclaimed)) {
+            return Err(Denial::DeadLink);
+        }
+        // Counted first, so that guesses cannot load the store.
+        self.count_guess(false, address).await?;
+        let (code, token, now) = (self.code_digest(code), random::secret(), self.clock.now());
+        let via = "dashboard";
+        let act = Operator { via, address }.entry("claim", "", String::new(), now);
+        let won = self.store.has_login(&code, now).await?
+            && self.store.claim(&code, &token_digest(&token), &act).await?;
+        won.then_some(token).ok_or(Denial::DeadLink)
+    }
+
+    fn code_digest(&self, code: &str) -> String {
+        hash::hex(&self.hasher.full(&[b"claim", code.trim().as_bytes()]))
     }
 
     /// It covers the token, so changing that ends every login.
     fn login_digest(&self, login: &str) -> Result<String, Denial> {
-        let token = self.admin_token()?;
-        let parts = [b"login", token.expose().as_bytes(), login.as_bytes()];
+        let (AdminToken::Configured(token) | AdminToken::Claimed(token)) = self.admin_token()?;
+        let parts = [b"login", token.as_bytes(), login.as_bytes()];
         Ok(hash::hex(&self.hasher.full(&parts)))
     }
+}
+
+fn token_digest(token: &str) -> String {
+    hash::hex(&loaded_config::digest(token))
 }
 
 pub(crate) const LOGIN_SECONDS: i64 = 12 * 3600;

@@ -1,10 +1,16 @@
 //! What an operator sees and does, and the work that no request waits for.
 
 pub(crate) mod access;
+pub(crate) mod access_rules;
 pub(crate) mod alerts;
 pub(crate) mod controls;
+pub(crate) mod editing;
 pub(crate) mod events;
 pub(crate) mod maintenance;
+pub(crate) mod range_updates;
+pub(crate) mod reload;
 pub(crate) mod reports;
+pub(crate) mod setup;
 pub(crate) mod share;
+pub(crate) mod sites;
 pub(crate) mod training;

@@ -67,6 +67,39 @@ async fn protected_addresses_are_never_blocked_for_their_neighbours() {
 }
 
 #[tokio::test]
+async fn told_to_the_server_downloads_each_list_that_is_missing_or_old() {
+    let publisher = Host::start(|_| "198.51.100.0/24".into_response()).await;
+    let source = |name: &str| {
+        let url = publisher.url(&format!("/{name}"));
+        format!("[[range_sources]]\nname = {name:?}\nkind = 'datacenter'\nurl = {url:?}\n")
+    };
+    let hourly = |sources| Policy::default().top("refresh_ranges = '1h'").top(sources);
+    let fetched = async |count| {
+        let calls = publisher.wait_for_calls(count).await.into_iter();
+        calls.map(|call| call.path).collect::<Vec<_>>()
+    };
+    let _not_told = Server::start(Policy::default().top(source("never"))).await;
+    publisher.set_health(Health::Failing(503));
+    let server = Server::start(hourly(source("first"))).await;
+    assert_eq!(fetched(1).await, ["/first"]);
+
+    publisher.set_health(Health::Up);
+    server.advance(600);
+    eventually("the second try is read", async || {
+        (server.check("198.51.100.7", json!({})).await).has_reason("datacenter_address")
+    })
+    .await;
+    server
+        .reload(hourly(source("first") + &source("second")))
+        .await;
+    server.advance(600);
+    assert_eq!(fetched(3).await, ["/first", "/first", "/second"]);
+    server.reload(hourly(source("first"))).await;
+    server.advance(7200);
+    assert_eq!(fetched(4).await, ["/first", "/first", "/second", "/first"]);
+}
+
+#[tokio::test]
 async fn downloaded_lists_reach_a_running_server_and_outlast_a_failed_update() {
     let Some(ranges) = shared::path("ranges") else {
         return;

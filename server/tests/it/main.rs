@@ -13,6 +13,7 @@ mod command_errors;
 mod command_line;
 mod confirmation;
 mod fallbacks;
+mod first_start;
 mod flow;
 mod gates;
 mod generated_requests;

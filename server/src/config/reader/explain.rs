@@ -1,14 +1,14 @@
 //! Rewords serde's messages for operators, without the values that they quote.
 
 /// What a deserialisation error means. Serde offers its kinds only as text.
-pub(super) enum Fault<'a> {
+pub(in crate::config) enum Fault<'a> {
     UnknownKey { key: &'a str, known: Vec<&'a str> },
     MissingKey(&'a str),
     BadValue(String),
 }
 
 /// `value` is the text that the error is about, if it is about text.
-pub(super) fn classify<'a>(message: &'a str, value: Option<&str>) -> Fault<'a> {
+pub(in crate::config) fn classify<'a>(message: &'a str, value: Option<&str>) -> Fault<'a> {
     if let Some((key, known)) = unknown(message, "unknown field `") {
         return Fault::UnknownKey { key, known };
     }
@@ -37,7 +37,7 @@ pub(super) fn classify<'a>(message: &'a str, value: Option<&str>) -> Fault<'a> {
 }
 
 /// The known word that `word` is most likely a misspelling of.
-pub(super) fn closest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
+pub(in crate::config) fn closest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
     let word: String = word.trim().to_lowercase().chars().take(64).collect();
     let likeness = |other: &str| strsim::normalized_damerau_levenshtein(&word, other);
     (known.iter().map(|&other| (likeness(other), other)))
@@ -46,7 +46,7 @@ pub(super) fn closest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
         .map(|(_, other)| other)
 }
 
-pub(super) fn advice(word: &str, known: &[&str]) -> String {
+pub(in crate::config) fn advice(word: &str, known: &[&str]) -> String {
     match closest(word, known) {
         Some(meant) => format!("; did you mean `{meant}`?"),
         None if known.is_empty() => String::new(),

@@ -22,7 +22,7 @@ impl fmt::Display for Problem {
 
 /// Collects the faults that a schema's own validation finds.
 #[derive(Debug, Default)]
-pub(crate) struct Problems(pub(super) Vec<(String, String)>);
+pub(crate) struct Problems(pub(in crate::config) Vec<(String, String)>);
 
 impl Problems {
     /// Reports a fault at a dotted path such as `sites.1.secret`, counting from zero. It gets the

@@ -20,6 +20,7 @@ pub struct CheckRequest {
     pub(super) action: String,
     pub(super) ip: IpAddr,
     pub(crate) user_agent: UserAgent,
+    pub(super) headers: Unprinted,
     /// Whom the request is about, such as the account being logged in to. It has its own limit.
     pub user_id: Option<String>,
     /// Any digest of what was submitted. Only a keyed hash of it is kept, and only in a counter.
@@ -51,6 +52,7 @@ impl CheckRequest {
             action: action.into(),
             ip,
             user_agent: user_agent(headers),
+            headers: Unprinted(headers.clone()),
             user_id: None,
             payload_hash: None,
             token: None,
@@ -69,6 +71,16 @@ impl CheckRequest {
             signed.method = Some(method.to_string());
             signed.target = Some(uri.clone());
         }
+    }
+}
+
+/// A visitor's headers, whose cookies must not reach a log.
+#[derive(Clone)]
+pub(super) struct Unprinted(pub(super) HeaderMap);
+
+impl std::fmt::Debug for Unprinted {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("..")
     }
 }
 

@@ -17,7 +17,7 @@ use super::loaded_config::LiveConfig;
 use super::risk::{RiskTracker, Sender};
 use super::tokens::{Spend, SpendError, Tokens};
 use crate::base::clock::Clock;
-use crate::storage::store::{Change, StoreError};
+use crate::storage::store::{Change, Counted, StoreError};
 use decision::{CheckError, CheckRequest, Decision};
 
 pub(crate) struct Checks {
@@ -44,6 +44,7 @@ impl Checks {
             address: asked.ip,
             user: (asked.user_id.as_deref().map(str::trim)).filter(|user| !user.is_empty()),
             user_agent: &asked.user_agent,
+            headers: &asked.headers.0,
         };
         let request = &self.risk.context(&config, site, sender, now);
         let (token, good) = self.examine_token(request, asked).await?;
@@ -93,6 +94,9 @@ impl Checks {
         } = outcome;
         let action = check.action(verdict);
         let verification = verification.filter(|_| action == Verdict::Allow);
+        if verification.is_some() && !asked.leave_token_unspent {
+            self.risk.counts.add(Counted::Spend, &site.key, now);
+        }
         let session_id = verification.as_ref().map(|good| good.session_id.as_str());
         if let Err(fault) = signer {
             risk.reasons.push(fault.code());

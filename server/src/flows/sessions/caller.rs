@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use axum::http::HeaderMap;
 use bot_defense_detector::automation::Headers;
 use bot_defense_rules::refusal::Refusal;
 use bot_defense_rules::session::Session;
@@ -17,6 +18,10 @@ pub(crate) struct Caller {
     pub(crate) user_agent: UserAgent,
     /// `Accept-Language`, `Sec-CH-UA` and `Sec-CH-UA-Platform`, which are compared and never kept.
     pub(crate) claims: [Option<String>; 3],
+    /// Those that the access rules read.
+    pub(crate) rule_headers: HeaderMap,
+    /// It has a forwarding header, and `address` is the peer's all the same.
+    pub(crate) has_unheeded_forwarding: bool,
     /// `None` when no `Origin` was sent, as by anything but a browser.
     pub(crate) page: Option<Page>,
     pub(crate) bearer: Option<String>,
@@ -33,13 +38,7 @@ pub(crate) struct Page {
 
 impl Page {
     pub(crate) fn belongs_to(&self, site: &Site) -> bool {
-        let listed = |origin| {
-            site.config
-                .origins
-                .iter()
-                .any(|own| own.matches(origin, &self.server))
-        };
-        self.origin.as_ref().is_some_and(listed)
+        (self.origin.as_ref()).is_some_and(|origin| site.lists(origin, &self.server))
     }
 }
 
@@ -61,6 +60,7 @@ impl Caller {
             address: self.address,
             user,
             user_agent: &self.user_agent,
+            headers: &self.rule_headers,
         }
     }
 

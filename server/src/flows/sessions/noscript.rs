@@ -13,7 +13,7 @@ use super::{SessionError, Sessions};
 use crate::base::random;
 use crate::flows::loaded_config::{LoadedConfig, Site};
 use crate::storage::keys::Signer;
-use crate::storage::store::{AttemptRecord, Change, TrainingSample};
+use crate::storage::store::{AttemptRecord, Change, Counted, TrainingSample};
 
 /// What the site's link asks for. The caller's page is the one that has the link.
 pub(crate) struct Link {
@@ -105,6 +105,7 @@ impl Sessions {
             return Err(Refusal::SessionUsed.into());
         }
         (self.risk.metrics).count_step(&site.rules.key, name, "pass", name);
+        self.risk.counts.add(Counted::Token, &site.rules.key, now);
         Ok(outcome)
     }
 

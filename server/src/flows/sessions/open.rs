@@ -32,7 +32,10 @@ impl Sessions {
     ) -> Result<SessionOpened, SessionError> {
         let (config, now) = (self.config.load_full(), self.clock.now());
         let site = config.site(&asked.site_key).ok_or(Refusal::UnknownSite)?;
-        let hostname = caller.hostname(site)?.to_owned();
+        let (key, counts) = (&site.rules.key, &self.risk.counts);
+        let origin = caller.page.as_ref().and_then(|page| page.origin.as_ref());
+        let hostname = caller.hostname(site).map(str::to_owned);
+        let hostname = hostname.inspect_err(|_| counts.add_unlisted_origin(key, origin, now))?;
         let opening =
             Opening::parse(asked, &site.rules)?.offering(&options.algorithms.unwrap_or_default());
         let (action, user) = (opening.action.clone(), caller.user(site, now).await?);
@@ -70,6 +73,15 @@ impl Sessions {
             ..Change::of(session, now)
         };
         self.cache.commit(&self.store, change).await?;
+        if origin.is_some() {
+            let user_agent = caller.user_agent.name.as_deref().unwrap_or_default();
+            counts.add_opening(
+                key,
+                (caller.address, user_agent),
+                caller.has_unheeded_forwarding,
+                now,
+            );
+        }
         Ok(opened)
     }
 }

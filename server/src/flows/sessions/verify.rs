@@ -26,7 +26,9 @@ use crate::flows::loaded_config::{LoadedConfig, Site};
 use crate::flows::provider_health::ProviderKind;
 use crate::integrations::providers::captcha::CaptchaAnswer;
 use crate::storage::keys::Signer;
-use crate::storage::store::{AttemptRecord, Change, SketchRecord, TrainingSample, UserMark};
+use crate::storage::store::{
+    AttemptRecord, Change, Counted, SketchRecord, TrainingSample, UserMark,
+};
 
 /// A step's body. One that could not be read is reported only for a session that exists.
 pub(crate) type SentStep = Result<Signed<Answer>, Refusal>;
@@ -339,6 +341,9 @@ impl Sessions {
         self.risk
             .metrics
             .count_step(&request.site.key, name, outcome, detail);
+        if matches!(reply, Reply::Passed(_)) {
+            (self.risk.counts).add(Counted::Token, &request.site.key, request.now);
+        }
         Ok(reply)
     }
 }

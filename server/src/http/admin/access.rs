@@ -1,12 +1,15 @@
 //! Reads an operator's credentials: the token as a bearer, or the cookie of a login.
 
+use std::net::IpAddr;
+
+use axum::Json;
 use axum::extract::{FromRequestParts, State};
 use axum::http::header::{COOKIE, ORIGIN, SET_COOKIE};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use bot_defense_rules::time;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::shared::Admin;
@@ -17,8 +20,14 @@ use crate::http::state::Api;
 use crate::operations::access::{Denial, LOGIN_SECONDS, Operator};
 
 #[derive(Deserialize, ToSchema)]
+pub(super) struct Claim {
+    /// From the link that the server printed.
+    code: String,
+}
+
+#[derive(Deserialize, Serialize, ToSchema)]
 pub(super) struct Login {
-    /// The setting `admin.token`.
+    /// The setting `admin.token`, or the token that a claim gave.
     token: String,
 }
 
@@ -45,13 +54,27 @@ pub(super) async fn log_in(
     parts: Parts,
     Sent(login): Sent<Login>,
 ) -> Result<Response, ApiError> {
-    // Otherwise any page that the operator visits could use up their address's login attempts.
+    let address = guesser(&parts, &admin)?;
+    let secret = admin.access.log_in(&login.token, address).await?;
+    Ok(with_cookie(&parts.headers, &secret, LOGIN_SECONDS))
+}
+
+pub(super) async fn claim(
+    State(admin): State<Api<Admin>>,
+    parts: Parts,
+    Sent(Claim { code }): Sent<Claim>,
+) -> Result<Json<Login>, ApiError> {
+    let token = admin.access.claim(&code, guesser(&parts, &admin)?).await?;
+    admin.editor.put_in_force().await;
+    Ok(Json(Login { token }))
+}
+
+/// The address whose guesses are counted. No other page that the operator visits may use them up.
+fn guesser(parts: &Parts, admin: &Api<Admin>) -> Result<IpAddr, ApiError> {
     if parts.headers.contains_key(ORIGIN) {
         require_own_page(&parts.headers)?;
     }
-    let address = extract::client_address(&parts, &admin.inbound)?;
-    let secret = admin.access.log_in(&login.token, address).await?;
-    Ok(with_cookie(&parts.headers, &secret, LOGIN_SECONDS))
+    extract::client_address(parts, &admin.inbound)
 }
 
 pub(super) async fn log_out(
@@ -72,6 +95,14 @@ impl From<Denial> for ApiError {
             Denial::NotConfigured => unauthorized(
                 "admin_not_configured",
                 "the policy has no `token` under [admin], so nobody is an operator",
+            ),
+            Denial::Unclaimed => unauthorized(
+                "admin_unclaimed",
+                "nobody is an operator yet: open the link that the server printed when it started",
+            ),
+            Denial::DeadLink => unauthorized(
+                "invalid_claim",
+                "this link has been used, is over a day old or is incomplete",
             ),
             Denial::Wrong => unauthorized("invalid_admin_token", "this needs the admin token"),
             Denial::TooManyTries { for_ms } => {

@@ -2,17 +2,22 @@
 
 use utoipa::ToSchema;
 
-use super::access::Login;
+use super::access::{Claim, Login};
 use super::controls::{Flag, OfNetwork};
 use super::logs::Filter;
+use super::sites::{NewSite, Rotation};
 use super::views::{OfSite, Scope, Supposition};
+use crate::config::site_settings::SiteSettings;
 use crate::http::descriptions::backend;
 use crate::http::openapi::operation::{Credential, Operation};
+use crate::operations::access_rules::{NewRules, RuleList};
 use crate::operations::controls::NewRule;
 use crate::operations::reports::figures::Stats;
 use crate::operations::reports::status::Status;
 use crate::operations::reports::story::Story;
 use crate::operations::reports::tuning::{Tuning, WhatIf};
+use crate::operations::setup::Setup;
+use crate::operations::sites::{ListedSite, NewSecret};
 use crate::storage::store::{AuditEntry, Day, FlaggedDevice, NetworkRule, Page};
 
 pub(super) fn log_in() -> Operation {
@@ -27,6 +32,56 @@ pub(super) fn log_in() -> Operation {
 
 pub(super) fn log_out() -> Operation {
     change("End the cookie's login").empty(204, "It has ended.")
+}
+
+pub(super) fn claim() -> Operation {
+    Operation::new(
+        TAG,
+        "Trade the code of a first start's link for the admin token",
+    )
+    .body::<Claim>()
+    .json::<Login>(200, "The token, which is shown this once")
+    .errors(&[401, 403, 429, 503])
+}
+
+pub(super) fn sites() -> Operation {
+    guarded("The sites").list::<ListedSite>("The file's, and then the dashboard's")
+}
+
+pub(super) fn create_site() -> Operation {
+    let operation = change("Create a site").body::<NewSite>().errors(&[409]);
+    operation.json::<NewSecret>(201, "It serves.")
+}
+
+pub(super) fn edit_site() -> Operation {
+    let operation = change("Replace a site's settings").body::<SiteSettings>();
+    operation
+        .empty(204, "They are in force.")
+        .errors(&[404, 409])
+}
+
+pub(super) fn remove_site() -> Operation {
+    let operation = change("Remove a site").errors(&[404, 409]);
+    operation.empty(204, "It is gone.")
+}
+
+pub(super) fn rotate_secret() -> Operation {
+    let operation = change("Give a site a new secret").body::<Rotation>();
+    (operation.json::<NewSecret>(200, "It works.")).errors(&[404, 409])
+}
+
+pub(super) fn setup() -> Operation {
+    let operation = guarded("How far a site's set-up has come").errors(&[404]);
+    operation.json::<Setup>(200, "Its steps and mistakes")
+}
+
+pub(super) fn access_rules() -> Operation {
+    guarded("The access rules and their hits").json::<RuleList>(200, "In order")
+}
+
+pub(super) fn replace_access_rules() -> Operation {
+    let operation = change("Replace the dashboard's access rules").body::<NewRules>();
+    operation.empty(204, "They are in force.").errors(&[409])
 }
 
 pub(super) fn status() -> Operation {

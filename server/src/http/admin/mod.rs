@@ -7,6 +7,7 @@ mod descriptions;
 mod logs;
 mod page;
 pub(crate) mod shared;
+mod sites;
 mod views;
 
 use axum::routing::get;
@@ -20,6 +21,39 @@ pub(super) fn routes() -> Table<Api<Admin>> {
     Table::new()
         .post("/admin/api/login", access::log_in, descriptions::log_in)
         .post("/admin/api/logout", access::log_out, descriptions::log_out)
+        .post("/admin/api/claim", access::claim, descriptions::claim)
+        .get("/admin/api/sites", sites::list, descriptions::sites)
+        .post("/admin/api/sites", sites::create, descriptions::create_site)
+        .put(
+            "/admin/api/sites/{key}",
+            sites::edit,
+            descriptions::edit_site,
+        )
+        .delete(
+            "/admin/api/sites/{key}",
+            sites::remove,
+            descriptions::remove_site,
+        )
+        .post(
+            "/admin/api/sites/{key}/secret",
+            sites::rotate_secret,
+            descriptions::rotate_secret,
+        )
+        .get(
+            "/admin/api/sites/{key}/setup",
+            sites::setup,
+            descriptions::setup,
+        )
+        .get(
+            "/admin/api/access-rules",
+            sites::access_rules,
+            descriptions::access_rules,
+        )
+        .put(
+            "/admin/api/access-rules",
+            sites::replace_access_rules,
+            descriptions::replace_access_rules,
+        )
         .get("/admin/api/status", views::status, descriptions::status)
         .get("/admin/api/stats", views::stats, descriptions::stats)
         .get("/admin/api/tuning", views::tuning, descriptions::tuning)

@@ -9,11 +9,13 @@ use serde::de::DeserializeOwned;
 use crate::http::error::ApiError;
 use crate::operations::access::AdminAccess;
 use crate::operations::controls::Controls;
+use crate::operations::editing::Editor;
 use crate::operations::reports::Reports;
 
 pub(crate) struct Admin {
     pub(crate) access: AdminAccess,
     pub(crate) controls: Arc<Controls>,
+    pub(crate) editor: Editor,
     pub(crate) reports: Arc<Reports>,
 }
 

@@ -205,7 +205,10 @@ const ERRORS: [(u16, &str); 10] = [
     (403, "Refused."),
     (404, "There is no such thing."),
     (408, "The body came too slowly."),
-    (409, "The session is used up, or expects another step."),
+    (
+        409,
+        "It conflicts with the present state, as when a session is used up or expects another step.",
+    ),
     (410, "The session has expired."),
     (413, "The body is over 64 KiB."),
     (429, "Too many requests. See Retry-After."),

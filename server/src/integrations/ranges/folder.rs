@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
 
 use ipnet::IpNet;
 
@@ -69,8 +70,7 @@ pub(super) fn replace(
     ranges: &[IpNet],
 ) -> Result<(), RangesError> {
     let folder = dir.join(source.kind.as_str());
-    // The suffix keeps a download from overwriting an operator's own list.
-    let path = folder.join(format!("{}.downloaded.txt", source.name));
+    let path = path_of(dir, source);
     let draft = folder.join(format!(".{:016x}.partial", rand::random::<u64>()));
     let lines: String = ranges.iter().map(|net| format!("{net}\n")).collect();
     let write = || {
@@ -85,6 +85,22 @@ pub(super) fn replace(
         let _ = fs::remove_file(&draft);
         RangesError::Io(error).at(&path)
     })
+}
+
+/// In Unix milliseconds, or `None` if the source has no list yet.
+pub(crate) fn downloaded_at(dir: &Path, source: &RangeSource) -> Option<i64> {
+    let written = path_of(dir, source).metadata().ok()?.modified().ok()?;
+    written
+        .duration_since(UNIX_EPOCH)
+        .ok()?
+        .as_millis()
+        .try_into()
+        .ok()
+}
+
+/// The suffix keeps a download from overwriting an operator's own list.
+fn path_of(dir: &Path, source: &RangeSource) -> PathBuf {
+    (dir.join(source.kind.as_str())).join(format!("{}.downloaded.txt", source.name))
 }
 
 /// Leaves out unfinished downloads, editors' backups and the files that desktops add.

@@ -19,6 +19,7 @@ use arc_swap::ArcSwap;
 use crate::config::ranges::RangeKind;
 pub(crate) use download::update;
 use error::RangesError;
+pub(crate) use folder::downloaded_at;
 pub(crate) use sources::default_sources;
 use table::Table;
 

@@ -7,6 +7,7 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 
 use super::Reports;
+use crate::flows::metrics;
 use crate::storage::counters::CountersHealth;
 
 type Gauges = Family<Vec<(&'static str, String)>, Gauge<f64, AtomicU64>>;
@@ -28,9 +29,7 @@ impl Reports {
         }
         let backlogs = self.event_backlogs(&loaded).await;
         for (consumer, waiting) in backlogs.iter().flatten() {
-            // The encoder escapes nothing, and an embedding service names its own consumers.
-            let unsafe_in_label = |c: char| c.is_control() || matches!(c, '"' | '\\');
-            let labels = vec![("consumer", consumer.replace(unsafe_in_label, "_"))];
+            let labels = vec![("consumer", metrics::label(consumer))];
             backlog.get_or_create(&labels).set(*waiting as f64);
         }
         let (version, model) = (env!("CARGO_PKG_VERSION"), loaded.model.id());

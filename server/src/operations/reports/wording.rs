@@ -23,6 +23,8 @@ pub(super) fn describe(code: &str) -> &'static str {
         "user_rate_limit" => "The user's rate limit was reached.",
         "blocked_address" => "The address is blocked for an earlier request's risk.",
         "denied_address" => "An operator has blocked the network.",
+        "refused_by_rule" => "An access rule refuses such requests.",
+        "stepped_up_by_rule" => "An access rule asks for a step-up.",
         "invalid_token" => "The token was forged, expired, spent or for another action.",
         "missing_token" => "The route needs a token, and there was none.",
         "webdriver" => "The browser declared that a program drives it.",

@@ -13,9 +13,10 @@ pub(crate) struct AuditEntry {
     #[serde(serialize_with = "time::as_iso")]
     #[schema(value_type = String, format = DateTime)]
     pub(crate) at: i64,
-    /// `login`, `block`, `allow`, `lift`, `flag`, `unflag` or `report`.
+    /// `login`, `claim`, `block`, `allow`, `lift`, `flag`, `unflag`, `report`, `create-site`,
+    /// `edit-site`, `rotate-secret`, `remove-site` or `edit-rules`.
     pub(crate) act: String,
-    /// The network, the device or the session.
+    /// The network, the device, the session, the site or the rules.
     pub(crate) subject: String,
     pub(crate) detail: String,
     /// `dashboard` or `token`.
@@ -76,8 +77,8 @@ impl Store {
         expires_at: i64,
         act: &AuditEntry,
     ) -> Result<bool, StoreError> {
-        let sql = "INSERT INTO bot_defense_admin_logins (digest, expires_at) VALUES (?, ?)";
-        self.recorded(act, sql, values![digest, expires_at]).await
+        self.recorded(act, ADD_LOGIN, values![digest, expires_at])
+            .await
     }
 
     pub(crate) async fn has_login(&self, digest: &str, now: i64) -> Result<bool, StoreError> {
@@ -86,8 +87,7 @@ impl Store {
     }
 
     pub(crate) async fn delete_login(&self, digest: &str) -> Result<(), StoreError> {
-        let sql = "DELETE FROM bot_defense_admin_logins WHERE digest = ?";
-        self.db.write(sql, values![digest]).await.map(drop)
+        self.db.write(DELETE_LOGIN, values![digest]).await.map(drop)
     }
 
     /// False, and no record, if the statement changes nothing.
@@ -97,11 +97,25 @@ impl Store {
         sql: &str,
         terms: Vec<Value>,
     ) -> Result<bool, StoreError> {
+        self.recorded_with(act, sql, terms, []).await
+    }
+
+    /// The statements in `then` run only if the first changes something.
+    pub(super) async fn recorded_with<const N: usize>(
+        &self,
+        act: &AuditEntry,
+        sql: &str,
+        terms: Vec<Value>,
+        then: [(&str, Vec<Value>); N],
+    ) -> Result<bool, StoreError> {
         let write = async {
             let mut transaction = self.db.begin().await?;
             let mut db = transaction.connection();
             let changed = db.execute(sql, terms).await? > 0;
             if changed {
+                for (sql, terms) in then {
+                    db.execute(sql, terms).await?;
+                }
                 record(&mut db, act).await?;
             }
             transaction.commit().await.map(|()| changed)
@@ -133,3 +147,7 @@ pub(super) async fn record(db: &mut Connection<'_>, act: &AuditEntry) -> sqlx::R
     ];
     db.execute(sql, terms).await.map(drop)
 }
+
+pub(super) const ADD_LOGIN: &str =
+    "INSERT INTO bot_defense_admin_logins (digest, expires_at) VALUES (?, ?)";
+pub(super) const DELETE_LOGIN: &str = "DELETE FROM bot_defense_admin_logins WHERE digest = ?";

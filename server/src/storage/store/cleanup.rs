@@ -1,6 +1,6 @@
 //! Deletes what has expired.
 
-use super::{Store, StoreError, Value, values, visits};
+use super::{Store, StoreError, Value, hourly_counts, values, visits};
 use crate::config::schema::Retention;
 
 impl Store {
@@ -56,6 +56,12 @@ impl Store {
                 "hour, site, visitor_group",
                 "hour < ?",
                 values![visits::oldest_hour(now)],
+            ),
+            (
+                "bot_defense_hourly_counts",
+                "hour, kind, subject, detail",
+                "hour < ?",
+                values![hourly_counts::oldest_hour(now)],
             ),
             ("bot_defense_admin_logins", "digest", ended, values![now]),
             ("bot_defense_network_rules", "network", ended, values![now]),

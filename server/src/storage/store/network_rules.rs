@@ -19,7 +19,6 @@ pub(crate) enum Rule {
 #[derive(Clone, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct NetworkRule {
-    #[serde(serialize_with = "as_text")]
     #[schema(value_type = String)]
     pub(crate) network: Network,
     pub(crate) rule: Rule,
@@ -85,8 +84,4 @@ impl Store {
         let sql = "DELETE FROM bot_defense_network_rules WHERE network = ?";
         self.recorded(act, sql, values![network]).await
     }
-}
-
-fn as_text<S: serde::Serializer>(network: &Network, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_str(network)
 }

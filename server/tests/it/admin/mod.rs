@@ -1,6 +1,7 @@
 //! The operator's side: the admin API, metrics, alerts and learning.
 
 mod access;
+mod access_rules;
 mod acts;
 mod alerts;
 mod figures;
@@ -9,6 +10,8 @@ mod logs;
 mod metrics;
 mod openapi;
 mod outage_alerts;
+mod setup;
+mod sites;
 
 use bot_defense_detector::Model;
 use bot_defense_protocol::evidence::Evidence;

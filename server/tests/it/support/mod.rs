@@ -10,7 +10,7 @@ use std::time::Duration;
 
 pub use client::{Api, Flow, Reply, Visitor};
 pub use evidence::{people, scripted};
-pub use process::{Process, errors, run, text};
+pub use process::{Process, errors, run, run_in, text};
 pub use server::{Policy, Server, secret_of};
 pub use storage::{Backend, Storage};
 

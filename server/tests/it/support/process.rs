@@ -3,8 +3,8 @@ use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Output, Stdio};
 
 use tempfile::TempDir;
-use tokio::io::{AsyncBufReadExt, BufReader};
-use tokio::process::{Child, Command};
+use tokio::io::{AsyncBufReadExt, BufReader, Lines};
+use tokio::process::{Child, ChildStdout, Command};
 
 use super::{Api, Policy, Storage};
 
@@ -12,6 +12,7 @@ use super::{Api, Policy, Storage};
 pub struct Process {
     api: Api,
     child: Child,
+    stdout: Lines<BufReader<ChildStdout>>,
     folder: TempDir,
 }
 
@@ -26,26 +27,45 @@ impl Process {
 
     pub async fn with_env(env: &[(&str, &str)], storage: &Storage, policy: &Policy) -> Self {
         let folder = TempDir::new().unwrap();
-        let (config, log) = (folder.path().join("policy.toml"), folder.path().join("log"));
+        let config = folder.path().join("policy.toml");
         std::fs::write(&config, policy.toml(storage)).unwrap();
-        let mut child = Command::new(BINARY)
+        let mut command = Command::new(BINARY);
+        command
             .args(["serve", "--listen", "127.0.0.1:0", "--config"])
             .arg(config)
-            .envs(env.iter().copied())
+            .envs(env.iter().copied());
+        Self::spawn(command, folder).await
+    }
+
+    /// With no flag, and no variable but those of `env`.
+    pub async fn in_folder(folder: &Path, env: &[(&str, &str)]) -> Self {
+        Self::spawn(bare(folder, &["serve"], env), TempDir::new().unwrap()).await
+    }
+
+    async fn spawn(mut command: Command, folder: TempDir) -> Self {
+        let log = folder.path().join("log");
+        let mut child = command
             .stdout(Stdio::piped())
             .stderr(std::fs::File::create(&log).unwrap())
             .kill_on_drop(true)
             .spawn()
             .unwrap();
-        let line = BufReader::new(child.stdout.take().unwrap())
-            .lines()
-            .next_line()
-            .await
-            .unwrap();
+        let mut stdout = BufReader::new(child.stdout.take().unwrap()).lines();
+        let line = stdout.next_line().await.unwrap();
         let line =
             line.unwrap_or_else(|| panic!("no start: {}", std::fs::read_to_string(log).unwrap()));
         let api = Api::new(line.strip_prefix("listening on ").unwrap().to_owned());
-        Self { api, child, folder }
+        Self {
+            api,
+            child,
+            stdout,
+            folder,
+        }
+    }
+
+    /// The next that it prints, or `None` once it has ended.
+    pub async fn line(&mut self) -> Option<String> {
+        self.stdout.next_line().await.unwrap()
     }
 
     pub fn policy_file(&self) -> PathBuf {
@@ -104,6 +124,19 @@ pub async fn run(arguments: &[&str]) -> Output {
         .output()
         .await
         .unwrap()
+}
+
+/// As [`run`], with no variable but those of `env`.
+pub async fn run_in(folder: &Path, arguments: &[&str], env: &[(&str, &str)]) -> Output {
+    let mut command = bare(folder, arguments, env);
+    command.kill_on_drop(true).output().await.unwrap()
+}
+
+fn bare(folder: &Path, arguments: &[&str], env: &[(&str, &str)]) -> Command {
+    let mut command = Command::new(BINARY);
+    command.args(arguments).current_dir(folder).env_clear();
+    command.envs(env.iter().copied());
+    command
 }
 
 /// What a command that failed has said.

@@ -1,0 +1,54 @@
+//! What access rules must satisfy, in the file and in the dashboard alike.
+
+use bot_defense_rules::access::AccessRule;
+use bot_defense_rules::names;
+
+use super::validators::{problems, unless};
+
+/// What is wrong with `rule`, by key. `earlier` are the rules before it.
+pub(crate) fn problems_of<'a>(
+    rule: &AccessRule,
+    mut earlier: impl Iterator<Item = &'a AccessRule>,
+) -> Vec<(&'static str, String)> {
+    let name = &rule.name;
+    let is_name =
+        (1..=64).contains(&name.trim().chars().count()) && !name.contains(char::is_control);
+    let is_action = |action: &String| names::is_action(action);
+    problems([
+        ("name", unless(is_name, NAME_FORM)),
+        (
+            "name",
+            unless(
+                earlier.all(|other| other.name != *name),
+                "an earlier rule has the same name",
+            ),
+        ),
+        ("effect", unless(rule.has_condition(), NO_CONDITION)),
+        (
+            "actions",
+            unless(
+                rule.actions.iter().all(is_action),
+                &format!("each must be {}", names::ACTION_FORM),
+            ),
+        ),
+        (
+            "headers",
+            unless(rule.headers.len() <= 8, "may name 8 headers at most"),
+        ),
+    ])
+}
+
+/// The keys of `rule` that only a file in `geoip_databases` can answer.
+pub(crate) fn needing_geoip(rule: &AccessRule) -> Vec<(&'static str, String)> {
+    let cure = "needs a MaxMind-format file in the setting `geoip_databases`";
+    problems([
+        ("countries", unless(rule.countries.is_empty(), cure)),
+        ("asns", unless(rule.asns.is_empty(), cure)),
+    ])
+}
+
+/// In the file, and again in the dashboard. A request may be held against all of them.
+pub(crate) const MOST_RULES: usize = 500;
+const NAME_FORM: &str = "must be 1 to 64 characters on one line";
+const NO_CONDITION: &str =
+    "the rule has no condition; to match everyone, give it the networks 0.0.0.0/0 and ::/0";

@@ -1,0 +1,133 @@
+//! The access rules that an operator edits in the dashboard, and every rule's hits.
+
+use std::collections::BTreeMap;
+
+use bot_defense_rules::access::AccessRule;
+use bot_defense_rules::time::{self, DAY_MS};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::access::Operator;
+use super::editing::{EditError, Editor};
+use crate::config::access_rules::{MOST_RULES, needing_geoip, problems_of};
+use crate::flows::loaded_config::LoadedConfig;
+use crate::storage::store::{Counted, Total};
+
+/// Every access rule. Those of the file come first.
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct RuleList {
+    /// From the policy file or the environment.
+    read_only: Vec<AccessRule>,
+    /// From the dashboard.
+    rules: Vec<AccessRule>,
+    version: i64,
+    /// By name, over the last day and all replicas.
+    hits: BTreeMap<String, Hits>,
+    /// Whether rules may name countries and AS numbers.
+    has_geoip: bool,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct Hits {
+    count: i64,
+    last_at: String,
+}
+
+/// The dashboard's rules, in order, in place of the present ones.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct NewRules {
+    rules: Vec<AccessRule>,
+    /// The one that was read. With it, another operator's change is not overwritten.
+    version: Option<i64>,
+}
+
+impl Editor {
+    pub(crate) async fn access_rules(&self) -> Result<RuleList, EditError> {
+        let loaded = self.current().await?;
+        self.counts.flush().await?;
+        let totals = self
+            .store()
+            .counted_since(Counted::Rule, self.now() - DAY_MS);
+        let hits = |total: Total| {
+            let (count, last_at) = (total.count, time::iso(total.last_at));
+            (total.subject, Hits { count, last_at })
+        };
+        Ok(RuleList {
+            read_only: loaded.file.rules.clone(),
+            rules: loaded.dashboard.rules.clone(),
+            version: loaded.dashboard.rules_version(),
+            hits: totals.await?.into_iter().map(hits).collect(),
+            has_geoip: !loaded.file.geoip_databases.is_empty(),
+        })
+    }
+
+    pub(crate) async fn replace_access_rules(
+        &self,
+        operator: &Operator,
+        NewRules { rules, version }: NewRules,
+    ) -> Result<(), EditError> {
+        let loaded = self.current().await?;
+        let present = loaded.dashboard.rules_version();
+        if version.is_some_and(|version| version != present) {
+            return Err(EditError::Stale);
+        }
+        check(&rules, &loaded).map_err(EditError::Invalid)?;
+        let (names, detail) = changes(&loaded.dashboard.rules, &rules);
+        let act = operator.entry("edit-rules", &names, detail, self.now());
+        let json = serde_json::json!(rules).to_string();
+        let saving = self.store().replace_access_rules(&json, present, &act);
+        self.finish(saving.await?, EditError::Stale).await
+    }
+}
+
+fn check(rules: &[AccessRule], loaded: &LoadedConfig) -> Result<(), String> {
+    if rules.len() > MOST_RULES {
+        return Err(format!("rules: there may be {MOST_RULES} at most"));
+    }
+    for (index, rule) in rules.iter().enumerate() {
+        // A rule whose site has gone since must not stand in the way of editing the others.
+        let is_new = !loaded.dashboard.rules.contains(rule);
+        let in_file = loaded.file.rules.iter().filter(|_| is_new);
+        let mut problems = problems_of(rule, in_file.chain(&rules[..index]));
+        if is_new && loaded.file.geoip_databases.is_empty() {
+            problems.extend(needing_geoip(rule));
+        }
+        if is_new && loaded.lacks_site_of(rule) {
+            problems.push(("site", "no site has this key".to_owned()));
+        }
+        if let Some((key, message)) = problems.first() {
+            return Err(format!("rules[{index}].{key}: {message}"));
+        }
+    }
+    Ok(())
+}
+
+/// The names of the rules that differ, and how they do.
+fn changes(old: &[AccessRule], new: &[AccessRule]) -> (String, String) {
+    let lacks =
+        |rules: &[AccessRule], rule: &AccessRule| rules.iter().all(|it| it.name != rule.name);
+    let removed = old.iter().filter(|rule| lacks(new, rule));
+    let written = new.iter().filter(|rule| !old.contains(rule)).map(|rule| {
+        let verb = if lacks(old, rule) { "added" } else { "changed" };
+        (rule.name.as_str(), format!("{verb} {}", terms(rule)))
+    });
+    let removed = removed.map(|rule| (rule.name.as_str(), format!("removed {}", rule.name)));
+    let (names, details): (Vec<_>, Vec<_>) = written.chain(removed).unzip();
+    if names.is_empty() {
+        let order: Vec<_> = new.iter().map(|rule| rule.name.as_str()).collect();
+        return (String::new(), format!("in the order {}", order.join(", ")));
+    }
+    (names.join(", "), details.join("; "))
+}
+
+/// As JSON, without the keys that say nothing.
+fn terms(rule: &AccessRule) -> serde_json::Value {
+    let mut json = serde_json::json!(rule);
+    if let Some(fields) = json.as_object_mut() {
+        fields.retain(|_, value| !["null", "false", "[]", "{}"].contains(&&*value.to_string()));
+    }
+    json
+}

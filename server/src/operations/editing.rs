@@ -1,0 +1,57 @@
+//! What the editing of sites and of access rules share.
+
+use std::sync::Arc;
+
+use super::reload::Reloader;
+use crate::flows::hourly_counts::HourlyCounts;
+use crate::flows::loaded_config::LoadedConfig;
+use crate::storage::store::{Store, StoreError};
+
+pub(crate) struct Editor {
+    pub(crate) reloader: Arc<Reloader>,
+    pub(crate) counts: Arc<HourlyCounts>,
+}
+
+/// Why nothing was changed.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum EditError {
+    #[error("{0}")]
+    Invalid(String),
+    #[error("no site has this key")]
+    UnknownSite,
+    #[error("key: another site has it")]
+    KeyTaken,
+    #[error("this site comes from the policy file or the environment: change it there")]
+    ReadOnly,
+    #[error("someone has changed the rules since you read them: read them again")]
+    Stale,
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl Editor {
+    /// With what another replica has only just stored.
+    pub(super) async fn current(&self) -> Result<Arc<LoadedConfig>, StoreError> {
+        self.reloader.follow_dashboard().await?;
+        Ok(self.reloader.config.load_full())
+    }
+
+    /// Puts a change in force if it was `stored`.
+    pub(super) async fn finish(&self, stored: bool, otherwise: EditError) -> Result<(), EditError> {
+        self.put_in_force().await;
+        stored.then_some(()).ok_or(otherwise)
+    }
+
+    /// A failure must not cost the operator a new secret. The next round then reads the change.
+    pub(crate) async fn put_in_force(&self) {
+        let _ = self.reloader.follow_dashboard().await;
+    }
+
+    pub(super) fn store(&self) -> &Store {
+        &self.reloader.store
+    }
+
+    pub(super) fn now(&self) -> i64 {
+        self.reloader.clock.now()
+    }
+}
