@@ -27,9 +27,11 @@ export async function read<T>(path: string, query?: Query): Promise<T> {
   return (await call(address(path, query), {})).json();
 }
 
-export async function change(method: string, path: string, body?: object): Promise<void> {
+/** Gives the answer's JSON, if it has any. */
+export async function change<T = void>(method: string, path: string, body?: object): Promise<T> {
   const headers = { 'bot-defense-admin': '1', 'content-type': 'application/json' };
-  await call(address(path), { method, headers, body: JSON.stringify(body) });
+  const response = await call(address(path), { method, headers, body: JSON.stringify(body) });
+  return response.status === 204 ? (undefined as T) : response.json();
 }
 
 async function call(url: string, init: RequestInit): Promise<Response> {

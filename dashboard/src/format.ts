@@ -26,3 +26,6 @@ export const confidence = (value: number): string =>
 
 export const sentence = (text: string): string =>
   `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+
+/** The items of a list that an operator has typed. */
+export const listIn = (text: string): string[] => text.split(/[\s,;]+/).filter(Boolean);

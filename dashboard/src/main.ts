@@ -6,14 +6,19 @@ import { sentence } from './format.js';
 import type { Status } from './types.js';
 import type { Context, View } from './view.js';
 import { attempts, checks } from './views/activity.js';
+import { claim } from './views/claim.js';
 import { overview } from './views/overview.js';
 import { rules } from './views/rules.js';
 import { session } from './views/session.js';
 import { signIn } from './views/sign-in.js';
+import { site } from './views/site.js';
+import { sites } from './views/sites.js';
 import { tuning } from './views/tuning.js';
 
-const TABS = { overview, attempts, checks, rules, tuning };
-const VIEWS = new Map<string, (context: Context) => View>(Object.entries({ ...TABS, session }));
+const TABS = { overview, sites, attempts, checks, rules, tuning };
+const VIEWS = new Map<string, (context: Context) => View>(
+  Object.entries({ ...TABS, session, site }),
+);
 const REFRESH_MS = 3000;
 
 const [main, nav, controls] = [find('main'), find('nav'), find('#scope')];
@@ -33,20 +38,26 @@ function place() {
 
 async function open(): Promise<void> {
   // A link may carry the token. A fragment reaches no server's log, and leaves the address here.
-  const token = new URLSearchParams(location.hash.slice(1)).get('token');
+  const carried = new URLSearchParams(location.hash.slice(1));
+  const [token, code] = [carried.get('token'), carried.get('claim')];
+  if (token || code) history.replaceState(null, '', location.pathname);
+  if (code) {
+    leaveView();
+    return present('Welcome', [claim(code, open)], false);
+  }
   if (token) {
-    history.replaceState(null, '', location.pathname);
     await change('POST', 'login', { token }).catch((error) => tell(sentence(error.message)));
   }
   const left = leaveView();
   const { name, params } = place();
   const scope = { site: params.get('site') ?? '', period: params.get('period') ?? '1h' };
   const link = (view: string, query?: Query) => `#${view}${queryString({ ...scope, ...query })}`;
-  const view = (VIEWS.get(name) ?? overview)({ scope, params, left, link, act });
+  const done = (text: string) => act(async () => {}, text);
+  const view = (VIEWS.get(name) ?? overview)({ scope, params, left, link, act, done });
   let isShown = false;
   const show = (status?: Status) => {
-    const sites = status?.sites.map(({ key }) => h('option', { value: key }, key));
-    if (sites) fill(siteChoice, h('option', { value: '' }, 'All sites'), ...sites);
+    const keys = status?.sites.map(({ key }) => h('option', { value: key }, key));
+    if (keys) fill(siteChoice, h('option', { value: '' }, 'All sites'), ...keys);
     if (isShown) return;
     isShown = true;
     [siteChoice.value, periodChoice.value] = [scope.site, scope.period];
@@ -61,6 +72,7 @@ async function open(): Promise<void> {
     try {
       const status = await read<Status>('status');
       if (left.aborted) return;
+      if (name === 'overview' && status.sites.length === 0) return location.replace('#sites');
       show(status);
       await view.refresh(status);
       trouble.textContent = '';
@@ -100,7 +112,7 @@ function present(title: string, content: HTMLElement[], isSignedIn: boolean): vo
 function askForToken(error: ApiError): void {
   leaveView();
   trouble.textContent = '';
-  present('Sign in', [signIn(error.code !== 'admin_not_configured', open)], false);
+  present('Sign in', [signIn(error.code, open)], false);
   main.querySelector('input')?.focus();
 }
 

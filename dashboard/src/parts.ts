@@ -26,6 +26,9 @@ export const theirs = (text: string | null) => text && h('bdi', { class: 'theirs
 export const field = (label: string, control: HTMLElement) =>
   h('label', { class: 'field' }, h('span', {}, label), control);
 
+export const toggle = (label: string, box: HTMLElement) =>
+  h('label', { class: 'toggle' }, box, label);
+
 export const csvLink = (text: string, name: string, query: Query = {}) =>
   h('a', { href: address(`${name}.csv`, query), download: true }, text);
 
@@ -49,6 +52,19 @@ export function form(onSubmit: () => void, ...children: Child[]): HTMLFormElemen
     onSubmit();
   });
   return element;
+}
+
+/** A form that shows its error in place, and is sent once at a time. */
+export function checkedForm(send: () => Promise<void>, ...children: Child[]): HTMLFormElement {
+  const fault = h('p', { role: 'alert', class: 'fault' });
+  let isSending = false;
+  const submit = async () => {
+    if (isSending) return;
+    [isSending, fault.textContent] = [true, ''];
+    await send().catch((error: Error) => fault.append(`Not done: ${error.message}`));
+    isSending = false;
+  };
+  return form(submit, ...children, fault);
 }
 
 export function table<Row>(name: string, columns: Column<Row>[], rows: Row[], empty: string) {

@@ -180,3 +180,57 @@ export interface Tuning {
   bots: Split;
   shadow: (WhatIf & { model: string }) | null;
 }
+
+export interface SiteSettings {
+  origins: string[];
+  strategy: string;
+  monitorOnly: boolean;
+  more: string;
+}
+
+export interface ListedSite {
+  key: string;
+  source: 'file' | 'environment' | 'dashboard';
+  settings: SiteSettings;
+  previousSecretUntil: string | null;
+}
+
+export interface NewSecret {
+  key: string;
+  secret: string;
+}
+
+export interface Setup {
+  widgetLoadedAt: string | null;
+  firstTokenAt: string | null;
+  firstSpendAt: string | null;
+  mistakes: Mistake[];
+}
+
+export interface Mistake {
+  kind: 'unlisted_origin' | 'tokens_never_spent' | 'proxy_address';
+  subject: string;
+  count: number;
+}
+
+export interface AccessRule {
+  name: string;
+  site: string | null;
+  effect: 'allow' | 'step_up' | 'refuse';
+  countOnly: boolean;
+  networks: string[];
+  addressKinds: string[];
+  countries: string[];
+  asns: number[];
+  actions: string[];
+  userAgent: string | null;
+  headers: Record<string, string>;
+}
+
+export interface RuleList {
+  readOnly: AccessRule[];
+  rules: AccessRule[];
+  version: number;
+  hits: Record<string, { count: number; lastAt: string }>;
+  hasGeoip: boolean;
+}

@@ -14,6 +14,8 @@ export interface Context {
   link(view: string, query?: Query): string;
   /** Runs `work`, shows its error or else `news`, and refreshes the view. */
   act(work: () => Promise<unknown>, news?: string): void;
+  /** Shows `news`, and refreshes the view. */
+  done(news: string): void;
 }
 
 export interface View {

@@ -14,7 +14,10 @@ const steady = {
 };
 const { server, token, optionsFor } = await setUpBackend(
   { shop: steady, watch: { ...steady, monitor_only: true } },
-  { deny_ips: ['203.0.113.9'] },
+  {
+    deny_ips: ['203.0.113.9'],
+    rules: [{ name: 'scrapers', effect: 'refuse', headers: { 'x-client': 'scraper' } }],
+  },
 );
 const BROWSER = { 'user-agent': 'Mozilla/5.0', 'accept-language': 'en' };
 const FIELD = 'bot-defense-response';
@@ -83,6 +86,14 @@ for (const [framework, start] of Object.entries(FRAMEWORKS)) {
   const logIn = (t, ...rest) => route(t, 'check', { action: 'login' }, ...rest);
   const outcome = ({ status, error }) => `${status} ${error ?? 'served'}`;
   const user = (name) => `${name}@${framework}.example`;
+
+  test(`${framework}: a rule sees a header only if the guard lists it`, async (t) => {
+    const status = async (guardOptions) => {
+      const post = await route(t, 'check', { action: 'login' }, guardOptions);
+      return (await post({}, { 'x-client': 'scraper' })).status;
+    };
+    assert.deepEqual([await status(), await status({ ruleHeaders: ['X-Client'] })], [200, 403]);
+  });
 
   test(`${framework}: a token is taken from JSON, a form or a header, once`, async (t) => {
     const post = await signUp(t);

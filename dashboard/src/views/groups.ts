@@ -26,10 +26,8 @@ export function groupsOf(sites: Site[]): Child[] {
       worst.load > 1 &&
       hint(
         'To send a group to the visible step, add ',
-        code(`"${worst.name}" = "confirmation"`),
-        ' under its site’s ',
-        code('[sites.groups]'),
-        '.',
+        code(`groups."${worst.name}" = "confirmation"`),
+        ' to its site’s settings.',
       ),
   ];
 }

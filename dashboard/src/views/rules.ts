@@ -19,6 +19,7 @@ import {
 } from '../parts.js';
 import type { Act, Device, Rule } from '../types.js';
 import type { Context, View } from '../view.js';
+import { accessRules } from './access-rules.js';
 
 const LIFETIMES: [number, string][] = [
   [600, '10 minutes'],
@@ -30,7 +31,7 @@ const LIFETIMES: [number, string][] = [
 const ACTS: Column<Act>[] = [
   ['Time', (act) => time(act.at)],
   ['Act', (act) => act.act],
-  ['Subject', (act) => act.subject],
+  ['Subject', (act) => theirs(act.subject)],
   ['Detail', (act) => theirs(act.detail), 'long'],
   ['By', (act) => `${act.via}, from ${act.network}`],
 ];
@@ -55,24 +56,27 @@ export function rules(context: Context): View {
     h('button', { class: 'primary' }, 'Set the rule'),
   );
   const meaning = hint(
-    'A rule holds on every site. A block refuses everyone in the range, bystanders too. ',
+    'It holds on every site, before any access rule. A block refuses everyone in the range, bystanders too. ',
     'Allowing skips rate limits and request risk, never verification.',
   );
   const [inForce, devices, record] = [h('div'), h('div'), h('div')];
+  const access = accessRules(context);
   return {
     title: 'Rules',
     follows: [],
     content: [
-      card('Networks', editor, meaning, inForce),
+      access.element,
+      card('Block or allow a network for a while', editor, meaning, inForce),
       card('Flagged devices', devices),
       card('What operators have done', record, hint(csvLink('Export as CSV', 'acts'))),
     ],
-    async refresh({ retentionSeconds }) {
-      if (lifetime.length === 0) lifetime.append(...lifetimes(retentionSeconds));
+    async refresh(status) {
+      if (lifetime.length === 0) lifetime.append(...lifetimes(status.retentionSeconds));
       const [ruled, flagged, acts] = await Promise.all([
         read<Rule[]>('rules'),
         read<Device[]>('devices'),
         read<Act[]>('acts'),
+        access.refresh(status),
       ]);
       const noDevice = 'None. Flag one from its session, on a site that has device_fingerprints.';
       fill(inForce, table('Rules in force', ruleColumns(context), ruled, 'No rule is in force.'));

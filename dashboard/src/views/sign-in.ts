@@ -3,8 +3,15 @@ import { h } from '../dom.js';
 import { sentence } from '../format.js';
 import { card, code, field, form, hint } from '../parts.js';
 
-export function signIn(isConfigured: boolean, onSignedIn: () => void): HTMLElement {
-  if (!isConfigured) {
+/** `refusal` is the code of the error that led here. */
+export function signIn(refusal: string, onSignedIn: () => void): HTMLElement {
+  if (refusal === 'admin_unclaimed') {
+    return card(
+      'The dashboard is not claimed yet',
+      h('p', {}, 'Open the link that the server printed when it started.'),
+    );
+  }
+  if (refusal === 'admin_not_configured') {
     return card(
       'The dashboard is off',
       h('p', {}, 'Add a secret of 32 characters or more to the policy, then load this page again.'),
@@ -23,6 +30,10 @@ export function signIn(isConfigured: boolean, onSignedIn: () => void): HTMLEleme
     { class: 'card narrow' },
     form(submit, field('Admin token', token), h('button', { class: 'primary' }, 'Sign in')),
     fault,
-    hint('It is ', code('token'), ' under ', code('[admin]'), ' in the policy file.'),
+    hint(
+      'It is the setting ',
+      code('admin.token'),
+      ', or the one you got when you claimed the server.',
+    ),
   );
 }

@@ -6,7 +6,7 @@ import type { CheckOptions, Decision } from './types.js';
 export async function check(
   site: Site,
   secret: string,
-  fieldName: string,
+  { fieldName, ruleHeaders }: { fieldName: string; ruleHeaders: string[] },
   options: CheckOptions,
 ): Promise<Decision> {
   const { action, ip, headers, requireToken, formMs, hadActivity } = options;
@@ -14,7 +14,8 @@ export async function check(
   insist(ip, "ip must be the visitor's address, and it is missing.");
   const header = (name: string) =>
     typeof headers.get === 'function' ? headers.get(name) : [Reflect.get(headers, name)].flat()[0];
-  const read = Object.fromEntries(READ_HEADERS.map((name) => [name, bounded(header(name))]));
+  const names = [...READ_HEADERS, ...ruleHeaders];
+  const read = Object.fromEntries(names.map((name) => [name, bounded(header(name), 512)]));
   const signed = signedParts(options);
   const body = JSON.stringify({
     action,

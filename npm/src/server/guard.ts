@@ -15,12 +15,13 @@ export interface Guard extends Calls {
 export function createGuard(options: GuardOptions): Guard {
   const site = siteOf(options);
   const secret = typeof options.secret === 'string' ? options.secret.trim() : '';
-  insist(secret, "secret is missing. It is the site's secret in the server's policy file.");
+  insist(secret, "secret is missing. It is the site's secret, from the dashboard or the policy.");
   insist(!/\p{Cc}/u.test(secret), 'secret has a line break or another control character in it.');
   const fieldName = options.fieldName ?? TOKEN_NAME;
+  const ruleHeaders = [options.ruleHeaders ?? []].flat().map((name) => name.toLowerCase());
   const calls: Calls = {
     spend: (token, spendOptions) => spend(site, secret, token, { ...spendOptions }),
-    check: (checkOptions) => check(site, secret, fieldName, checkOptions),
+    check: (checkOptions) => check(site, secret, { fieldName, ruleHeaders }, checkOptions),
   };
   return { ...calls, express: expressGuard(calls, fieldName), fetch: fetchGuard(calls, fieldName) };
 }

@@ -30,6 +30,8 @@ export interface GuardOptions extends CommonOptions {
   secret: string | undefined;
   /** The body's field that holds the token. By default `bot-defense-response`. */
   fieldName?: string | undefined;
+  /** The names of further headers that a check sends on, for the server's access rules. */
+  ruleHeaders?: readonly string[] | undefined;
 }
 
 export interface SpendOptions {
@@ -45,7 +47,7 @@ export interface CheckOptions {
   action: string;
   /** The visitor's address. */
   ip: string | null | undefined;
-  /** The visitor's headers. Only `user-agent`, `accept-language` and what an agent signed are sent on. */
+  /** The visitor's headers. Only `user-agent`, `accept-language`, `ruleHeaders` and what an agent signed are sent on. */
   headers: { get(name: string): string | null } | Record<string, string | string[] | undefined>;
   /** The request's method. Like `url`, it is sent on only with an agent's signature. */
   method?: string | undefined;

@@ -19,6 +19,8 @@ export interface GuardOptions extends CommonOptions {
     secret: string | undefined;
     /** The body's field that holds the token. By default `bot-defense-response`. */
     fieldName?: string | undefined;
+    /** The names of further headers that a check sends on, for the server's access rules. */
+    ruleHeaders?: readonly string[] | undefined;
 }
 export interface SpendOptions {
     /** The action that the page's gate names. */
@@ -32,7 +34,7 @@ export interface CheckOptions {
     action: string;
     /** The visitor's address. */
     ip: string | null | undefined;
-    /** The visitor's headers. Only `user-agent`, `accept-language` and what an agent signed are sent on. */
+    /** The visitor's headers. Only `user-agent`, `accept-language`, `ruleHeaders` and what an agent signed are sent on. */
     headers: {
         get(name: string): string | null;
     } | Record<string, string | string[] | undefined>;

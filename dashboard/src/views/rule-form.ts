@@ -1,0 +1,106 @@
+// The fields of one access rule.
+
+import { h } from '../dom.js';
+import { listIn } from '../format.js';
+import { choice, field, hint, toggle } from '../parts.js';
+import type { AccessRule } from '../types.js';
+
+export const EFFECTS = { refuse: 'Refuse', step_up: 'Step up', allow: 'Allow' };
+
+export const ADDRESS_KINDS: Record<string, string> = {
+  datacenter: 'Datacenter',
+  vpn: 'VPN',
+  tor: 'Tor',
+  private_relay: 'Private Relay',
+  ordinary: 'None of these',
+};
+
+export const NEW_RULE: AccessRule = {
+  name: '',
+  site: null,
+  effect: 'step_up',
+  countOnly: true,
+  networks: [],
+  addressKinds: [],
+  countries: [],
+  asns: [],
+  actions: [],
+  userAgent: null,
+  headers: {},
+};
+
+export function ruleFields(rule: AccessRule, siteKeys: string[], hasGeoip: boolean) {
+  const text = (value: string, placeholder: string, disabled = false) =>
+    h('input', { value, placeholder, disabled, spellcheck: 'false' });
+  const geoip = (values: unknown[], example: string) =>
+    text(values.join(', '), hasGeoip ? example : 'Needs geoip_databases', !hasGeoip && !values[0]);
+  const name = h('input', { value: rule.name, required: true, maxlength: 64 });
+  const keys = new Set(['', ...siteKeys, rule.site ?? '']);
+  const site = choice(
+    [...keys].map((key) => [key, key || 'All sites']),
+    rule.site ?? '',
+  );
+  const effect = choice(Object.entries(EFFECTS), rule.effect);
+  const countOnly = h('input', { type: 'checkbox', checked: rule.countOnly });
+  const networks = text(rule.networks.join(', '), '203.0.113.0/24, 2001:db8::/32');
+  const [countries, asns] = [geoip(rule.countries, 'DE, FR'), geoip(rule.asns, '64500, 64501')];
+  const actions = text(rule.actions.join(', '), 'register, login');
+  const userAgent = text(rule.userAgent ?? '', 'scrapy|python-requests');
+  const lines = Object.entries(rule.headers).map((header) => header.join(': '));
+  const placeholder = 'accept-language: ^$';
+  const headers = h('textarea', { rows: 1, placeholder, spellcheck: 'false' }, lines.join('\n'));
+  const kinds = Object.keys(ADDRESS_KINDS).map((value) =>
+    h('input', { type: 'checkbox', value, checked: rule.addressKinds.includes(value) }),
+  );
+  const row = (...fields: HTMLElement[]) => h('div', { class: 'fields' }, ...fields);
+  const element = h(
+    'fieldset',
+    {},
+    h('legend', {}, rule.name ? 'Edit the rule' : 'A new rule'),
+    row(field('Name', name), field('On', site), field('Effect', effect)),
+    row(field('Networks', networks), field('Countries', countries), field('AS numbers', asns)),
+    row(field('Actions', actions), field('User agent', userAgent), field('Headers', headers)),
+    h(
+      'div',
+      { class: 'fields', role: 'group', 'aria-label': 'Kinds of address' },
+      h('small', {}, 'Kinds of address:'),
+      ...kinds.map((box) => toggle(ADDRESS_KINDS[box.value] ?? '', box)),
+    ),
+    hint(
+      'A request must meet every condition that you fill in. User agents and headers take ',
+      'regular expressions. People at risk rely on Tor and VPNs: step them up rather than refuse them.',
+    ),
+    toggle('Count only: see what it matches before it affects anyone', countOnly),
+  );
+  const read = (): AccessRule => ({
+    name: name.value.trim(),
+    site: site.value || null,
+    effect: effect.value as AccessRule['effect'],
+    countOnly: countOnly.checked,
+    networks: listIn(networks.value),
+    addressKinds: kinds.filter((box) => box.checked).map((box) => box.value),
+    countries: listIn(countries.value),
+    asns: listIn(asns.value).map(asNumber),
+    actions: listIn(actions.value),
+    userAgent: userAgent.value.trim() || null,
+    headers: headersIn(headers.value),
+  });
+  return { element, read };
+}
+
+function asNumber(text: string): number {
+  const digits = text.replace(/^AS/i, '');
+  if (!/^\d+$/.test(digits)) throw new Error('AS numbers: expected numbers, such as 64500');
+  return Number(digits);
+}
+
+function headersIn(text: string): Record<string, string> {
+  const lines = text.split('\n').filter((line) => line.trim());
+  const pairs = lines.map((line) => {
+    const [name = '', pattern = ''] = line.split(/:(.*)/);
+    return [name.trim().toLowerCase(), pattern.trim()];
+  });
+  const headers = Object.fromEntries(pairs);
+  if (Object.keys(headers).length === lines.length) return headers;
+  throw new Error('headers: name each only once, and join its patterns with |');
+}

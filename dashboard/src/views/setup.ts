@@ -1,0 +1,74 @@
+// How far a site's set-up has come, and what is wrong with it.
+
+import { type Child, h } from '../dom.js';
+import { count, time } from '../format.js';
+import { badge, card, code, hint } from '../parts.js';
+import type { Mistake, Setup } from '../types.js';
+
+export function stepsOf(setup: Setup): HTMLElement {
+  const steps: [string, string | null, string][] = [
+    ['Widget loaded', setup.widgetLoadedAt, 'Open your page, and click in its form.'],
+    ['First token', setup.firstTokenAt, 'Submit the form.'],
+    ['First spend', setup.firstSpendAt, 'Have your backend spend the token.'],
+  ];
+  const item = ([name, at, advice]: (typeof steps)[number]) =>
+    h(
+      'li',
+      {},
+      h('b', {}, `${name} `, at ? badge('good', '✓ Done') : badge('plain', 'Waiting')),
+      h('small', {}, at ? time(at) : advice),
+    );
+  return h('ol', { class: 'steps', 'aria-label': 'Steps' }, ...steps.map(item));
+}
+
+export function mistakesOf({ mistakes }: Setup): HTMLElement[] {
+  const kinds = Object.entries(WORDS).map(([kind, words]) => {
+    const found = mistakes.filter((mistake) => mistake.kind === kind);
+    const paragraphs = found.map((mistake) => h('p', {}, ...words.finding(mistake)));
+    return found.length ? [card(words.title, ...paragraphs, hint(...words.cure()))] : [];
+  });
+  for (const element of kinds.flat()) element.classList.add('mistake');
+  return kinds.flat();
+}
+
+interface Words {
+  title: string;
+  finding(mistake: Mistake): Child[];
+  cure(): Child[];
+}
+
+const WORDS: Record<Mistake['kind'], Words> = {
+  unlisted_origin: {
+    title: 'A page’s origin is not listed',
+    finding: ({ subject }) =>
+      subject === 'null'
+        ? ['A page that was opened from a file was refused. Serve it over HTTP.']
+        : ['A page at ', h('b', {}, h('bdi', {}, subject)), ' was refused.'],
+    cure: () => [
+      'Its browser only reports a network error. If the page is this site’s, add it to the origins. ',
+      'Anyone can cause this note, so add no origin that you do not know.',
+    ],
+  },
+  tokens_never_spent: {
+    title: 'Tokens are never spent',
+    finding: (mistake) => [
+      `In the last day, ${count(mistake.count)} were given and none was spent.`,
+    ],
+    cure: () => [
+      'Until your backend spends them, a bot can post straight to it. Check its code and its secret.',
+    ],
+  },
+  proxy_address: {
+    title: 'Every visitor seems to have a proxy’s address',
+    finding: ({ subject }) => ['Visits come from ', h('b', {}, subject), ', and share its limits.'],
+    cure: () => [
+      'If that is your proxy, list it in ',
+      code('trusted_proxies'),
+      ' (',
+      code('BOT_DEFENSE_TRUSTED_PROXIES'),
+      '), and make sure that it sends the header in ',
+      code('forwarding_header'),
+      ', which is X-Forwarded-For by default.',
+    ],
+  },
+};
