@@ -1,5 +1,7 @@
-# UNTRIED: this image has never been built. From the repository's root:
+# From the repository's root:
 #   docker build --file deploy/docker/Dockerfile --tag bot-defense .
+#   docker run --publish 127.0.0.1:3005:3005 --volume bot-defense:/data bot-defense
+# The tests run its build, start and health commands, but no container engine has built it.
 
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
@@ -12,13 +14,13 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 10001 --no-create-home bot-defense \
     && install --directory --owner bot-defense --mode 700 /data
-COPY --from=build /source/target/release/bot-defense /usr/local/bin/
+COPY --from=build /source/target/release/bot-defense /usr/local/libexec/bot-defense
+COPY --chmod=755 deploy/docker/bot-defense /usr/local/bin/bot-defense
 USER 10001
-ENV BOT_DEFENSE_CONFIG=/etc/bot-defense/bot-defense.toml \
-    BOT_DEFENSE_DATA_DIR=/data \
-    BOT_DEFENSE_LISTEN=0.0.0.0:3005
+ENV BOT_DEFENSE_DATA_DIR=/data
 VOLUME /data
 EXPOSE 3005
-HEALTHCHECK CMD ["curl", "--fail", "--silent", "http://127.0.0.1:3005/health"]
+HEALTHCHECK CMD curl --fail --silent http://127.0.0.1:3005/health \
+    || curl --fail --silent "http://127.0.0.1:${PORT:-3005}/health"
 ENTRYPOINT ["bot-defense"]
 CMD ["serve"]

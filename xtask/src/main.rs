@@ -19,8 +19,12 @@ const USAGE: &str = "usage: cargo xtask COMMAND
   bench [PART...]         measure sqlite, shuffled, postgres, peers and growth; on request, soak
   check-imports           fail if files import each other in a circle, or a layer imports a higher one
   check-install           install the server and the npm package in each way that a user can
+  check-image             run the Dockerfile's build and start commands, outside a container
   build-web [BUNDLE...]   rebuild the named bundles in npm/generated, or every stale one
   check-web               fail if a bundle is older than its sources";
+
+const CHECK_IMAGE: &str =
+    "cargo test --locked --workspace --test it its_release_build -- --ignored";
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -32,6 +36,7 @@ fn main() -> Result<()> {
         ["bench", parts @ ..] => bench::run_parts(parts),
         ["check-imports"] => imports::check(),
         ["check-install"] => install::check(),
+        ["check-image"] => process::step("", CHECK_IMAGE),
         ["build-web", names @ ..] => web::build(names),
         ["check-web"] => web::check(),
         _ => bail!(USAGE),

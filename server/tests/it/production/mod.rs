@@ -1,6 +1,8 @@
 //! What an operator relies on: replicas, faults, keys, events, upgrades, proxies and embedding.
 
 mod crashes;
+#[cfg(target_os = "linux")]
+mod deployment;
 mod embedding;
 mod erasure;
 mod events;
