@@ -1,7 +1,9 @@
 //! What a site grants an agent that signs its requests, and when a signature counts.
 
+use crate::access::Access;
 use crate::counter::Op;
 use crate::request::{RiskContext, Subject};
+use crate::risk::Risk;
 use crate::site::{Rate, SHARED_ADDRESS_FACTOR};
 use crate::span::Span;
 
@@ -71,6 +73,16 @@ impl AgentRules {
     pub fn take_room(&self, request: &RiskContext<'_>) -> Op {
         let rate = self.limit.times(SHARED_ADDRESS_FACTOR);
         request.take("signatures", "", Subject::Other(&self.name), rate)
+    }
+
+    /// An agent has no score. An operator's rule can still ask it for a token.
+    pub(crate) fn risk(&self, request: &RiskContext<'_>) -> Risk {
+        let challenge = request.access == Access::StepUp && !self.replaces_token;
+        Risk {
+            challenge,
+            reasons: Vec::from_iter(challenge.then_some("stepped_up_by_rule")),
+            ..Risk::default()
+        }
     }
 
     /// Reads the agent's use of its limit, which all its addresses and actions share.

@@ -82,7 +82,7 @@ impl Check<'_> {
 
         // 2. A block, for this request's risk or an earlier one's.
         let risk = match self.agent {
-            Some(_) => Risk::default(),
+            Some(agent) => agent.risk(request),
             None => request.risk(self.form, self.info, seen),
         };
         let mut writes = request.risk_writes(&risk, reads, false);

@@ -278,6 +278,8 @@ async fn an_agent_passes_no_block_no_users_limit_and_no_demand_for_a_token() {
     let (plain, trusted) = tokio::join!(Agent::start(), Agent::start());
     let policy = Policy::default()
         .top("deny_ips = ['192.0.2.0/24']")
+        .top("[[rules]]\nname = 'a'\neffect = 'refuse'\nnetworks = ['198.18.0.1']")
+        .top("[[rules]]\nname = 'b'\neffect = 'step_up'\nnetworks = ['198.18.0.2']")
         .shop(table("plain", &plain, ""))
         .shop(table("trusted", &trusted, "replaces_token = true"));
     let server = Server::start(policy).await;
@@ -286,6 +288,9 @@ async fn an_agent_passes_no_block_no_users_limit_and_no_demand_for_a_token() {
     let verdict = async |ip, fields| server.check(ip, fields).await["action"].clone();
 
     assert_eq!(verdict("192.0.2.1", signed(&trusted)).await, "BLOCK");
+    assert_eq!(verdict("198.18.0.1", signed(&trusted)).await, "BLOCK");
+    assert_eq!(verdict("198.18.0.2", signed(&plain)).await, "CAPTCHA");
+    assert_eq!(verdict("198.18.0.2", signed(&trusted)).await, "ALLOW");
     assert_eq!(verdict(IP, demanding(&plain)).await, "CAPTCHA");
     let once = demanding(&trusted);
     assert_eq!(verdict(IP, once.clone()).await, "ALLOW");
