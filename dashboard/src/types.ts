@@ -5,6 +5,8 @@ export interface Status {
   retentionSeconds: number;
   redisDown: boolean;
   eventBacklog: number;
+  replayHorizonSeconds: number;
+  replayRetentionSeconds: number;
   sites: Site[];
   providers: Provider[];
   incidents: Incident[];

@@ -173,6 +173,13 @@ function networkColumns({ link }: Context): Column<NoisyNetwork>[] {
   ];
 }
 
+function replayHorizon({ replayHorizonSeconds: seconds, replayRetentionSeconds }: Status): Child[] {
+  const [size, unit] =
+    seconds >= 7200 ? [3600, 'hours'] : seconds >= 120 ? [60, 'minutes'] : [1, 'seconds'];
+  const short = seconds < replayRetentionSeconds && badge('warn', 'memory full');
+  return [short, ` ${count(Math.floor(seconds / size))} ${unit}`];
+}
+
 function healthOf(status: Status, sites: Site[]): Child[] {
   const row = (name: string, ...state: Child[]) =>
     h('li', {}, h('span', {}, name), h('span', {}, ...state));
@@ -193,6 +200,7 @@ function healthOf(status: Status, sites: Site[]): Child[] {
       ...(providers.length ? providers : [row('Providers', 'none configured')]),
       status.redisDown && row('Redis', badge('bad', 'down')),
       row('Events waiting', count(status.eventBacklog)),
+      row('Replays known for', ...replayHorizon(status)),
       row('Model', code(status.model)),
     ),
     ...ended.map(({ startedAt, summary }) => hint(`Ended, from ${time(startedAt)}: ${summary}`)),

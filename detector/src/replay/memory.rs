@@ -74,6 +74,15 @@ impl ReplayMemory {
         found
     }
 
+    /// If the memory is full, when the sketch that will make way for the next would have expired.
+    pub fn next_eviction(&self) -> Option<i64> {
+        let oldest = self
+            .entries
+            .front()
+            .filter(|_| self.sketches >= self.capacity)?;
+        Some(oldest.expires_at_ms)
+    }
+
     /// Remembers `sketch` until `expires_at_ms`.
     pub fn insert(&mut self, sketch: &Sketch, expires_at_ms: i64) {
         if self.capacity == 0 {

@@ -110,12 +110,11 @@ pub(super) async fn start(
         store: store.clone(),
         cache: tokens.cache.clone(),
         risk: risk.clone(),
-        replays,
+        replays: replays.clone(),
         campaigns: campaigns.clone(),
         keyring,
         provider_health: provider_health.clone(),
         tasks: tasks.clone(),
-        ids: Default::default(),
         locks: Default::default(),
     });
     let checks = Arc::new(Checks {
@@ -152,6 +151,7 @@ pub(super) async fn start(
         store: store.clone(),
         risk,
         campaigns,
+        replays,
         provider_health,
     });
     let admin = Arc::new(Admin {

@@ -60,7 +60,7 @@ impl BotDefense {
 
     /// Spends a token within the caller's transaction on the database that holds the server's
     /// tables, so that a rollback leaves it unspent. On SQLite, begin with `BEGIN IMMEDIATE`. Keep
-    /// the transaction short: other spends of the token, and writes queued behind them, wait for it.
+    /// the transaction short: other spends of the token wait for it, and on SQLite all writes do.
     pub async fn spend_in(
         &self,
         transaction: impl Into<Connection<'_>>,

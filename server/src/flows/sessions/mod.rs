@@ -1,7 +1,6 @@
 //! The routes of `docs/protocol.md`: open a session, take its steps, and read its state.
 
 pub(crate) mod caller;
-pub(crate) mod ids;
 pub(crate) mod locks;
 pub(crate) mod noscript;
 pub(crate) mod open;
@@ -22,7 +21,6 @@ use crate::base::clock::Clock;
 use crate::base::tasks::Tasks;
 use crate::storage::keys::{KeyStore, LiveKeyring};
 use crate::storage::store::{Store, StoreError};
-use ids::SessionIds;
 use locks::SessionLocks;
 use replays::Replays;
 
@@ -37,7 +35,6 @@ pub(crate) struct Sessions {
     pub(crate) keyring: LiveKeyring,
     pub(crate) provider_health: Arc<ProviderHealth>,
     pub(crate) tasks: Tasks,
-    pub(crate) ids: SessionIds,
     pub(crate) locks: SessionLocks,
 }
 
@@ -47,7 +44,7 @@ impl Sessions {
         self.keyring
             .store(Arc::new(keys.keyring(self.clock.now()).await?));
         let keep_ms = self.config.load().file.retention.replays.millis();
-        self.replays.catch_up(keep_ms).await
+        self.replays.settle(keep_ms).await
     }
 }
 

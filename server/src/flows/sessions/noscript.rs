@@ -49,7 +49,7 @@ impl Sessions {
             (self.risk.metrics).count_refusal(&site.rules.key, "wait_unavailable");
         })?;
 
-        let (id, nonce) = (self.ids.next(rand::random()), random::secret());
+        let (id, nonce) = (random::uuid(), random::secret());
         let hostname = caller.hostname(site)?.to_owned();
         let session = noscript::begin(request, id.to_string(), nonce.clone(), hostname);
         let change = Change {

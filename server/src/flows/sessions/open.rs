@@ -52,7 +52,7 @@ impl Sessions {
             _ => false,
         };
 
-        let id = self.ids.next(rand::random()).to_string();
+        let id = random::uuid().to_string();
         let mut session = opening.into_session(request, id, random::secret(), hostname, trusted);
         opening::bind_cdata(&mut session, options.cdata)?;
         if let Some(id) = options.follows

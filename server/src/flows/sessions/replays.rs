@@ -1,4 +1,8 @@
 //! The replay memory: an index in this process that follows the store's table of sketches.
+//!
+//! Only a recording that passes is worth sending again, so those have a memory of their own, which
+//! nothing else can push them out of. To flush it takes as many new passing recordings as it holds,
+//! and each of those would have earned a token by itself.
 
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -8,7 +12,7 @@ use bot_defense_detector::replay::{ReplayMemory, Sketch, Sketcher};
 use bot_defense_protocol::evidence::Evidence;
 use lru::LruCache;
 
-use crate::storage::store::{SketchRecord, Store, StoreError};
+use crate::storage::store::{SketchCursor, SketchRecord, Store, StoreError};
 
 pub(crate) struct Replays {
     store: Store,
@@ -20,19 +24,22 @@ pub(crate) struct Replays {
 }
 
 struct Known {
-    memory: ReplayMemory,
+    /// What passed, on any replica.
+    passed: ReplayMemory,
+    /// The latest of all that this replica was sent.
+    recent: ReplayMemory,
     /// By session: sketches that were remembered here but whose attempt was never stored.
-    unsaved: LruCache<String, Vec<u8>>,
+    unsaved: LruCache<String, Sketch>,
 }
 
 struct Follower {
-    position: i64,
+    cursor: SketchCursor,
     last_read: u64,
 }
 
 pub(super) enum ReplayCheck {
     TooThin,
-    New(SketchRecord),
+    New(Sketch),
     Replayed,
 }
 
@@ -42,22 +49,47 @@ impl Replays {
         key: &[u8; 32],
         capacity: usize,
     ) -> Result<Self, StoreError> {
-        let position = store.latest_sketch_id().await? - capacity as i64;
+        let writer = rand::random();
+        let cursor = store.sketch_cursor(writer, capacity).await?;
         Ok(Self {
             store,
             sketcher: Sketcher::new(key),
-            writer: rand::random(),
+            writer,
             known: Mutex::new(Known {
-                memory: ReplayMemory::new(capacity),
+                passed: ReplayMemory::new(capacity),
+                recent: ReplayMemory::new(RECENT),
                 unsaved: LruCache::sparse(MOST_UNSAVED),
             }),
             reads_begun: AtomicU64::new(0),
             follower: Follower {
-                position,
+                cursor,
                 last_read: 0,
             }
             .into(),
         })
+    }
+
+    /// How long a recording that passed is known again: `keep_ms`, unless the memory is too small.
+    pub(crate) fn horizon_ms(&self, now: i64, keep_ms: i64) -> i64 {
+        let left_ms = self
+            .known()
+            .passed
+            .next_eviction()
+            .map_or(0, |expiry| expiry - now);
+        (keep_ms - left_ms).clamp(0, keep_ms)
+    }
+
+    /// As [`Self::catch_up`], and stops looking for sketches whose transactions were rolled back.
+    pub(crate) async fn settle(&self, keep_ms: i64) -> Result<(), StoreError> {
+        let mut last_gap = self.follower.lock().await.cursor.last_gap();
+        if last_gap.is_some() && !self.store.sketches_have_settled().await? {
+            last_gap = None;
+        }
+        self.catch_up(keep_ms).await?;
+        if let Some(last) = last_gap {
+            self.follower.lock().await.cursor.close_gaps(last);
+        }
+        Ok(())
     }
 
     /// Learns every sketch that was committed before this call. Callers that overlap share a read.
@@ -71,20 +103,14 @@ impl Replays {
         tokio::task::yield_now().await;
         let this_read = self.reads_begun.fetch_add(1, Ordering::SeqCst) + 1;
         loop {
-            let rows = self
-                .store
-                .sketches(follower.position, self.writer, PAGE)
-                .await?;
+            let (rows, more) = self.store.new_sketches(&mut follower.cursor).await?;
             let mut known = self.known();
             for row in &rows {
-                follower.position = row.id;
-                if row.writer != self.writer
-                    && let Some(sketch) = Sketch::from_bytes(&row.bytes)
-                {
-                    known.memory.insert(&sketch, row.created_at + keep_ms);
+                if let Some(sketch) = Sketch::from_bytes(&row.bytes) {
+                    known.passed.insert(&sketch, row.created_at + keep_ms);
                 }
             }
-            if rows.len() < PAGE as usize {
+            if !more {
                 follower.last_read = this_read;
                 return Ok(());
             }
@@ -103,20 +129,28 @@ impl Replays {
             return Ok(ReplayCheck::TooThin);
         };
         self.catch_up(keep_ms).await?;
-        let (bytes, mut known) = (sketch.to_bytes(), self.known());
-        if known.unsaved.pop(session_id).as_ref() != Some(&bytes) {
-            if known.memory.contains(&sketch, now) {
+        let mut known = self.known();
+        if known.unsaved.pop(session_id).as_ref() != Some(&sketch) {
+            if known.recent.contains(&sketch, now) || known.passed.contains(&sketch, now) {
                 return Ok(ReplayCheck::Replayed);
             }
-            known.memory.insert(&sketch, now + keep_ms);
+            known.recent.insert(&sketch, now + keep_ms);
         }
-        let writer = self.writer;
-        Ok(ReplayCheck::New(SketchRecord { writer, bytes }))
+        Ok(ReplayCheck::New(sketch))
+    }
+
+    /// Keeps the sketch of evidence that has passed, and gives what to store for the other replicas.
+    pub(super) fn keep(&self, sketch: &Sketch, expires_at: i64) -> SketchRecord {
+        self.known().passed.insert(sketch, expires_at);
+        SketchRecord {
+            writer: self.writer,
+            bytes: sketch.to_bytes(),
+        }
     }
 
     /// Lets a session send the same evidence again, because the store failed to take it.
-    pub(super) fn allow_again(&self, session_id: &str, sketch: Vec<u8>) {
-        self.known().unsaved.put(session_id.to_owned(), sketch);
+    pub(super) fn allow_again(&self, session_id: String, sketch: Sketch) {
+        self.known().unsaved.put(session_id, sketch);
     }
 
     fn known(&self) -> MutexGuard<'_, Known> {
@@ -124,5 +158,5 @@ impl Replays {
     }
 }
 
-const PAGE: u32 = 1000;
+const RECENT: usize = 8192;
 const MOST_UNSAVED: NonZeroUsize = NonZeroUsize::MIN.saturating_add(4095);

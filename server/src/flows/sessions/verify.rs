@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use bot_defense_detector::Assessment;
+use bot_defense_detector::replay::Sketch;
 use bot_defense_protocol::evidence::Evidence;
 use bot_defense_protocol::wire::Signed;
 use bot_defense_rules::admission::Submit;
@@ -36,7 +37,9 @@ pub(crate) type SentStep = Result<Signed<Answer>, Refusal>;
 /// What scoring a step leaves to be stored with it.
 #[derive(Default)]
 struct Extras {
-    sketch: Option<SketchRecord>,
+    sketch: Option<Sketch>,
+    /// Of evidence that passed.
+    kept_sketch: Option<SketchRecord>,
     sample: TrainingSample,
     device_seen: bool,
 }
@@ -207,6 +210,10 @@ impl Sessions {
             .price(request, &admission, judged.1, step.paid)
             .await;
         let next = step.follow_judgement(submitted, judged, admission.risk, price);
+        if step.session.progress.plan.evidence_passed {
+            let until = request.now + config.file.retention.replays.millis();
+            extras.kept_sketch = (extras.sketch.as_ref()).map(|own| self.replays.keep(own, until));
+        }
         let failure = failure
             .filter(|_| step.looks_automated)
             .map(|op| op.adding(1));
@@ -310,8 +317,7 @@ impl Sessions {
             Reply::Challenged(_) => None,
             Reply::Failed(_) => Some(UserMark::Failed),
         };
-        let unsaved =
-            (extras.sketch.as_ref()).map(|sketch| (session.id.clone(), sketch.bytes.clone()));
+        let unsaved = extras.sketch.map(|sketch| (session.id.clone(), sketch));
         session.version += 1;
         let change = Change {
             session,
@@ -327,13 +333,13 @@ impl Sessions {
                 sample: extras.sample,
             }),
             events,
-            sketch: extras.sketch,
+            sketch: extras.kept_sketch,
             user: user.filter(|_| !test),
             device_seen: extras.device_seen,
         };
         let won = self.cache.commit(&self.store, change).await;
         if let (Err(_), Some((id, sketch))) = (&won, unsaved) {
-            self.replays.allow_again(&id, sketch);
+            self.replays.allow_again(id, sketch);
         }
         if !won? {
             return Err(Refusal::SessionUsed.into());

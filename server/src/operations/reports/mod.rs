@@ -17,6 +17,7 @@ use crate::flows::campaigns::Campaigns;
 use crate::flows::loaded_config::LiveConfig;
 use crate::flows::provider_health::ProviderHealth;
 use crate::flows::risk::RiskTracker;
+use crate::flows::sessions::replays::Replays;
 use crate::storage::store::{Store, StoreError};
 
 pub(crate) struct Reports {
@@ -25,6 +26,7 @@ pub(crate) struct Reports {
     pub(crate) store: Store,
     pub(crate) risk: Arc<RiskTracker>,
     pub(crate) campaigns: Arc<Campaigns>,
+    pub(crate) replays: Arc<Replays>,
     pub(crate) provider_health: Arc<ProviderHealth>,
 }
 

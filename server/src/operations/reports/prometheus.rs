@@ -39,6 +39,10 @@ impl Reports {
         registry.register("group_load", "A group's visits over its normal", groups);
         registry.register("event_backlog", "Events yet to be taken", backlog);
         registry.register("build_info", "The release and the model", build);
+        let horizon = Gauge::<i64>::default();
+        horizon.set(self.replay_horizon_seconds(&loaded));
+        let help = "How long a recording that passed is known again";
+        registry.register("replay_horizon_seconds", help, horizon);
 
         let mut flag = |name: &str, help: &str, up: bool| {
             let gauge = Gauge::<i64>::default();

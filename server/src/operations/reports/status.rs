@@ -29,6 +29,11 @@ pub(crate) struct Status {
     redis_down: bool,
     /// Events that the slowest consumer has yet to take.
     event_backlog: i64,
+    /// How long a recording that passed is known again. It is shorter than `replayRetentionSeconds`
+    /// when more have passed in that time than `server.replay_capacity`.
+    replay_horizon_seconds: i64,
+    /// `retention.replays`.
+    replay_retention_seconds: i64,
     sites: Vec<SiteStatus>,
     providers: Vec<ProviderStatus>,
     /// The latest 20, open ones first.
@@ -120,10 +125,17 @@ impl Reports {
             retention_seconds: loaded.file.retention.requests.millis() / 1000,
             redis_down: self.risk.counters.health() == CountersHealth::RedisDown,
             event_backlog: backlogs.map(|(_, waiting)| waiting).max().unwrap_or(0),
+            replay_horizon_seconds: self.replay_horizon_seconds(&loaded),
+            replay_retention_seconds: loaded.file.retention.replays.millis() / 1000,
             sites,
             providers: self.providers(&loaded).await?,
             incidents: self.store.incidents().await?,
         })
+    }
+
+    pub(super) fn replay_horizon_seconds(&self, loaded: &LoadedConfig) -> i64 {
+        let keep_ms = loaded.file.retention.replays.millis();
+        self.replays.horizon_ms(self.clock.now(), keep_ms) / 1000
     }
 
     /// Pressure comes from verification alone, so the rate of refusals is what shows an attack on checked routes.

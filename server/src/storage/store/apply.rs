@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bot_defense_rules::time::DAY_MS;
 
-use super::{Change, Connection, Value, events, sessions, users, values};
+use super::{Change, Connection, Rows, Value, events, sessions, sketches, users, values};
 
 /// Writes the changes, and tells for each whether it took effect.
 pub(crate) async fn apply(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
@@ -16,27 +16,40 @@ pub(crate) async fn apply(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx:
 
 /// A cheaper [`apply`], as no row comes back. After `false` the transaction must be rolled back.
 pub(super) async fn apply_all(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<bool> {
-    if !sessions::update_all(db, changes).await? {
+    let (update, rows) = sessions::updates(changes);
+    let wanted = rows.len() as u64;
+    // Two changes to the same version cannot both win.
+    if db.with_rows(update, rows).await? != wanted {
         return Ok(false);
     }
     insert_rows(db, changes).await.map(|()| true)
 }
 
 async fn insert_rows(db: &mut Connection<'_>, winners: &[&Change]) -> sqlx::Result<()> {
-    sessions::insert(db, winners).await?;
-    let attempts = winners.iter().filter_map(|change| attempt_row(change));
-    db.with_rows(INSERT_ATTEMPTS, attempts.collect()).await?;
-    db.with_rows(ADD_TOTALS, total_rows(winners)).await?;
-    let sketches = winners.iter().filter_map(|change| {
-        let sketch = change.sketch.as_ref()?;
-        Some(values![change.at, sketch.writer, sketch.bytes.as_slice()])
-    });
-    db.with_rows(INSERT_SKETCHES, sketches.collect()).await?;
-    events::append(db, winners).await?;
-    for change in winners {
-        users::mark(db, change).await?;
+    for (sql, rows) in consequences(winners, matches!(db, Connection::Postgres(_))) {
+        db.with_rows(sql, rows).await?;
     }
     Ok(())
+}
+
+/// All that follows once the changes have won their sessions. No two of these statements touch the
+/// same row or read each other's, so they can also run as one.
+pub(super) fn consequences(winners: &[&Change], on_postgres: bool) -> Vec<Rows> {
+    let attempts = winners.iter().filter_map(|change| attempt_row(change));
+    let totals = if on_postgres {
+        APPEND_TOTALS
+    } else {
+        ADD_TOTALS
+    };
+    let mut all = vec![
+        sessions::inserts(winners),
+        (INSERT_ATTEMPTS, attempts.collect()),
+        (totals, total_rows(winners)),
+        sketches::inserts(winners),
+        events::inserts(winners),
+    ];
+    all.extend(users::marks(winners));
+    all
 }
 
 fn attempt_row(change: &Change) -> Option<Vec<Value>> {
@@ -103,5 +116,6 @@ const ADD_TOTALS: &str = "INSERT INTO bot_defense_daily_totals AS kept \
     (day, site, outcome, detail, steps, confidence_sum) VALUES {rows} \
     ON CONFLICT (day, site, outcome, detail) DO UPDATE SET steps = kept.steps + excluded.steps, \
     confidence_sum = kept.confidence_sum + excluded.confidence_sum";
-const INSERT_SKETCHES: &str =
-    "INSERT INTO bot_defense_sketches (created_at, writer, sketch) VALUES {rows}";
+/// Replicas that added to the same rows would wait for each other's commits.
+const APPEND_TOTALS: &str = "INSERT INTO bot_defense_recent_totals \
+    (day, site, outcome, detail, steps, confidence_sum) VALUES {rows}";

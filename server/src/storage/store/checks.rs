@@ -39,11 +39,11 @@ impl Store {
         });
         let rows = rows.collect();
         let write = async {
-            let mut transaction = self.db.begin().await?;
+            let mut transaction = self.db.pools.begin_parallel().await?;
             transaction.connection().with_rows(INSERT, rows).await?;
             transaction.commit().await
         };
-        self.db.guard(write).await
+        self.db.guard_parallel(write).await
     }
 }
 

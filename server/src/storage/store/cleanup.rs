@@ -70,6 +70,9 @@ impl Store {
         for (table, key, condition, cutoffs) in sweeps {
             deleted += self.sweep(table, key, condition, cutoffs).await?;
         }
+        if self.db.is_postgres() {
+            self.db.write(FOLD_TOTALS, values![]).await?;
+        }
         Ok(deleted)
     }
 
@@ -81,28 +84,38 @@ impl Store {
         condition: &str,
         values: Vec<Value>,
     ) -> Result<u64, StoreError> {
-        let batch = format!("SELECT {key} FROM {table} WHERE {condition} LIMIT {BATCH}");
+        // A row that another transaction holds is being deleted too, or is in use again.
+        let free = if self.db.is_postgres() {
+            " FOR UPDATE SKIP LOCKED"
+        } else {
+            ""
+        };
+        let batch = format!("SELECT {key} FROM {table} WHERE {condition} LIMIT {BATCH}{free}");
         let delete = format!("DELETE FROM {table} WHERE ({key}) IN ({batch})");
-        self.delete_in_batches(&delete, values).await
+        in_batches(|| self.db.write_parallel(&delete, values.clone())).await
     }
+}
 
-    /// Repeats a statement that deletes up to [`BATCH`] rows, until there are no more.
-    pub(super) async fn delete_in_batches(
-        &self,
-        sql: &str,
-        values: Vec<Value>,
-    ) -> Result<u64, StoreError> {
-        let mut deleted = 0;
-        loop {
-            let count = self.db.write(sql, values.clone()).await?;
-            deleted += count;
-            if count < BATCH {
-                return Ok(deleted);
-            }
+/// Repeats a deletion of up to [`BATCH`] rows, until there are no more.
+pub(super) async fn in_batches<Deletion: Future<Output = Result<u64, StoreError>>>(
+    delete: impl Fn() -> Deletion,
+) -> Result<u64, StoreError> {
+    let mut deleted = 0;
+    loop {
+        let count = delete().await?;
+        deleted += count;
+        if count < BATCH {
+            return Ok(deleted);
         }
     }
 }
 
+const FOLD_TOTALS: &str = "WITH moved AS (DELETE FROM bot_defense_recent_totals RETURNING *) \
+    INSERT INTO bot_defense_daily_totals AS kept \
+    SELECT day, site, outcome, detail, SUM(steps), SUM(confidence_sum) FROM moved \
+    GROUP BY day, site, outcome, detail \
+    ON CONFLICT (day, site, outcome, detail) DO UPDATE SET steps = kept.steps + excluded.steps, \
+    confidence_sum = kept.confidence_sum + excluded.confidence_sum";
 /// An expired session is kept this long, so that its client gets 410 and not 404.
 const SESSION_GRACE_MS: i64 = 10 * 60_000;
 pub(super) const BATCH: u64 = 500;

@@ -12,7 +12,7 @@ use super::{Row, StoreError, Value};
 
 #[derive(Clone)]
 pub(crate) struct Database {
-    pools: Pools,
+    pub(super) pools: Pools,
     outages: Arc<Outages>,
 }
 
@@ -51,8 +51,34 @@ impl Database {
         .await
     }
 
-    /// Bounds the time of `work`, which writes.
+    /// As [`Self::write`], for a statement that needs no turn.
+    pub(super) async fn write_parallel(
+        &self,
+        sql: &str,
+        values: Vec<Value>,
+    ) -> Result<u64, StoreError> {
+        if !self.is_postgres() {
+            return self.write(sql, values).await;
+        }
+        let sql = format!("{sql} RETURNING 1");
+        Ok(self.guard(self.pools.fetch(&sql, values)).await?.len() as u64)
+    }
+
+    /// Bounds the time of `work`, which writes in its turn.
     pub(crate) fn guard<T>(
+        &self,
+        work: impl Future<Output = sqlx::Result<T>>,
+    ) -> impl Future<Output = Result<T, StoreError>> {
+        let access = if self.is_postgres() {
+            Access::Turns
+        } else {
+            Access::Writes
+        };
+        self.outages.guard(&self.pools, access, Box::pin(work))
+    }
+
+    /// The same for work that takes no turn, and so goes on while another replica keeps one.
+    pub(super) fn guard_parallel<T>(
         &self,
         work: impl Future<Output = sqlx::Result<T>>,
     ) -> impl Future<Output = Result<T, StoreError>> {
@@ -60,6 +86,7 @@ impl Database {
             .guard(&self.pools, Access::Writes, Box::pin(work))
     }
 
+    /// See [`Pools::begin`].
     pub(crate) async fn begin(&self) -> sqlx::Result<Transaction> {
         self.pools.begin().await
     }

@@ -2,7 +2,7 @@
 
 use bot_defense_rules::event::EventKind;
 
-use super::cleanup::BATCH;
+use super::cleanup::{BATCH, in_batches};
 use super::{Row, Store, StoreError, values};
 
 impl Store {
@@ -27,7 +27,7 @@ impl Store {
         for table in LOGS {
             let batch = format!("SELECT id FROM {table} WHERE {THEIRS} LIMIT {BATCH}");
             let delete = format!("DELETE FROM {table} WHERE id IN ({batch})");
-            erased += self.delete_in_batches(&delete, values![user, site]).await?;
+            erased += in_batches(|| self.db.write(&delete, values![user, site])).await?;
         }
         // A device that nobody else has used describes this user alone.
         let own_devices = format!(

@@ -12,6 +12,10 @@ impl StoreError {
         Self("the database does not answer".into())
     }
 
+    pub(super) fn locked() -> Self {
+        Self("another transaction holds a row that is needed".into())
+    }
+
     pub(super) fn overloaded() -> Self {
         Self("too many writes are queued".into())
     }

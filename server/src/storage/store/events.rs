@@ -5,7 +5,7 @@ use std::time::SystemTime;
 use bot_defense_rules::event::EventKind;
 use bot_defense_rules::time;
 
-use super::{Change, Connection, Row, Store, StoreError, Value, values};
+use super::{Change, Row, Rows, Store, StoreError, Value, values};
 
 /// Something that happened to a session.
 #[derive(Clone, Debug, PartialEq)]
@@ -35,7 +35,7 @@ pub(crate) struct Claim {
 impl Store {
     /// A consumer that is new starts after the latest event. Any other has its back-off cut short.
     pub(crate) async fn add_consumer(&self, name: &str) -> Result<(), StoreError> {
-        let sql = "INSERT INTO bot_defense_consumers AS kept \
+        let sql = "INSERT INTO bot_defense_subscribers AS kept \
             (name, position, failures, holder, held_until) \
             VALUES (?, (SELECT COALESCE(MAX(id), 0) FROM bot_defense_events), 0, 0, 0) \
             ON CONFLICT (name) DO UPDATE SET held_until = 0 WHERE kept.holder = 0";
@@ -50,14 +50,16 @@ impl Store {
         now: i64,
         until: i64,
     ) -> Result<Option<Claim>, StoreError> {
-        let free = "SELECT position, failures FROM bot_defense_consumers \
+        let free = "SELECT position, failures FROM bot_defense_subscribers \
                     WHERE name = ? AND (holder = ? OR held_until <= ?)";
         let Some(consumer) = self.db.read(free, values![name, holder, now]).await?.pop() else {
             return Ok(None);
         };
         let position: i64 = consumer.get("position")?;
-        let rows = self.db.read(FOLLOWING, values![position]).await?;
-        let hold = "UPDATE bot_defense_consumers SET holder = ?, held_until = ? \
+        let rows = self
+            .rows_after("bot_defense_events", COLUMNS, position, 64)
+            .await?;
+        let hold = "UPDATE bot_defense_subscribers SET holder = ?, held_until = ? \
                     WHERE name = ? AND position = ? AND (holder = ? OR held_until <= ?)";
         let terms = values![holder, until, name, position, holder, now];
         if rows.is_empty() || self.db.write(hold, terms).await? == 0 {
@@ -78,7 +80,7 @@ impl Store {
         holder: i64,
         until: i64,
     ) -> Result<(), StoreError> {
-        let sql = "UPDATE bot_defense_consumers SET held_until = ? WHERE name = ? AND holder = ?";
+        let sql = "UPDATE bot_defense_subscribers SET held_until = ? WHERE name = ? AND holder = ?";
         self.db
             .write(sql, values![until, name, holder])
             .await
@@ -93,14 +95,14 @@ impl Store {
         failures: u32,
         resume_at: i64,
     ) -> Result<(), StoreError> {
-        let sql = "UPDATE bot_defense_consumers SET position = ?, failures = ?, holder = 0, \
+        let sql = "UPDATE bot_defense_subscribers SET position = ?, failures = ?, holder = 0, \
                    held_until = ? WHERE name = ? AND position <= ?";
         let terms = values![position, failures, resume_at, name, position];
         self.db.write(sql, terms).await.map(drop)
     }
 }
 
-pub(super) async fn append(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<()> {
+pub(super) fn inserts(changes: &[&Change]) -> Rows {
     let mut rows = Vec::new();
     for Change {
         session,
@@ -123,7 +125,7 @@ pub(super) async fn append(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx
     }
     let sql = "INSERT INTO bot_defense_events \
                (created_at, name, site, session_id, user_id, details) VALUES {rows}";
-    db.with_rows(sql, rows).await.map(drop)
+    (sql, rows)
 }
 
 fn event(row: &Row) -> sqlx::Result<Event> {
@@ -137,5 +139,4 @@ fn event(row: &Row) -> sqlx::Result<Event> {
     })
 }
 
-const FOLLOWING: &str = "SELECT id, created_at, site, session_id, user_id, details \
-                         FROM bot_defense_events WHERE id > ? ORDER BY id LIMIT 64";
+const COLUMNS: &str = "id, created_at, site, session_id, user_id, details";

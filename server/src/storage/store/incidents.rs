@@ -144,7 +144,7 @@ impl Store {
     /// How many events each consumer has yet to take.
     pub(crate) async fn event_backlogs(&self) -> Result<Vec<(String, i64)>, StoreError> {
         let (first, last) = self.id_range("bot_defense_events").await?;
-        let sql = "SELECT name, position FROM bot_defense_consumers";
+        let sql = "SELECT name, position FROM bot_defense_subscribers";
         let backlog = |row: &Row| {
             // Events that have expired are no longer waiting.
             let position = row.get::<i64>("position")?.max(first - 1);

@@ -9,16 +9,17 @@ use std::time::Duration;
 use super::pools::{self, PATIENCE, Pools};
 use super::{StoreError, values};
 
-/// Reads often go on while writes cannot.
+/// Reads often go on while writes cannot, and writes while a frozen replica keeps the turn.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Access {
     Reads,
     Writes,
+    Turns,
 }
 
 /// Whether each kind of [`Access`] is being refused.
 #[derive(Default)]
-pub(super) struct Outages([AtomicBool; 2]);
+pub(super) struct Outages([AtomicBool; 3]);
 
 impl Outages {
     /// sqlx's futures are kilobytes long. Unboxed, they would swell that of every request.
@@ -34,8 +35,11 @@ impl Outages {
         }
         bounded(work).await.map_err(|error| {
             let lasting = is_stall(&error) || code(&error).as_deref() == Some(READ_ONLY);
-            let error = StoreError::from(error);
+            let (needs_connections, error) = (!is_contention(&error), StoreError::from(error));
             if lasting && !refusing.swap(true, Ordering::Relaxed) {
+                if needs_connections {
+                    pools.reconnect();
+                }
                 tracing::error!(?access, %error, "refusing until the database is back");
                 tokio::spawn(Arc::clone(self).await_recovery(pools.clone(), access));
             }
@@ -45,14 +49,16 @@ impl Outages {
 
     async fn await_recovery(self: Arc<Self>, pools: Pools, access: Access) {
         while let Err(error) = bounded(probe(&pools, access)).await {
-            // The only other holder may be the task for the other kind of access.
+            // The only other holders may be the tasks for the other kinds of access.
             let watchers = self.0.iter();
             let watchers = watchers.filter(|refusing| refusing.load(Ordering::Relaxed));
             let abandoned = Arc::strong_count(&self) <= watchers.count();
             if abandoned || matches!(error, sqlx::Error::PoolClosed) {
                 return;
             }
-            pools.reconnect();
+            if !is_contention(&error) {
+                pools.reconnect();
+            }
             tokio::time::sleep(PROBE_PAUSE).await;
         }
         self.0[access as usize].store(false, Ordering::Relaxed);
@@ -63,10 +69,10 @@ impl Outages {
 async fn probe(pools: &Pools, access: Access) -> sqlx::Result<()> {
     match access {
         Access::Reads => pools.fetch(pools::READ_PROBE, values![]).await.map(drop),
-        Access::Writes => {
-            let mut transaction = pools.begin().await?;
-            pools::touch(&mut transaction.connection()).await?;
-            transaction.commit().await
+        Access::Writes => pools.touch().await,
+        Access::Turns => {
+            pools.begin().await?.commit().await?;
+            pools.touch().await
         }
     }
 }
@@ -75,6 +81,11 @@ async fn probe(pools: &Pools, access: Access) -> sqlx::Result<()> {
 pub(super) fn is_stall(error: &sqlx::Error) -> bool {
     matches!(error, sqlx::Error::PoolTimedOut)
         || code(error).is_some_and(|code| LOCK_TIMEOUTS.contains(&code.as_str()))
+}
+
+/// PostgreSQL gave up on a statement because of another transaction. A repeat may succeed.
+pub(super) fn is_contention(error: &sqlx::Error) -> bool {
+    code(error).is_some_and(|code| CONTENTION.contains(&code.as_str()))
 }
 
 fn code(error: &sqlx::Error) -> Option<String> {
@@ -89,5 +100,7 @@ async fn bounded<T>(work: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result
 const PROBE_PAUSE: Duration = Duration::from_millis(500);
 /// PostgreSQL's, and the kinds of SQLite's "busy".
 const LOCK_TIMEOUTS: [&str; 4] = ["55P03", "5", "261", "773"];
+/// A lock's time-out, a deadlock, and a conflict under an application's stricter isolation level.
+const CONTENTION: [&str; 3] = ["55P03", "40P01", "40001"];
 /// From a PostgreSQL server that a failover has demoted, which only a new connection leaves.
 const READ_ONLY: &str = "25006";

@@ -10,7 +10,8 @@ use sqlx::postgres::{PgConnectOptions, PgPool, PgPoolOptions, Postgres};
 use sqlx::sqlite::{
     Sqlite, SqliteConnectOptions, SqliteJournalMode, SqlitePool, SqlitePoolOptions,
 };
-use sqlx::{ConnectOptions, Connection as _};
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _};
+use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use super::{Connection, Row, Value, pooler, values};
 use crate::base::private_file;
@@ -23,6 +24,8 @@ pub(super) enum Pools {
         pool: Arc<ArcSwap<PgPool>>,
         /// It is an application's, and so not ours to replace.
         borrowed: bool,
+        /// Keeps all but one connection from waiting for the turn, so that requests have the rest.
+        turn: Arc<Mutex<()>>,
     },
 }
 
@@ -45,6 +48,16 @@ impl Pools {
         }
         let pool = PgPoolOptions::new()
             .max_connections(connections)
+            // A ping would add a round trip to each statement of a busy server.
+            .test_before_acquire(false)
+            .before_acquire(|connection, about| {
+                Box::pin(async move {
+                    if about.idle_for > PING_AFTER {
+                        connection.ping().await?;
+                    }
+                    Ok(true)
+                })
+            })
             .acquire_timeout(LOCK_WAIT);
         Ok(Self::postgres(pool.connect_lazy_with(options), false))
     }
@@ -61,16 +74,18 @@ impl Pools {
             .pragma("temp_store", "MEMORY")
             .busy_timeout(LOCK_WAIT)
             .disable_statement_logging();
+        // In KiB. Ids are random, so commits go to pages all over their indexes.
+        let writing = options.clone().pragma("cache_size", "-8192");
         let pool = |size| {
             let pool = SqlitePoolOptions::new().max_connections(size);
             pool.test_before_acquire(false).acquire_timeout(PATIENCE)
         };
         // Two processes that switch a new file to WAL together can get "busy" with no wait.
-        let mut write = pool(1).connect_with(options.clone()).await;
+        let mut write = pool(1).connect_with(writing.clone()).await;
         for _ in 0..5 {
             if write.is_err() {
                 tokio::time::sleep(Duration::from_millis(100)).await;
-                write = pool(1).connect_with(options.clone()).await;
+                write = pool(1).connect_with(writing.clone()).await;
             }
         }
         Ok(Self::Sqlite {
@@ -81,10 +96,14 @@ impl Pools {
 
     pub(super) fn postgres(pool: PgPool, borrowed: bool) -> Self {
         let pool = Arc::new(ArcSwap::from_pointee(pool));
-        Self::Postgres { pool, borrowed }
+        Self::Postgres {
+            pool,
+            borrowed,
+            turn: Arc::default(),
+        }
     }
 
-    /// Reads, with no limit on its time.
+    /// Runs one statement, with no limit on its time. On SQLite it can only read.
     pub(super) async fn fetch(&self, sql: &str, values: Vec<Value>) -> sqlx::Result<Vec<Row>> {
         match self {
             Self::Sqlite { read, .. } => {
@@ -100,7 +119,7 @@ impl Pools {
                 }
                 // A statement that is not kept is prepared and run in two exchanges. Outside a
                 // transaction, a pooler could send them to different connections.
-                let mut transaction = connection.begin().await?;
+                let mut transaction = connection.begin_with(BEGIN).await?;
                 let rows = Connection::Postgres(&mut transaction)
                     .query(sql, values)
                     .await?;
@@ -109,17 +128,48 @@ impl Pools {
         }
     }
 
-    /// Waits until no other writer, on any replica, has a transaction open. So ids become visible
-    /// in order, which lets readers follow a table by its id, and writers cannot deadlock.
+    /// Waits for its turn: until no replica has another transaction open that was begun so. On
+    /// PostgreSQL, visitors' requests take no turn, and only background work and operators do.
     pub(crate) async fn begin(&self) -> sqlx::Result<Transaction> {
-        match self {
-            Self::Sqlite { write, .. } => Ok(Transaction::Sqlite(
-                write.begin_with("BEGIN IMMEDIATE").await?,
-            )),
-            Self::Postgres { pool, .. } => Ok(Transaction::Postgres(
-                pool.load_full().begin_with(BEGIN_WRITING).await?,
-            )),
+        let Self::Postgres { pool, turn, .. } = self else {
+            return self.begin_parallel().await;
+        };
+        let _turn = Some(Arc::clone(turn).lock_owned().await);
+        let begin = AssertSqlSafe(format!("{BEGIN}; {TAKE_TURN}"));
+        let transaction = pool.load_full().begin_with(begin).await?;
+        Ok(Transaction::Postgres { transaction, _turn })
+    }
+
+    /// Takes no turn, except on SQLite, which has one writer at a time.
+    pub(super) async fn begin_parallel(&self) -> sqlx::Result<Transaction> {
+        Ok(match self {
+            Self::Sqlite { write, .. } => {
+                Transaction::Sqlite(write.begin_with("BEGIN IMMEDIATE").await?)
+            }
+            Self::Postgres { pool, .. } => Transaction::Postgres {
+                transaction: pool.load_full().begin_with(BEGIN).await?,
+                _turn: None,
+            },
+        })
+    }
+
+    /// Tests that writes work. It must change a row, or the database would skip the disk.
+    pub(super) async fn touch(&self) -> sqlx::Result<()> {
+        let touch = "UPDATE bot_defense_migrations \
+                     SET applied_at = applied_at + 1 - 2 * (applied_at % 2) WHERE version =";
+        if let Self::Postgres { .. } = self {
+            let free = "SELECT version FROM bot_defense_migrations LIMIT 1 FOR UPDATE SKIP LOCKED";
+            return self
+                .fetch(&format!("{touch} ({free})"), values![])
+                .await
+                .map(drop);
         }
+        let mut transaction = self.begin().await?;
+        transaction
+            .connection()
+            .execute(&format!("{touch} 1"), values![])
+            .await?;
+        transaction.commit().await
     }
 
     /// Leaves every connection behind. One that has gone silent would keep its place in the pool
@@ -128,6 +178,7 @@ impl Pools {
         if let Self::Postgres {
             pool,
             borrowed: false,
+            ..
         } = self
         {
             let old = pool.load();
@@ -148,42 +199,40 @@ impl Pools {
     }
 }
 
-/// Tests that writes work. It must change a row, or SQLite would skip the disk.
-pub(super) async fn touch(db: &mut Connection<'_>) -> sqlx::Result<()> {
-    let sql = "UPDATE bot_defense_migrations \
-               SET applied_at = applied_at + 1 - 2 * (applied_at % 2) WHERE version = 1";
-    db.execute(sql, values![]).await.map(drop)
-}
-
 /// Rolls back when dropped.
 pub(crate) enum Transaction {
     Sqlite(sqlx::Transaction<'static, Sqlite>),
-    Postgres(sqlx::Transaction<'static, Postgres>),
+    Postgres {
+        transaction: sqlx::Transaction<'static, Postgres>,
+        _turn: Option<OwnedMutexGuard<()>>,
+    },
 }
 
 impl Transaction {
     pub(crate) fn connection(&mut self) -> Connection<'_> {
         match self {
             Self::Sqlite(transaction) => Connection::Sqlite(transaction),
-            Self::Postgres(transaction) => Connection::Postgres(transaction),
+            Self::Postgres { transaction, .. } => Connection::Postgres(transaction),
         }
     }
 
     pub(crate) async fn commit(self) -> sqlx::Result<()> {
         match self {
             Self::Sqlite(transaction) => transaction.commit().await,
-            Self::Postgres(transaction) => transaction.commit().await,
+            Self::Postgres { transaction, .. } => transaction.commit().await,
         }
     }
 }
 
 /// At a stricter level, which an application may have made the default, a writer would not see what
-/// was committed while it waited. The time-outs free the lock from a replica that has frozen or been
+/// was committed while it waited. The time-outs free the locks from a replica that has frozen or been
 /// cut off, and from one that waits for a row which an application's transaction holds.
-const BEGIN_WRITING: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
-                         SET LOCAL idle_in_transaction_session_timeout = '5s'; \
-                         SET LOCAL lock_timeout = '2s'; \
-                         SELECT pg_advisory_xact_lock(7093016468139304549)";
-const LOCK_WAIT: Duration = Duration::from_secs(2);
+const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
+                     SET LOCAL idle_in_transaction_session_timeout = '5s'; \
+                     SET LOCAL lock_timeout = '2s'";
+/// Earlier releases take this lock for every write.
+const TAKE_TURN: &str = "SELECT pg_advisory_xact_lock(7093016468139304549)";
+const PING_AFTER: Duration = Duration::from_millis(100);
+pub(super) const LOCK_WAIT: Duration = Duration::from_secs(2);
 pub(super) const READ_PROBE: &str = "SELECT version FROM bot_defense_migrations LIMIT 1";
 pub(super) const PATIENCE: Duration = Duration::from_secs(4);

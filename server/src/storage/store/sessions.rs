@@ -1,52 +1,16 @@
-//! Sessions, and the replay sketches that they leave.
+//! Sessions. Each is one row with a version.
 
 use std::collections::HashSet;
 
 use bot_defense_protocol::wire::Strategy;
 use bot_defense_rules::session::Session;
 
-use super::{Change, Connection, Row, Store, StoreError, Value, values};
-
-pub(crate) struct StoredSketch {
-    pub(crate) id: i64,
-    pub(crate) created_at: i64,
-    pub(crate) writer: i64,
-    pub(crate) bytes: Vec<u8>,
-}
+use super::{Change, Connection, Row, Rows, Store, StoreError, Value, values};
 
 impl Store {
     pub(crate) async fn session(&self, id: &str) -> Result<Option<Session>, StoreError> {
         let rows = self.db.read(SELECT, values![id]).await?;
         Ok(rows.first().map(session).transpose()?)
-    }
-
-    /// Up to `limit` sketches that follow the id `after`. Of the `reader`'s own it gives only the
-    /// table's last, which tells how far it has read.
-    pub(crate) async fn sketches(
-        &self,
-        after: i64,
-        reader: i64,
-        limit: u32,
-    ) -> Result<Vec<StoredSketch>, StoreError> {
-        let sql = "SELECT id, created_at, writer, sketch FROM bot_defense_sketches \
-                   WHERE id > ? AND (writer <> ? OR id = (SELECT MAX(id) FROM bot_defense_sketches)) \
-                   ORDER BY id LIMIT ?";
-        let rows = self.db.read(sql, values![after, reader, limit]).await?;
-        let sketch = |row: &Row| {
-            Ok(StoredSketch {
-                id: row.get("id")?,
-                created_at: row.get("created_at")?,
-                writer: row.get("writer")?,
-                bytes: row.get("sketch")?,
-            })
-        };
-        rows.iter().map(sketch).collect()
-    }
-
-    pub(crate) async fn latest_sketch_id(&self) -> Result<i64, StoreError> {
-        let sql = "SELECT id FROM bot_defense_sketches ORDER BY id DESC LIMIT 1";
-        let rows = self.db.read(sql, values![]).await?;
-        Ok(rows.first().map_or(Ok(0), |row| row.get("id"))?)
     }
 }
 
@@ -56,7 +20,7 @@ pub(crate) async fn session_in(db: &mut Connection<'_>, id: &str) -> sqlx::Resul
     rows.first().map(session).transpose()
 }
 
-pub(super) async fn insert(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<()> {
+pub(super) fn inserts(changes: &[&Change]) -> Rows {
     let sessions = changes.iter().map(|change| &change.session);
     let rows = sessions
         .filter(|session| session.version == 0)
@@ -65,7 +29,7 @@ pub(super) async fn insert(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx
             row.extend(fixed_values(session));
             row
         });
-    db.with_rows(INSERT, rows.collect()).await.map(drop)
+    (INSERT, rows.collect())
 }
 
 /// Tells for each change whether it won. One that opens a session always does.
@@ -93,15 +57,11 @@ pub(super) async fn update_each(
     Ok(applied.collect())
 }
 
-/// Tells only whether every change won. Two changes to the same version cannot both win.
-pub(super) async fn update_all(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<bool> {
+/// Each replaces the version before its own, if that is still current.
+pub(super) fn updates(changes: &[&Change]) -> Rows {
     let sessions = changes.iter().map(|change| &change.session);
-    let rows: Vec<_> = sessions
-        .filter(|session| session.version > 0)
-        .map(changing_values)
-        .collect();
-    let wanted = rows.len() as u64;
-    Ok(db.with_rows(UPDATE, rows).await? == wanted)
+    let rows = sessions.filter(|session| session.version > 0);
+    (UPDATE, rows.map(changing_values).collect())
 }
 
 fn changing_values(session: &Session) -> Vec<Value> {

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use sqlx::postgres::{PgConnection, PgRow, Postgres};
+use sqlx::postgres::{PgArguments, PgConnection, PgRow, Postgres};
+use sqlx::query::Query;
 use sqlx::sqlite::{Sqlite, SqliteConnection, SqliteRow};
 use sqlx::{AssertSqlSafe, Decode, Row as _, Type};
 
@@ -31,7 +32,7 @@ impl<'c> From<&'c mut PgConnection> for Connection<'c> {
 }
 
 macro_rules! bound {
-    ($sql:expr, $values:expr) => {
+    ($sql:expr, $values:expr, $with_array:expr) => {
         $values.into_iter().fold(
             sqlx::query(AssertSqlSafe($sql)),
             |query, value| match value {
@@ -40,9 +41,27 @@ macro_rules! bound {
                 Value::Text(text) => query.bind(text),
                 Value::Bytes(bytes) => query.bind(bytes),
                 Value::Json(json) => query.bind(json),
+                Value::Array(array) => $with_array(query, *array),
             },
         )
     };
+}
+
+fn bind_array(
+    query: Query<'_, Postgres, PgArguments>,
+    array: Array,
+) -> Query<'_, Postgres, PgArguments> {
+    match array {
+        Array::Int(numbers) => query.bind(numbers),
+        Array::Real(numbers) => query.bind(numbers),
+        Array::Text(texts) => query.bind(texts.iter().map(Option::as_deref).collect::<Vec<_>>()),
+        Array::Bytes(bytes) => query.bind(bytes),
+    }
+}
+
+/// No statement for SQLite has one.
+fn no_array<Q>(query: Q, _: Array) -> Q {
+    query
 }
 
 impl Connection<'_> {
@@ -50,11 +69,13 @@ impl Connection<'_> {
     pub(crate) async fn query(&mut self, sql: &str, values: Vec<Value>) -> sqlx::Result<Vec<Row>> {
         Ok(match self {
             Self::Sqlite(db) => {
-                let rows = bound!(sql, values).fetch_all(&mut **db).await?;
+                let rows = bound!(sql, values, no_array).fetch_all(&mut **db).await?;
                 rows.into_iter().map(Row::Sqlite).collect()
             }
             Self::Postgres(db) => {
-                let rows = bound!(numbered(sql), values).fetch_all(&mut **db).await?;
+                let rows = bound!(numbered(sql), values, bind_array)
+                    .fetch_all(&mut **db)
+                    .await?;
                 rows.into_iter().map(Row::Postgres).collect()
             }
         })
@@ -63,12 +84,12 @@ impl Connection<'_> {
     /// As [`Self::query`], giving the number of rows changed.
     pub(crate) async fn execute(&mut self, sql: &str, values: Vec<Value>) -> sqlx::Result<u64> {
         Ok(match self {
-            Self::Sqlite(db) => bound!(sql, values)
+            Self::Sqlite(db) => bound!(sql, values, no_array)
                 .execute(&mut **db)
                 .await?
                 .rows_affected(),
             Self::Postgres(db) => {
-                let query = bound!(numbered(sql), values);
+                let query = bound!(numbered(sql), values, bind_array);
                 query.execute(&mut **db).await?.rows_affected()
             }
         })
@@ -143,7 +164,45 @@ pub(crate) enum Value {
     Text(Option<Arc<str>>),
     Bytes(Option<Vec<u8>>),
     Json(serde_json::Value),
+    /// For PostgreSQL alone.
+    Array(Box<Array>),
 }
+
+#[derive(Clone, Debug)]
+pub(crate) enum Array {
+    Int(Vec<Option<i64>>),
+    Real(Vec<Option<f64>>),
+    Text(Vec<Option<Arc<str>>>),
+    Bytes(Vec<Option<Vec<u8>>>),
+}
+
+impl Array {
+    /// `None` if there is no row, or the rows' types differ.
+    pub(super) fn columns(rows: Vec<Vec<Value>>) -> Option<Vec<Self>> {
+        let empty = |value: &Value| match value {
+            Value::Int(_) => Self::Int(Vec::new()),
+            Value::Real(_) => Self::Real(Vec::new()),
+            Value::Bytes(_) => Self::Bytes(Vec::new()),
+            _ => Self::Text(Vec::new()),
+        };
+        let mut columns: Vec<_> = rows.first()?.iter().map(empty).collect();
+        for row in rows {
+            for cell in columns.iter_mut().zip(row) {
+                match cell {
+                    (Self::Int(column), Value::Int(number)) => column.push(number),
+                    (Self::Real(column), Value::Real(number)) => column.push(number),
+                    (Self::Text(column), Value::Text(text)) => column.push(text),
+                    (Self::Bytes(column), Value::Bytes(bytes)) => column.push(bytes),
+                    _ => return None,
+                }
+            }
+        }
+        Some(columns)
+    }
+}
+
+/// A statement, and the rows for its `VALUES {rows}`.
+pub(super) type Rows = (&'static str, Vec<Vec<Value>>);
 
 impl Value {
     /// JSON for a text column.
@@ -168,6 +227,7 @@ conversions! {
     u32 => |number| Self::Int(Some(number.into())),
     u8 => |number| Self::Int(Some(number.into())),
     bool => |flag| Self::Int(Some(flag.into())),
+    Array => |array| Self::Array(Box::new(array)),
     f64 => |number| Self::Real(Some(number)),
     &[u8] => |bytes| Self::Bytes(Some(bytes.to_vec())),
     &str => |text| Some(text).into(),

@@ -2,7 +2,6 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::hash::Hash;
 use std::ops::AddAssign;
 use std::time::{Duration, Instant};
 
@@ -125,24 +124,28 @@ impl Store {
     ) -> Result<i64, StoreError> {
         let (columns, table) = (T::COLUMNS, T::TABLE);
         let (_, last) = self.id_range(table).await?;
-        let following = format!("SELECT {columns} FROM {table} WHERE id > ? ORDER BY id LIMIT ?");
+        let name = &format!("tally:{table}");
+        let mut batch = SMALLEST_BATCH;
         loop {
             let _lock = self.tallying.lock().await;
-            let cursor = self.db.read(POSITION, values![table]).await?;
+            let cursor = self.db.read(POSITION, values![name]).await?;
             let position = cursor.first().map_or(Ok(last), |row| row.get("position"))?;
             if position >= last || !in_time() {
                 return Ok((last - position).max(0));
             }
-            let rows = self.db.read(&following, values![position, BATCH]).await?;
+            batch = batch.max((last - position) / 32).min(LARGEST_BATCH);
+            let rows = self.rows_after(table, columns, position, batch).await?;
             let rows: Vec<T> = rows.iter().map(T::read).collect::<sqlx::Result<_>>()?;
             let mut tallies = Tallies::default();
             rows.iter().for_each(|row| count(&mut tallies, row));
-            let reached = rows.last().map_or(last, T::id);
+            let Some(reached) = rows.last().map(T::id) else {
+                return Ok(last - position);
+            };
             let write = async {
                 let mut transaction = self.db.begin().await?;
                 let mut db = transaction.connection();
                 if db
-                    .execute(ADVANCE, values![reached, table, position])
+                    .execute(ADVANCE, values![reached, name, position])
                     .await?
                     > 0
                 {
@@ -183,12 +186,12 @@ pub(super) async fn add(
     Ok(())
 }
 
-/// Adds each minute to every period that still covers it.
-fn in_every_span<Name: Clone + Eq + Hash, Amount: AddAssign + Copy + Default>(
+/// Adds each minute to every period that still covers it. In order, neighbouring rows share pages.
+fn in_every_span<Name: Clone + Ord, Amount: AddAssign + Copy + Default>(
     by_minute: HashMap<(i64, &str, Name), Amount>,
     now: i64,
 ) -> impl Iterator<Item = ((i64, i64, &str, Name), Amount)> {
-    let mut sums = HashMap::<_, Amount>::new();
+    let mut sums = BTreeMap::<_, Amount>::new();
     for ((minute, site, name), amount) in by_minute {
         let covers = |period: &Period| minute >= period.window(None, now).from;
         for period in Period::ALL.into_iter().filter(covers) {
@@ -203,8 +206,9 @@ fn selection(window: Window<'_>, kind: Kind) -> Vec<Value> {
     values![window.span, kind.as_str(), window.from, window.site]
 }
 
-/// Requests wait while a batch is written, so batches are small.
-const BATCH: i64 = 500;
+/// On SQLite, requests wait while a batch is written, so batches are small unless much is waiting.
+const SMALLEST_BATCH: i64 = 128;
+const LARGEST_BATCH: i64 = 500;
 const NOISIEST: usize = 10;
 const AT_A_TIME: usize = 64;
 const OLD: &str = "span = ? AND bucket < ?";

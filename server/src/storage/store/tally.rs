@@ -7,7 +7,7 @@ use bot_defense_detector::Outcome;
 use super::{LoggedCheck, LoggedStep, Period};
 
 /// What a tally counts. Its name is the words given here, with spaces between.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Kind {
     /// One of the names that the figures add up.
     Outcome,

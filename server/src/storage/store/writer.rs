@@ -1,12 +1,14 @@
 //! Group commit: the changes that arrive during one commit share the next.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, oneshot};
 
 use super::apply::{apply, apply_all};
 use super::changes::Job;
-use super::{Change, Database, Store, StoreError, pools, values};
+use super::pools::{self, LOCK_WAIT};
+use super::{Change, Database, Store, StoreError, at_once, outage, values};
 
 impl Store {
     /// `db` must have been migrated. The writer runs until the last clone is dropped.
@@ -45,36 +47,71 @@ impl Store {
 async fn run(db: Database, mut queue: mpsc::Receiver<Job>) {
     let mut jobs = Vec::new();
     while queue.recv_many(&mut jobs, LARGEST_BATCH).await > 0 {
-        let result = db.guard(write(&db, &jobs)).await;
-        let mut applied = result.iter().flatten().copied();
-        for Job { change, reply } in jobs.drain(..) {
-            let won = change.is_some() && applied.next() == Some(true);
-            // Before the reply, so that a caller who kept a handle has the only one.
-            drop(change);
-            let _ = reply.send(result.as_ref().map(|_| won).map_err(Clone::clone));
+        match db.guard_parallel(write(&db, &jobs)).await.transpose() {
+            Some(result) => answer(jobs.drain(..), result),
+            // Only the changes that need the locked row should wait for it.
+            None => jobs
+                .drain(..)
+                .for_each(|job| drop(tokio::spawn(run_alone(db.clone(), job)))),
         }
     }
 }
 
-async fn write(db: &Database, jobs: &[Job]) -> sqlx::Result<Vec<bool>> {
+async fn run_alone(db: Database, job: Job) {
+    let (jobs, began) = ([job], Instant::now());
+    let result = loop {
+        match db.guard_parallel(write(&db, &jobs)).await.transpose() {
+            Some(result) => break result,
+            None if began.elapsed() >= LOCK_WAIT => break Err(StoreError::locked()),
+            None => tokio::time::sleep(RETRY_PAUSE).await,
+        }
+    };
+    answer(jobs.into_iter(), result);
+}
+
+fn answer(jobs: impl Iterator<Item = Job>, result: Result<Vec<bool>, StoreError>) {
+    let mut applied = result.iter().flatten().copied();
+    for Job { change, reply } in jobs {
+        let won = change.is_some() && applied.next() == Some(true);
+        // Before the reply, so that a caller who kept a handle has the only one.
+        drop(change);
+        let _ = reply.send(result.as_ref().map(|_| won).map_err(Clone::clone));
+    }
+}
+
+/// `None` if nothing was written, because another transaction holds a row.
+async fn write(db: &Database, jobs: &[Job]) -> sqlx::Result<Option<Vec<bool>>> {
     let changes: Vec<_> = jobs
         .iter()
         .filter_map(|job| job.change.as_deref())
         .collect();
+    let applied = async {
+        if changes.len() < jobs.len() {
+            db.pools.touch().await?;
+        }
+        match db.is_postgres() {
+            true => at_once::commit(&db.pools, &changes).await,
+            false => in_a_transaction(db, &changes).await,
+        }
+    };
+    match applied.await {
+        Err(error) if outage::is_contention(&error) => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+async fn in_a_transaction(db: &Database, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
     let mut transaction = db.begin().await?;
-    let applied = if apply_all(&mut transaction.connection(), &changes).await? {
+    let applied = if apply_all(&mut transaction.connection(), changes).await? {
         vec![true; changes.len()]
     } else {
         // Some change has lost a race, which is rare. Start again, and find out which.
         drop(transaction);
         transaction = db.begin().await?;
-        apply(&mut transaction.connection(), &changes).await?
+        apply(&mut transaction.connection(), changes).await?
     };
-    if changes.len() < jobs.len() {
-        pools::touch(&mut transaction.connection()).await?;
-    }
-    transaction.commit().await?;
-    Ok(applied)
+    transaction.commit().await.map(|()| applied)
 }
 
 const LARGEST_BATCH: usize = 256;
+const RETRY_PAUSE: Duration = Duration::from_millis(200);

@@ -10,6 +10,7 @@ mod logs;
 mod metrics;
 mod openapi;
 mod outage_alerts;
+mod replays;
 mod setup;
 mod sites;
 

@@ -12,6 +12,7 @@ mod layer;
 mod limits;
 mod logs;
 mod outages;
+mod parallel;
 mod pgbouncer;
 mod plans;
 mod proxies;

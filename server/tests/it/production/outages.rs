@@ -1,15 +1,10 @@
 //! With no store: quick refusals, never a token, and recovery with no restart.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use bot_defense_testkit::Relay;
 use futures_util::future::join_all;
 use serde_json::{Value, json};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
-use tokio_util::task::AbortOnDropHandle;
 
 use super::rig::{self, ADDRESS, Console, NO_LIMITS, in_time, moved, two_replicas};
 use crate::support::{Backend, Flow, Policy, Process, Reply, Storage, eventually};
@@ -79,18 +74,17 @@ async fn sqlite_has_no_room() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_connection_goes_silent_in_the_middle_of_a_write() {
     let storage = Storage::new(Backend::Postgres).await;
-    let mut url: url::Url = storage.postgres.as_ref().unwrap().url().parse().unwrap();
-    let relay = Relay::to(url.port().unwrap()).await;
-    url.set_port(Some(relay.port)).unwrap();
+    let relay = Relay::to(storage.postgres.as_ref().unwrap(), Duration::ZERO);
+    let url = relay.url();
     let policy = format!("database_url = \"{url}\"\n[server]\ndatabase_connections = 2");
     let folder = Storage::new(Backend::Sqlite).await;
     let cut_off = Process::start(&folder, &Policy::default().top(policy)).await;
     let other = Process::start(&storage, &Policy::default()).await;
     let (flow, body) = rig::one_step_from_a_token(&cut_off).await;
 
-    // Each silent connection holds the writers' turn, and the two would be this replica's whole pool.
+    // The two silent connections would be this replica's whole pool.
     for _ in 0..2 {
-        relay.swallow_a_commit.store(true, Ordering::SeqCst);
+        relay.hold("token_digest", "token_digest");
         let cut = in_time(flow.send("verify-work", &body)).await;
         assert_eq!(cut.error(), (503, "unavailable"));
         for replica in [&other, &cut_off] {
@@ -201,55 +195,5 @@ impl Site {
                 == 2
         })
         .await;
-    }
-}
-
-/// Stands for the network between a replica and PostgreSQL.
-struct Relay {
-    port: u16,
-    /// The next connection to send a `COMMIT` stays open and carries nothing more.
-    swallow_a_commit: Arc<AtomicBool>,
-    _task: AbortOnDropHandle<()>,
-}
-
-impl Relay {
-    async fn to(target: u16) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let (port, swallow) = (listener.local_addr().unwrap().port(), Arc::default());
-        let swallow_a_commit = Arc::clone(&swallow);
-        let task = tokio::spawn(async move {
-            let mut connections = JoinSet::new();
-            while let Ok((client, _)) = listener.accept().await {
-                connections.spawn(carry(client, target, Arc::clone(&swallow)));
-            }
-        });
-        Self {
-            port,
-            swallow_a_commit,
-            _task: AbortOnDropHandle::new(task),
-        }
-    }
-}
-
-async fn carry(
-    mut client: TcpStream,
-    target: u16,
-    swallow: Arc<AtomicBool>,
-) -> std::io::Result<()> {
-    let mut server = TcpStream::connect(("127.0.0.1", target)).await?;
-    let (mut up, mut down) = (vec![0; 8192], vec![0; 8192]);
-    loop {
-        let (to, bytes) = tokio::select! {
-            read = client.read(&mut up) => (&mut server, &up[..read?]),
-            read = server.read(&mut down) => (&mut client, &down[..read?]),
-        };
-        if bytes.is_empty() {
-            return Ok(());
-        }
-        if bytes.windows(7).any(|word| word == b"COMMIT\0") && swallow.swap(false, Ordering::SeqCst)
-        {
-            std::future::pending::<()>().await;
-        }
-        to.write_all(bytes).await?;
     }
 }

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use bot_defense::Spend;
 use bot_defense_protocol::evidence::Evidence;
 use bot_defense_testkit::postgres;
 use bot_defense_testkit::stand_ins::Issuer;
@@ -129,6 +130,11 @@ async fn use_everything(server: &Server, issuer: &Issuer) {
     });
     join_all(visits).await;
     assert_eq!(rig::in_time(events.take(96).count()).await, 96);
+    let spend = Spend::new("shop", server.visitor(ADDRESS).token().await).user_id("ada");
+    let Console::Postgres(mut db) = Console::to(&server.storage).await else {
+        unreachable!()
+    };
+    server.defense.spend_in(&mut db, &spend).await.unwrap();
     eventually("it is ready", async || {
         rig::ready(server).await.status == 200
     })
@@ -149,7 +155,13 @@ async fn sqlite_scans_nothing(statements: impl Iterator<Item = &str>) {
     let Console::Sqlite(mut db) = Console::to(&server.storage).await else {
         unreachable!()
     };
-    for sql in statements.filter(|sql| GROWING.iter().any(|table| sql.contains(table))) {
+    // SQLite runs a batch's statements one by one, as a spend in an application's transaction does.
+    let shared = statements.filter(|sql| !sql.contains("unnest(") && !sql.contains("ANY("));
+    for sql in shared
+        .chain(SQLITE_ONLY)
+        .filter(|sql| GROWING.iter().any(|table| sql.contains(table)))
+    {
+        let sql = sql.replace(" FOR UPDATE SKIP LOCKED", "");
         let explain = sqlx::raw_sql(AssertSqlSafe(format!("EXPLAIN QUERY PLAN {sql}")));
         for row in explain.fetch_all(&mut db).await.unwrap() {
             let step: &str = row.get("detail");
@@ -193,6 +205,13 @@ fn rows_read(node: &Value) -> f64 {
     (number("Actual Rows") + number("Rows Removed by Filter")) * number("Actual Loops")
 }
 
+const SQLITE_ONLY: [&str; 2] = [
+    "SELECT id, created_at, writer, sketch FROM bot_defense_sketches WHERE id > 1 \
+     AND (writer <> 2 OR id = (SELECT MAX(id) FROM bot_defense_sketches)) ORDER BY id LIMIT 3",
+    "WITH changed (failed_user, failed_site) AS (VALUES ('a', 'b'), ('c', 'd')) \
+     UPDATE bot_defense_users SET streak = 0 FROM changed \
+     WHERE user_id = failed_user AND site = failed_site",
+];
 /// A page of sketches is the largest read that is meant.
 const MOST_ROWS: f64 = 1000.0;
 const GROWING: [&str; 8] = [

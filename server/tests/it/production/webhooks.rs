@@ -170,7 +170,7 @@ async fn a_slow_delivery_keeps_its_claim_so_that_no_other_replica_repeats_it() {
     receiver.wait_for_calls(1).await;
     server.advance(20);
     let held = format!(
-        "bot_defense_consumers WHERE holder <> 0 AND held_until > {}",
+        "bot_defense_subscribers WHERE holder <> 0 AND held_until > {}",
         server.now_ms()
     );
     eventually("the claim is renewed", async || {
@@ -183,7 +183,7 @@ async fn a_slow_delivery_keeps_its_claim_so_that_no_other_replica_repeats_it() {
 /// How long the server will leave the receiver alone, once it has called it so many times.
 async fn pause_after(server: &Server, receiver: &Host, calls: usize) -> i64 {
     receiver.wait_for_calls(calls).await;
-    let paused = "bot_defense_consumers WHERE holder = 0";
+    let paused = "bot_defense_subscribers WHERE holder = 0";
     eventually("the claim ends", async || {
         server.storage.count(paused).await == 1
     })
@@ -191,7 +191,7 @@ async fn pause_after(server: &Server, receiver: &Host, calls: usize) -> i64 {
     assert_eq!(receiver.calls().len(), calls);
     let until = server
         .storage
-        .texts("SELECT CAST(held_until AS TEXT) FROM bot_defense_consumers")
+        .texts("SELECT CAST(held_until AS TEXT) FROM bot_defense_subscribers")
         .await;
     until[0].parse::<i64>().unwrap() - server.now_ms()
 }
