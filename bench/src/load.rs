@@ -34,15 +34,23 @@ impl Answer {
     }
 }
 
-/// Sends every request, and gives the answers in order. With `gap`, requests are due at that
+/// Sends every request to any of `addresses`, and gives the answers in order. With `gap`, requests are due at that
 /// interval, and latency counts from when one was due, so that a stall is not hidden.
 pub(crate) async fn send(
-    address: SocketAddr,
+    addresses: &[SocketAddr],
     requests: &[Vec<u8>],
     gap: Option<Duration>,
 ) -> Result<Vec<Answer>> {
-    ensure!(address.ip().is_loopback(), "load goes to loopback alone");
-    let streams = try_join_all((0..CONNECTIONS).map(|_| TcpStream::connect(address))).await?;
+    let is_local = |address: &SocketAddr| address.ip().is_loopback();
+    ensure!(
+        addresses.iter().all(is_local),
+        "load goes to loopback alone"
+    );
+    let targets = addresses
+        .iter()
+        .cycle()
+        .take(CONNECTIONS.min(requests.len()));
+    let streams = try_join_all(targets.map(TcpStream::connect)).await?;
     let (next, started) = (Cell::new(0), Instant::now());
     let converse = async |mut stream: TcpStream| {
         stream.set_nodelay(true)?;

@@ -22,7 +22,7 @@ pub(crate) const FLOOR: Peer = Peer {
     name: "floor",
     in_node: false,
     spends: true,
-    flows: 20_000,
+    flows: 15_000,
 };
 pub(crate) const PEERS: [Peer; 4] = [
     Peer {
@@ -73,7 +73,8 @@ impl Peer {
         let challenges = subject
             .timed(&vec![post("/challenge", "", "{}"); self.flows], &mut tally)
             .await?;
-        let solutions = load::send(subject.address, &forward("/solve", &challenges), None).await?;
+        let solutions =
+            load::send(&[subject.address], &forward("/solve", &challenges), None).await?;
         let mut last = subject
             .timed(&forward("/verify", &solutions), &mut tally)
             .await?;

@@ -22,8 +22,7 @@ pub(crate) struct Tally {
     pub(crate) completed: usize,
     pub(crate) attempted: usize,
     pub(crate) wall: Duration,
-    /// Of each timed part, in order.
-    pub(crate) cpu: Vec<Duration>,
+    pub(crate) cpu: Duration,
     /// Of the verify request.
     pub(crate) latencies: Vec<Duration>,
 }
@@ -54,10 +53,10 @@ impl Subject {
         tally: &mut Tally,
     ) -> Result<Vec<Answer>> {
         let (cpu, started) = (self.cpu()?, Instant::now());
-        let answers = load::send(self.address, requests, None).await?;
+        let answers = load::send(&[self.address], requests, None).await?;
         tally.wall += started.elapsed();
         self.settle().await?;
-        tally.cpu.push(self.cpu()? - cpu);
+        tally.cpu += self.cpu()? - cpu;
         Ok(answers)
     }
 
@@ -82,14 +81,27 @@ impl Subject {
     }
 
     pub(crate) fn cpu(&self) -> Result<Duration> {
-        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.pid))?;
-        let after_name = stat.rsplit(')').next().unwrap_or_default();
-        let user_and_system = after_name.split_whitespace().skip(11).take(2);
-        Ok(TICK
-            * user_and_system
-                .map(str::parse::<u32>)
-                .sum::<Result<u32, _>>()?)
+        cpu_of(self.pid)
     }
+}
+
+/// The CPU time of all the machine's processes but this one.
+pub(crate) fn cpu_of_others() -> Result<Duration> {
+    let stat = std::fs::read_to_string("/proc/stat")?;
+    let times: Vec<_> = stat.split_whitespace().skip(1).take(7).collect();
+    // The fourth and fifth are idle.
+    let busy = ticks(times[..3].iter().chain(&times[5..]).copied())?;
+    Ok(busy.saturating_sub(cpu_of(std::process::id())?))
+}
+
+fn cpu_of(pid: u32) -> Result<Duration> {
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat"))?;
+    let after_name = stat.rsplit(')').next().unwrap_or_default();
+    ticks(after_name.split_whitespace().skip(11).take(2))
+}
+
+fn ticks<'a>(counts: impl Iterator<Item = &'a str>) -> Result<Duration> {
+    Ok(TICK * counts.map(str::parse::<u32>).sum::<Result<u32, _>>()?)
 }
 
 impl Tally {
@@ -98,12 +110,7 @@ impl Tally {
     }
 
     pub(crate) fn cpu_micros(&self) -> f64 {
-        self.cpu_micros_by_part().iter().sum()
-    }
-
-    pub(crate) fn cpu_micros_by_part(&self) -> Vec<f64> {
-        let each = |cpu: &Duration| cpu.as_secs_f64() * 1e6 / self.completed as f64;
-        self.cpu.iter().map(each).collect()
+        self.cpu.as_secs_f64() * 1e6 / self.completed as f64
     }
 
     /// p50 and p99 in milliseconds.

@@ -10,6 +10,7 @@ use altcha::{
 use axum::routing::post;
 use axum::serve::ListenerExt;
 use axum::{Json, Router};
+use bot_defense_protocol::hashwx::HashWxPuzzles;
 use bot_defense_protocol::signing::{PublicKey, SessionKey};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -29,7 +30,7 @@ async fn main() -> anyhow::Result<()> {
     Ok(axum::serve(socket.tap_io(|stream| drop(stream.set_nodelay(true))), app).await?)
 }
 
-/// Three empty requests, one strict Ed25519 verify and one sign.
+/// Three empty requests, one strict Ed25519 verify, the check of a HashWX answer, and one sign.
 fn floor() -> Router {
     let key = SessionKey::from_seed(&rand::random());
     let message = [0; 256];
@@ -40,7 +41,13 @@ fn floor() -> Router {
     let empty = post(async || r#"{"success":true}"#);
     let verify = async move || {
         std::hint::black_box(key.sign(&message));
-        let success = public.is_some_and(|public| public.has_signed(&message, &signature));
+        let puzzles = HashWxPuzzles {
+            seed: rand::random(),
+            count: 64,
+            difficulty: 1,
+        };
+        let success = public.is_some_and(|public| public.has_signed(&message, &signature))
+            && puzzles.passes_check(&[0; 4 * 64], rand::random());
         format!(r#"{{"success":{success}}}"#)
     };
     let routes = ["/challenge", "/solve", "/spend"].into_iter();
