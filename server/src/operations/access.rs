@@ -79,17 +79,6 @@ impl AdminAccess {
             AdminToken::Claimed(kept) => (digest(&token_digest(given)), digest(&kept)),
         };
         let right = bool::from(given.ct_eq(&token));
-        self.count_guess(right, address).await?;
-        if !right {
-            let network = address::network(address).to_string();
-            tracing::warn!(network, "a wrong admin token was tried");
-            return Err(Denial::Wrong);
-        }
-        let via = "token";
-        Ok(Operator { via, address })
-    }
-
-    async fn count_guess(&self, right: bool, address: IpAddr) -> Result<(), Denial> {
         let visitor = address::visitor(address).to_string();
         let guesses = Op {
             key: self.hasher.short(&[b"admin guesses", visitor.as_bytes()]),
@@ -103,7 +92,13 @@ impl AdminAccess {
             let for_ms = GUESS_WINDOW_MS;
             return Err(Denial::TooManyTries { for_ms });
         }
-        Ok(())
+        if !right {
+            let network = address::network(address).to_string();
+            tracing::warn!(network, "a wrong admin token was tried");
+            return Err(Denial::Wrong);
+        }
+        let via = "token";
+        Ok(Operator { via, address })
     }
 
     pub(crate) async fn operator_with_login(
@@ -173,8 +168,7 @@ impl AdminAccess {
         if !matches!(self.admin_token(), Err(Denial::Unclaimed)) {
             return Err(Denial::DeadLink);
         }
-        // Counted first, so that guesses cannot load the store.
-        self.count_guess(false, address).await?;
+        // Guesses are not limited: nobody can guess a code, and a limit could lock its holder out.
         let (code, token, now) = (self.code_digest(code), random::secret(), self.clock.now());
         let via = "dashboard";
         let act = Operator { via, address }.entry("claim", "", String::new(), now);

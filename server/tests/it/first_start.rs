@@ -36,7 +36,7 @@ async fn sites(api: &Api, token: &str) -> Reply {
 async fn only_the_printed_link_claims_the_dashboard_and_only_once() {
     let folder = TempDir::new().unwrap();
     let (mut server, code) = unclaimed(folder.path(), &[]).await;
-    for guess in ["", "0".repeat(64).as_str(), &code[1..]] {
+    for guess in ["", "0".repeat(64).as_str(), &code[1..]].repeat(4) {
         assert_eq!(claim(&server, guess).await.error(), (401, "invalid_claim"));
     }
     let as_login =

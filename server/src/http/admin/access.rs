@@ -1,7 +1,5 @@
 //! Reads an operator's credentials: the token as a bearer, or the cookie of a login.
 
-use std::net::IpAddr;
-
 use axum::Json;
 use axum::extract::{FromRequestParts, State};
 use axum::http::header::{COOKIE, ORIGIN, SET_COOKIE};
@@ -54,7 +52,11 @@ pub(super) async fn log_in(
     parts: Parts,
     Sent(login): Sent<Login>,
 ) -> Result<Response, ApiError> {
-    let address = guesser(&parts, &admin)?;
+    // Otherwise any page that the operator visits could use up their address's login attempts.
+    if parts.headers.contains_key(ORIGIN) {
+        require_own_page(&parts.headers)?;
+    }
+    let address = extract::client_address(&parts, &admin.inbound)?;
     let secret = admin.access.log_in(&login.token, address).await?;
     Ok(with_cookie(&parts.headers, &secret, LOGIN_SECONDS))
 }
@@ -64,17 +66,10 @@ pub(super) async fn claim(
     parts: Parts,
     Sent(Claim { code }): Sent<Claim>,
 ) -> Result<Json<Login>, ApiError> {
-    let token = admin.access.claim(&code, guesser(&parts, &admin)?).await?;
+    let address = extract::client_address(&parts, &admin.inbound)?;
+    let token = admin.access.claim(&code, address).await?;
     admin.editor.put_in_force().await;
     Ok(Json(Login { token }))
-}
-
-/// The address whose guesses are counted. No other page that the operator visits may use them up.
-fn guesser(parts: &Parts, admin: &Api<Admin>) -> Result<IpAddr, ApiError> {
-    if parts.headers.contains_key(ORIGIN) {
-        require_own_page(&parts.headers)?;
-    }
-    extract::client_address(parts, &admin.inbound)
 }
 
 pub(super) async fn log_out(

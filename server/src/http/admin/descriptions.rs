@@ -41,7 +41,7 @@ pub(super) fn claim() -> Operation {
     )
     .body::<Claim>()
     .json::<Login>(200, "The token, which is shown this once")
-    .errors(&[401, 403, 429, 503])
+    .errors(&[401, 503])
 }
 
 pub(super) fn sites() -> Operation {
