@@ -64,6 +64,14 @@ impl Environment {
             }
         }
 
+        let is_postgres = |url: &Secret| url.expose().starts_with("postgres");
+        if file.key_secret.is_none() && file.database_url.as_ref().is_some_and(is_postgres) {
+            warnings.push(format!(
+                "anyone with a copy of the database can sign tokens and reverse its address \
+                 hashes: set {PREFIX}_KEY_SECRET, the same on every replica"
+            ));
+        }
+
         let mut problems = Problems::default();
         validate::file(&file, &mut problems);
         let lines = problems.0.iter().map(|(path, message)| match &**path {

@@ -187,7 +187,8 @@ fn a_platforms_database_does_not_replace_one_in_the_data_folder() {
     let folder = TempDir::new().unwrap();
     let read = |lines| environment(lines).read(Some(folder.path().into())).unwrap();
     let attached = "DATABASE_URL=postgres://db.internal/app";
-    assert!(read(attached).0.database_url.is_some());
+    let (file, warnings) = read(attached);
+    assert!(file.database_url.is_some() && warnings[0].contains("BOT_DEFENSE_KEY_SECRET"));
 
     std::fs::write(folder.path().join("bot-defense.db"), "").unwrap();
     let (file, warnings) = read(attached);
