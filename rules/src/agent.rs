@@ -77,7 +77,7 @@ impl AgentRules {
 
     /// An agent has no score. An operator's rule can still ask it for a token.
     pub(crate) fn risk(&self, request: &RiskContext<'_>) -> Risk {
-        let challenge = request.access == Access::StepUp && !self.replaces_token;
+        let challenge = request.access() == Access::StepUp && !self.replaces_token;
         Risk {
             challenge,
             reasons: Vec::from_iter(challenge.then_some("stepped_up_by_rule")),

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use crate::access::Access;
+use crate::access::{Access, AccessRule};
 use crate::address::{self, AddressListing};
 use crate::counter::{Key, Op};
 use crate::hash::Hasher;
@@ -17,8 +17,8 @@ pub struct RiskContext<'a> {
     pub action: &'a str,
     pub address: IpAddr,
     pub listing: AddressListing,
-    /// What the access rules say. They are not asked about a listed address.
-    pub access: Access,
+    /// The access rule that decides. The rules are not asked about a listed address.
+    pub rule: Option<&'a AccessRule>,
     pub user: Option<&'a str>,
     pub user_agent: &'a UserAgent,
     pub now: i64,
@@ -38,8 +38,12 @@ impl RiskContext<'_> {
     /// Whether risk, limits and prices apply. An allowed address and a site in test mode skip them.
     pub fn is_scored(&self) -> bool {
         self.listing == AddressListing::Unlisted
-            && matches!(self.access, Access::Usual | Access::StepUp)
+            && matches!(self.access(), Access::Usual | Access::StepUp)
             && self.site.test_mode.is_none()
+    }
+
+    pub fn access(&self) -> Access {
+        self.rule.map_or(Access::Usual, AccessRule::access)
     }
 
     pub fn is_denied(&self) -> bool {
@@ -48,7 +52,7 @@ impl RiskContext<'_> {
 
     /// The reason for which the operator refuses the request.
     pub fn denial(&self) -> Option<&'static str> {
-        match (self.listing, self.access) {
+        match (self.listing, self.access()) {
             (AddressListing::Denied, _) => Some("denied_address"),
             (_, Access::Refused) => Some("refused_by_rule"),
             _ => None,

@@ -120,7 +120,7 @@ impl RiskContext<'_> {
         if repeated && !risk.block {
             risk.reasons.push("repeated_suspicion");
         }
-        let by_rule = self.access == Access::StepUp;
+        let by_rule = self.access() == Access::StepUp;
         risk.reasons.extend(by_rule.then_some("stepped_up_by_rule"));
         risk.challenge = by_rule || repeated || risk.score >= config.challenge_at;
         risk

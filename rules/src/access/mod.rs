@@ -64,10 +64,9 @@ pub enum AddressKind {
 }
 
 /// What the rules make of a request.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
     /// It goes through every usual check.
-    #[default]
     Usual,
     /// It skips rate limits and request risk, as an address in `allow_ips` does.
     Exempt,
@@ -92,12 +91,11 @@ pub fn decide<'a>(
     rules: impl IntoIterator<Item = &'a AccessRule>,
     facts: &impl Facts,
     mut hit: impl FnMut(&AccessRule),
-) -> Access {
+) -> Option<&'a AccessRule> {
     let matching = rules.into_iter().filter(|rule| rule.matches(facts));
-    let deciding = matching
+    matching
         .inspect(|rule| hit(rule))
-        .find(|rule| !rule.count_only);
-    deciding.map_or(Access::Usual, AccessRule::access)
+        .find(|rule| !rule.count_only)
 }
 
 impl AccessRule {

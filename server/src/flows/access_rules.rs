@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::net::IpAddr;
 
 use axum::http::{HeaderMap, HeaderName};
-use bot_defense_rules::access::{self, Access, AccessRule, AddressKind, Country, Facts};
+use bot_defense_rules::access::{self, AccessRule, AddressKind, Country, Facts};
 
 use crate::config::ranges::RangeKind;
 use crate::integrations::geoip::GeoIp;
@@ -63,7 +63,7 @@ impl AccessRules {
         places: &[usize],
         request: &Request<'_>,
         hit: impl FnMut(&AccessRule),
-    ) -> Access {
+    ) -> Option<&AccessRule> {
         access::decide(
             places.iter().filter_map(|&place| self.all.get(place)),
             request,

@@ -56,6 +56,9 @@ impl CheckLog {
     ) {
         let config = request.site;
         let notable = verdict != Verdict::Allow || score >= config.risk.log_at;
+        let rule = request
+            .rule
+            .map(|rule| format!("rule:{}", rule.name).into());
         let record = CheckRecord {
             at: request.now,
             site: config.key.clone(),
@@ -68,7 +71,12 @@ impl CheckLog {
             verdict: verdict.as_str(),
             enforced: !config.monitor_only,
             score,
-            failed_checks: reasons.iter().cloned().map(Into::into).collect(),
+            failed_checks: reasons
+                .iter()
+                .cloned()
+                .map(Into::into)
+                .chain(rule)
+                .collect(),
             network: request.network(),
             address_hash: request.address_hash(),
             // An ordinary visitor's browser is nobody's business.

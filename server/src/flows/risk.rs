@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::http::HeaderMap;
-use bot_defense_rules::access::Access;
+use bot_defense_rules::access::AccessRule;
 use bot_defense_rules::address::AddressListing;
 use bot_defense_rules::admission::{self, Admission, Submit};
 use bot_defense_rules::group::Group;
@@ -52,7 +52,7 @@ pub(crate) struct Sender<'a> {
 impl RiskTracker {
     pub(crate) fn context<'a>(
         &'a self,
-        config: &LoadedConfig,
+        config: &'a LoadedConfig,
         site: &'a SiteRules,
         sender: Sender<'a>,
         now: i64,
@@ -74,9 +74,9 @@ impl RiskTracker {
             action,
             address,
             listing,
-            access: match listing {
-                AddressListing::Unlisted => self.access(config, &site.key, &sender, now),
-                _ => Access::Usual,
+            rule: match listing {
+                AddressListing::Unlisted => self.rule_for(config, &site.key, &sender, now),
+                _ => None,
             },
             user,
             user_agent,
@@ -84,7 +84,13 @@ impl RiskTracker {
         }
     }
 
-    fn access(&self, config: &LoadedConfig, site: &str, sender: &Sender<'_>, now: i64) -> Access {
+    fn rule_for<'a>(
+        &self,
+        config: &'a LoadedConfig,
+        site: &str,
+        sender: &Sender<'_>,
+        now: i64,
+    ) -> Option<&'a AccessRule> {
         let request = access_rules::Request {
             address: sender.address,
             action: sender.action,

@@ -25,6 +25,7 @@ pub(super) fn describe(code: &str) -> &'static str {
         "denied_address" => "An operator has blocked the network.",
         "refused_by_rule" => "An access rule refuses such requests.",
         "stepped_up_by_rule" => "An access rule asks for a step-up.",
+        _ if code.starts_with("rule:") => "This access rule decided.",
         "invalid_token" => "The token was forged, expired, spent or for another action.",
         "missing_token" => "The route needs a token, and there was none.",
         "webdriver" => "The browser declared that a program drives it.",

@@ -303,6 +303,11 @@ async fn rules_and_their_hits_are_shared_by_replicas(backend: Backend) {
         is_refused(&other, IP, json!({})).await
     })
     .await;
+    let logged = &read(&other, "checks?outcome=BLOCK").await["items"][0];
+    assert_eq!(
+        logged["reasons"],
+        json!(["refused_by_rule", format!("rule:{NAME}")])
+    );
     let late = change(&other, Method::PUT, "access-rules", edit).await;
     assert_eq!(late.error(), (409, "stale_version"));
 
