@@ -4,6 +4,7 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use bot_defense_rules::baseline::History;
 use bot_defense_rules::span::Span;
 use bot_defense_rules::time;
 use clap::Args;
@@ -41,6 +42,14 @@ pub(super) struct Erase {
     site: Option<String>,
     /// The id from the user's JWT, or the one that the backend attached
     user_id: String,
+}
+
+#[derive(Args)]
+pub(super) struct Relearn {
+    #[command(flatten)]
+    deployment: Deployment,
+    /// The site's key
+    site: String,
 }
 
 pub(super) async fn update_ranges(deployment: &Deployment) -> Outcome {
@@ -93,6 +102,20 @@ pub(super) async fn erase(options: &Erase) -> Outcome {
         complain("warning", doubt);
     }
     store.close().await;
+    Ok(())
+}
+
+pub(super) async fn relearn(Relearn { deployment, site }: &Relearn) -> Outcome {
+    let (store, _) = open_existing(&deployment.config()?.0).await?;
+    let hours = History::before_past_week(Clock::system().now());
+    let forgotten = store.forget_visits(site, hours).await?;
+    store.close().await;
+    if forgotten == 0 {
+        return Err(format!("no site {site:?} has visits from before the past seven days").into());
+    }
+    say(format_args!(
+        "within an hour, the past seven days are the ordinary mix of {site}"
+    ));
     Ok(())
 }
 

@@ -61,6 +61,8 @@ enum Command {
     Keys(KeysCommand),
     /// Delete all that is held on a user
     EraseUser(maintain::Erase),
+    /// Take the past seven days as a site's ordinary mix of visitors
+    Relearn(maintain::Relearn),
 }
 
 #[derive(Subcommand)]
@@ -89,6 +91,7 @@ pub fn run() -> ExitCode {
         }
         Command::Keys(KeysCommand::Rotate(options)) => block_on(maintain::rotate(&options)),
         Command::EraseUser(options) => block_on(maintain::erase(&options)),
+        Command::Relearn(options) => block_on(maintain::relearn(&options)),
     };
     let Err(error) = outcome else {
         return ExitCode::SUCCESS;

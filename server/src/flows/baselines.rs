@@ -57,10 +57,14 @@ impl Baselines {
         self.store.add_visits(unsaved).await?;
         let now = self.clock.now();
         if self.learnt_in_hour.load(Ordering::Relaxed) != now.div_euclid(HOUR_MS) {
-            let sites = self.store.hourly_visits(now).await?.into_iter();
-            let learnt =
-                sites.map(|(site, history)| (site, Arc::new(Baseline::learn(&history, now))));
-            self.learnt.store(Arc::new(learnt.collect()));
+            let mut learnt = HashMap::new();
+            for (site, history) in self.store.hourly_visits().await? {
+                for hours in history.outdated(now) {
+                    self.store.forget_visits(&site, hours).await?;
+                }
+                learnt.insert(site, Arc::new(Baseline::learn(&history, now)));
+            }
+            self.learnt.store(Arc::new(learnt));
             self.learnt_in_hour
                 .store(now.div_euclid(HOUR_MS), Ordering::Relaxed);
         }

@@ -1,6 +1,6 @@
 //! Deletes what has expired.
 
-use super::{Store, StoreError, Value, hourly_counts, values, visits};
+use super::{Store, StoreError, Value, hourly_counts, values};
 use crate::config::schema::Retention;
 
 impl Store {
@@ -50,12 +50,6 @@ impl Store {
                 "id",
                 "state = 'ended' AND seen_at < ?",
                 requests(),
-            ),
-            (
-                "bot_defense_hourly_visits",
-                "hour, site, visitor_group",
-                "hour < ?",
-                values![visits::oldest_hour(now)],
             ),
             (
                 "bot_defense_hourly_counts",

@@ -1,10 +1,10 @@
 //! Visits by site, hour and group, from which each site's baseline is learnt.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
-use bot_defense_rules::baseline::{HourlyVisits, REMEMBERED_HOURS};
+use bot_defense_rules::baseline::History;
 use bot_defense_rules::group::Group;
-use bot_defense_rules::time::HOUR_MS;
 
 use super::{Store, StoreError, values};
 
@@ -29,31 +29,29 @@ impl Store {
     }
 
     /// By site. A group that this release does not know is left out.
-    pub(crate) async fn hourly_visits(
-        &self,
-        now: i64,
-    ) -> Result<HashMap<String, Vec<HourlyVisits>>, StoreError> {
-        let sql = "SELECT hour, site, visitor_group, visits FROM bot_defense_hourly_visits WHERE hour >= ?";
-        let mut sites = HashMap::<_, Vec<_>>::new();
-        for row in self.db.read(sql, values![oldest_hour(now)]).await? {
+    pub(crate) async fn hourly_visits(&self) -> Result<HashMap<String, History>, StoreError> {
+        let sql = "SELECT hour, site, visitor_group, visits FROM bot_defense_hourly_visits";
+        let mut sites = HashMap::<_, History>::new();
+        for row in self.db.read(sql, Vec::new()).await? {
             if let Some(group) = Group::parse(&row.get::<String>("visitor_group")?) {
-                let (hour, visits) = (row.get("hour")?, row.get::<i64>("visits")? as f64);
-                sites
-                    .entry(row.get("site")?)
-                    .or_default()
-                    .push(HourlyVisits {
-                        hour,
-                        group,
-                        visits,
-                    });
+                let history = sites.entry(row.get("site")?).or_default();
+                history.add(row.get("hour")?, group, row.get::<i64>("visits")? as f64);
             }
         }
         Ok(sites)
     }
-}
 
-pub(super) fn oldest_hour(now: i64) -> i64 {
-    now.div_euclid(HOUR_MS) - REMEMBERED_HOURS
+    /// Gives the number of counts that it deleted.
+    pub(crate) async fn forget_visits(
+        &self,
+        site: &str,
+        hours: Range<i64>,
+    ) -> Result<u64, StoreError> {
+        let (table, key) = ("bot_defense_hourly_visits", "hour, site, visitor_group");
+        let chosen = values![hours.start, hours.end, site];
+        self.sweep(table, key, "hour >= ? AND hour < ? AND site = ?", chosen)
+            .await
+    }
 }
 
 const ADD: &str = "INSERT INTO bot_defense_hourly_visits AS kept (hour, site, visitor_group, visits) \

@@ -34,7 +34,7 @@ pub fn taps(dice: &mut StdRng) -> Evidence {
     evidence
 }
 
-fn autofill(_: &mut StdRng) -> Evidence {
+pub fn autofill(_: &mut StdRng) -> Evidence {
     let mut evidence = Evidence::default();
     evidence.activity.counts[3] = 2;
     evidence
@@ -46,7 +46,7 @@ fn nothing(_: &mut StdRng) -> Evidence {
 
 type Visitors = (usize, fn(&mut StdRng) -> Evidence);
 
-fn policy(shop: &str) -> Policy {
+pub fn policy(shop: &str) -> Policy {
     let shop = format!("work.difficulty = {DIFFICULTY}\n{shop}");
     Policy::default()
         .top(format!("admin.token = {ADMIN:?}"))
@@ -54,7 +54,7 @@ fn policy(shop: &str) -> Policy {
 }
 
 /// Sends the visitors evenly over five minutes, and gives the mean work of each kind.
-async fn five_minutes<const N: usize>(server: &Server, kinds: [Visitors; N]) -> [f64; N] {
+pub async fn five_minutes<const N: usize>(server: &Server, kinds: [Visitors; N]) -> [f64; N] {
     let (mut dice, mut paid, mut network) = (StdRng::seed_from_u64(7), [0; N], 0);
     for _ in 0..20 {
         let mut visits = Vec::new();

@@ -2,6 +2,7 @@
 
 mod campaigns;
 mod groups;
+mod ramps;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
