@@ -8,6 +8,8 @@ use bot_defense_detector::Model;
 use bot_defense_lab::evaluate::{self, Evaluation, TouchEvaluation};
 use bot_defense_lab::input::Input;
 use bot_defense_lab::{campaign, corpus, dataset, train};
+use bot_defense_protocol::base64url;
+use bot_defense_protocol::evidence::{Signals, Submission};
 use clap::{Parser, Subcommand};
 
 /// Trains and measures the detector.
@@ -39,6 +41,14 @@ enum Command {
         #[arg(long)]
         retrain: bool,
     },
+    /// Prints the evidence of a wave for the browser's benchmark: format 2, in base64url, one a line
+    Wave {
+        /// A generator in the table of `campaigns`, or `nothing` or `taps`
+        name: String,
+        count: usize,
+        /// The longest that a visit lasts
+        most_ms: u64,
+    },
     /// Prints the tables of the model card
     Evaluate {
         /// Leave check/ unread, as when choosing between models
@@ -59,6 +69,22 @@ fn main() -> Result<()> {
     let shipped = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("model.bin");
     let (path, seed) = (arguments.model.unwrap_or(shipped), arguments.seed);
     let recordings = corpus::read_trainable(&folder)?;
+    if let Command::Wave {
+        name,
+        count,
+        most_ms,
+    } = &arguments.command
+    {
+        let visits = campaign::traffic::wave(&recordings, name, *count, *most_ms);
+        for evidence in visits.with_context(|| format!("no generator is named {name:?}"))? {
+            let signals = Some(Signals::default());
+            println!(
+                "{}",
+                base64url::encode(&Submission { evidence, signals }.encode())
+            );
+        }
+        return Ok(());
+    }
     if let Command::Campaigns { retrain } = arguments.command {
         if retrain {
             let reference = campaign::reference::train(&recordings, arguments.effort, seed)?;

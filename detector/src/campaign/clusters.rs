@@ -56,7 +56,7 @@ impl Clusters {
                 // Few keys would fit any cluster, so they get no more room than its members need.
                 let fit = cluster.fit(point, noise.min(cluster.noise * 1.25), people);
                 // Where people are rare, the edge can be drawn further out.
-                let edge = 14.5 + 2.5 * (fit.of_program() - as_person - 0.5);
+                let edge = 13.7 + 2.5 * (fit.of_program() - as_person - 0.5);
                 fit.distance < edge.clamp(10.0, 30.0)
             });
 

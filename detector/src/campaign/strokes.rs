@@ -41,7 +41,9 @@ impl Strokes {
             let blurred = |distance: u32| distance as f32 / (SCALE * SCALE) + BLUR;
             let far = blurred(far).min(FURTHEST);
             let contrast = |rank: usize| (far / blurred(near[rank].0)).ln() - USUAL_CONTRAST;
-            weight += (0.7 * contrast(0) + 0.3 * contrast(2)).clamp(-0.5, 1.0);
+            // A person's stroke can be near any other by chance, and a library's is used again.
+            let again = if self.copied[near[0].1] { 0.1 } else { -0.1 };
+            weight += (0.7 * contrast(0) + 0.3 * contrast(2) + again).clamp(-0.5, 0.7);
             self.copied[near[0].1] |= contrast(0) > 0.7;
             // More copies would show nothing more, and would crowd out the far neighbour.
             if contrast(3) < 0.0 {

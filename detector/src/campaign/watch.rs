@@ -63,8 +63,8 @@ struct Site {
     at_ms: i64,
     /// Without and with a pointer.
     typing: [Clusters; 2],
-    /// Visits with clear copies: of strokes, and of swipes.
-    copies: [Tally; 2],
+    /// Visits with clear copies, by [`COPY_RULES`].
+    copies: [Tally; COPY_RULES.len()],
     runs: [Option<Campaign>; 4],
 }
 
@@ -98,10 +98,15 @@ impl Watch {
         }
         if !traits.sketches.is_empty() {
             let weight = self.strokes.observe(&traits.sketches);
-            let index = usize::from(traits.mostly_swipes);
-            site.copies[index].add(f32::from(weight > CLEAR_COPIES));
-            if weight > LIKELY_COPIES && site.copies[index].reaches(25.0, LEAST_SHARES[index]) {
-                site.count([Kind::Strokes, Kind::Swipes][index], now_ms);
+            let kind = [Kind::Strokes, Kind::Swipes][usize::from(traits.mostly_swipes)];
+            let rules = COPY_RULES.iter().zip(&mut site.copies);
+            let mut is_copy = false;
+            for (rule, tally) in rules.filter(|(rule, _)| rule.kind == kind) {
+                tally.add(f32::from(weight > rule.clear));
+                is_copy |= weight > rule.likely && tally.reaches(25.0, rule.least_share);
+            }
+            if is_copy {
+                site.count(kind, now_ms);
                 is_member = true;
             }
         }
@@ -187,11 +192,38 @@ impl Campaign {
 
 const MOST_SITES: usize = 256;
 const IDLE_MS: i64 = 12 * 3_600_000;
-/// Weights of evidence: the first shows that there is a campaign, and the second makes a member.
-const CLEAR_COPIES: f32 = 1.1;
-const LIKELY_COPIES: f32 = 0.45;
-/// For strokes and for swipes. People who scroll repeat their own flicks.
-const LEAST_SHARES: [f32; 2] = [0.045, 0.25];
+
+/// When copies are a campaign, by the weight of evidence that a visit has some.
+struct CopyRule {
+    kind: Kind,
+    /// Visits over this weight show that there is a campaign, if they are this share of their kind.
+    clear: f32,
+    least_share: f32,
+    /// A visit over this weight is then a member.
+    likely: f32,
+}
+
+/// People who scroll repeat their own flicks, so swipes take either a large share or more evidence.
+const COPY_RULES: [CopyRule; 3] = [
+    CopyRule {
+        kind: Kind::Strokes,
+        clear: 0.55,
+        least_share: 0.045,
+        likely: 0.28,
+    },
+    CopyRule {
+        kind: Kind::Swipes,
+        clear: 0.8,
+        least_share: 0.25,
+        likely: 0.3,
+    },
+    CopyRule {
+        kind: Kind::Swipes,
+        clear: 1.6,
+        least_share: 0.045,
+        likely: 1.2,
+    },
+];
 
 #[cfg(test)]
 mod tests {

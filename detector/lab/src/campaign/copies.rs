@@ -15,6 +15,8 @@ use crate::swipes::{self, Contact};
 pub struct Template {
     points: Contact,
     pixels: f64,
+    /// The id of the recording that it was taken from.
+    pub origin: String,
 }
 
 impl Template {
@@ -23,7 +25,7 @@ impl Template {
         if recording.is_touch() {
             let contacts = swipes::contacts(events);
             let legs = contacts.iter().flat_map(swipes::legs);
-            return legs.filter_map(|leg| Self::of(&leg)).collect();
+            return legs.filter_map(|leg| Self::of(recording, &leg)).collect();
         }
         let place = |event: &Event| match event.action {
             Action::Pointer(PointerKind::Move, x, y) => Some(Some((event.at_ms, x, y))),
@@ -32,11 +34,11 @@ impl Template {
         };
         let places: Vec<_> = events.iter().filter_map(place).collect();
         let runs = places.chunk_by(|a, b| a.zip(*b).is_some_and(|(a, b)| b.0 - a.0 < 240.0));
-        runs.filter_map(|run| Self::of(&run.iter().flatten().copied().collect()))
+        runs.filter_map(|run| Self::of(recording, &run.iter().flatten().copied().collect()))
             .collect()
     }
 
-    fn of(path: &Contact) -> Option<Self> {
+    fn of(recording: &Recording, path: &Contact) -> Option<Self> {
         let (from, to) = (path.first()?, path.last()?);
         let (x, y) = (to.1 - from.1, to.2 - from.2);
         let pixels = x.hypot(y);
@@ -49,6 +51,7 @@ impl Template {
         (fits && swipes::length(path) < 3.0 * pixels).then(|| Self {
             points: path.iter().map(turned).collect(),
             pixels,
+            origin: recording.id.clone(),
         })
     }
 }

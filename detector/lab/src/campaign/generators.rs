@@ -52,6 +52,16 @@ impl Generator {
         (taken.map(|_| all.swap_remove(dice.below(all.len())))).collect()
     }
 
+    /// Whether it copies a stroke of this very recording, which its person could never send again.
+    pub fn copies(&self, recording: &Recording) -> bool {
+        let (Self::Strokes(library, _) | Self::Swipes(library, _) | Self::FreshStrokes(library)) =
+            self
+        else {
+            return false;
+        };
+        library.iter().any(|stroke| stroke.origin == recording.id)
+    }
+
     /// One session, of 20 to 45 keys or 3 to 6 strokes.
     pub fn session(&self, dice: &mut Dice) -> Evidence {
         match self {

@@ -51,10 +51,11 @@ pub fn tables(all: &[Recording], seed: u64) -> Result<String> {
                 out,
                 "| `{source}` | {clock} | {count} | {members} | {micros} |"
             )?;
-            people.extend(visits.into_iter().filter(|_| !coarse));
         }
+        let recorded = all.iter().filter(|own| own.group() == source);
+        people.extend(recorded.map(|own| (own, visit(Some(index), &own.evidence()))));
     }
-    let people = shuffled(people.iter().collect(), dice);
+    let people = shuffled(people, dice);
     writeln!(
         out,
         "\n| Generator | Unwatched | 50 people | 500 people | 5,000 people | People's loss | In the worst source |\n|---|---|---|---|---|---|---|"
@@ -63,12 +64,16 @@ pub fn tables(all: &[Recording], seed: u64) -> Result<String> {
         let bots: Vec<_> = (0..500)
             .map(|_| visit(None, &generator.session(dice)))
             .collect();
+        let others = people.iter().filter(|(own, _)| !generator.copies(own));
+        let people: Vec<_> = others.map(|(_, visit)| visit).collect();
         let passes = |visit: &Visit| visit.confidence >= DEFAULT_THRESHOLD;
         write!(out, "| {name} | {:.0} |", percent(bots.iter().map(passes)))?;
         let mut losses = Vec::new();
         for count in [50, 500, 5_000] {
             let visits = shuffled(
-                bots.iter().chain(people[..count].iter().copied()).collect(),
+                bots.iter()
+                    .chain(people.iter().copied().take(count))
+                    .collect(),
                 dice,
             );
             let bot_places = (0..visits.len()).filter(|&place| visits[place].source.is_none());
@@ -94,10 +99,13 @@ pub fn tables(all: &[Recording], seed: u64) -> Result<String> {
                     .map(|loss| loss.1),
             )
         };
-        let worst = (0..SOURCES.len()).map(of_source).fold(0.0, f64::max);
+        let by_source = (0..SOURCES.len()).map(|source| (of_source(source), SOURCES[source]));
+        let (worst, source) = by_source
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+            .unwrap_or_default();
         writeln!(
             out,
-            " {:.1} | {worst:.1} |",
+            " {:.1} | {worst:.1}, `{source}` |",
             percent(losses.iter().map(|loss| loss.1))
         )?;
     }

@@ -7,6 +7,7 @@ use super::generators::Generator;
 use crate::augment::{COARSE_STEP_MS, round_times};
 use crate::corpus::Recording;
 use crate::dice::Dice;
+use crate::evaluate::PhoneVisit;
 
 /// Up to `count` visits from these sources, in random order, on their own clock or Tor Browser's.
 pub fn people(
@@ -16,8 +17,6 @@ pub fn people(
     coarse: bool,
     dice: &mut Dice,
 ) -> Vec<Evidence> {
-    let chosen = |person: &&Recording| sources.contains(&person.group());
-    let people = shuffled(all.iter().filter(chosen).collect(), dice);
     let visit = |person: &Recording| {
         let mut events = person.events.clone();
         if coarse {
@@ -25,7 +24,37 @@ pub fn people(
         }
         person.with_events(events).evidence()
     };
-    people.into_iter().take(count).map(visit).collect()
+    let people = recordings(all, sources, dice).into_iter();
+    people.take(count).map(visit).collect()
+}
+
+/// Those of these sources, in random order.
+pub fn recordings<'a>(
+    all: &'a [Recording],
+    sources: &[&str],
+    dice: &mut Dice,
+) -> Vec<&'a Recording> {
+    let chosen = |person: &&Recording| sources.contains(&person.group());
+    shuffled(all.iter().filter(chosen).collect(), dice)
+}
+
+/// `count` visits that each last `most_ms` at most: from a generator, or with `nothing` or `taps`.
+pub fn wave(all: &[Recording], name: &str, count: usize, most_ms: u64) -> Option<Vec<Evidence>> {
+    let dice = &mut Dice::new(1, name);
+    let visits: Box<dyn Iterator<Item = Evidence>> = match name {
+        "nothing" => Box::new(std::iter::repeat(Evidence::default())),
+        "taps" => {
+            let phones = PhoneVisit::Taps.build(&recordings(all, &["howweswipe"], dice));
+            Box::new(phones.into_iter().map(|visit| visit.evidence()))
+        }
+        _ => {
+            let mut all = generators(all, dice).into_iter();
+            let (_, generator) = all.find(|(own, _)| *own == name)?;
+            Box::new((0..100 * count).map(move |_| generator.session(dice)))
+        }
+    };
+    let short = visits.filter(|visit| visit.span_ms() <= most_ms);
+    Some(short.take(count).collect())
 }
 
 /// The same items in random order.
@@ -37,7 +66,7 @@ pub fn shuffled<T>(mut items: Vec<T>, dice: &mut Dice) -> Vec<T> {
 }
 
 /// Each generator with its name. Tables and libraries come from people who are held out of training.
-/// No constant was chosen with those marked †. Those marked ‡ draw fresh parameters for each session.
+/// The search was designed without those marked †. Those marked ‡ draw fresh parameters for each session.
 pub fn generators(all: &[Recording], dice: &mut Dice) -> Vec<(&'static str, Generator)> {
     use Generator::{
         Fields, FreshLogNormal, FreshStrokes, FreshTable, LogNormal, Strokes, Swipes, Table,

@@ -125,6 +125,29 @@ fn a_flood_of_varied_visits_does_not_make_it_forget_a_generator() {
 }
 
 #[test]
+fn copied_swipes_are_found_among_many_phones() {
+    let Some(corpus) = Corpus::get() else { return };
+    let (dice, generator) = (
+        &mut Dice::new(1, "swipes"),
+        generator(corpus, "50 swipes, bent"),
+    );
+    let mut phones = traffic::recordings(&corpus.train, &["howweswipe"], dice);
+    phones.retain(|own| !generator.copies(own));
+    let (mut watch, mut bots, mut people) = (Watch::new(&REFERENCE, [2; 32]), 0, 0);
+    for (round, four) in phones[..1_600].chunks(4).enumerate() {
+        let is_late = usize::from(round >= 200);
+        bots += is_late * send(&mut watch, &generator, 1, 0, dice);
+        let is_member =
+            |own: &&&Recording| watch.observe("site", &DESCRIBER.describe(&own.evidence()), 0);
+        people += is_late * four.iter().filter(is_member).count();
+    }
+    assert!(
+        bots >= 140 && people <= 8,
+        "{bots} of 200 bots, {people} of 800 people"
+    );
+}
+
+#[test]
 fn a_month_of_slowly_growing_attack_teaches_it_nothing() {
     let Some(corpus) = Corpus::get() else { return };
     let dice = &mut Dice::new(1, "slow");

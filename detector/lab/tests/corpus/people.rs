@@ -42,6 +42,32 @@ fn a_trembling_hand_is_not_failed() {
     assert!(worst <= 0.5, "{worst}% fail");
 }
 
+/// A busy page gets only the last of the moves in each frame.
+#[test]
+fn a_slow_device_is_not_failed() {
+    let Some(corpus) = Corpus::get() else { return };
+    let pointing = |r: &&Recording| r.is_person() && r.device.starts_with("mouse");
+    for frame_ms in [67.0, 133.0, 267.0] {
+        let slowed = |person: &Recording| {
+            let frame_of_move = |event: &Event| {
+                let is_move = matches!(event.action, Action::Pointer(PointerKind::Move, ..));
+                is_move.then_some((event.at_ms / frame_ms) as i64)
+            };
+            let frames = (person.events).chunk_by(|a, b| {
+                frame_of_move(a).is_some() && frame_of_move(a) == frame_of_move(b)
+            });
+            person.with_events(frames.filter_map(<[_]>::last).copied().collect())
+        };
+        let visits: Vec<_> = corpus.held_out().filter(pointing).map(slowed).collect();
+        assert!(visits.len() > 200);
+        for source in Table::of(&MODEL, &visits).unwrap().people() {
+            let [passed, failed] = [Verdict::passes, Verdict::fails].map(|is| source.percent(is));
+            println!("{frame_ms} ms, {}: {passed:.1}% pass", source.name);
+            assert_eq!(failed, 0.0, "{frame_ms} ms, {}", source.name);
+        }
+    }
+}
+
 #[test]
 fn a_bot_that_copies_one_typist_is_stopped_once_reported() {
     let Some(corpus) = Corpus::get() else { return };
