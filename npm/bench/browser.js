@@ -1,12 +1,14 @@
 // Sizes and speeds of the widget in Chromium, against a real server with its default work.
-// Arguments choose among the parts `page`, `work` and `slow`. RUNS sets how often each is run.
+// Arguments choose among the parts `page`, `work`, `slow` and `waves`. RUNS sets how often each is
+// run, and WAVES is a pattern that chooses among the waves. Run `cargo build --workspace` first.
 
 import { readFileSync } from 'node:fs';
 import { cpus, loadavg } from 'node:os';
 import { brotliCompressSync } from 'node:zlib';
 import { launchChromium } from '../tests/support/browsers.js';
-import { letterFor, replay, shortFormTraces } from '../tests/support/corpus.js';
+import { letterFor, readTraces, replay } from '../tests/support/corpus.js';
 import { startSite } from '../tests/support/site.js';
+import { sendWave, untilWorkIsReal } from './waves.js';
 
 const RUNS = Number(process.env.RUNS ?? 7);
 const MOVES = 600;
@@ -18,6 +20,57 @@ const PEERS = {
   altcha: ['altcha/dist/main/altcha.min.js'],
   '@cap.js/widget': ['@cap.js/widget/cap.min.js', '@cap.js/wasm/browser/cap_wasm_bg.wasm'],
 };
+
+const ADMIN = 'the-benchmark-admin-token-0123456789abcdef';
+
+const VISITORS = {
+  'a recorded person': { fill: (page) => play(page, nextRecording()) },
+  'a tapping phone': {
+    device: { hasTouch: true, isMobile: true, viewport: { width: 390, height: 800 } },
+    async fill(page) {
+      await page.tap('#email');
+      await page.waitForTimeout(2000);
+      await page.keyboard.insertText('ada@example.org');
+    },
+  },
+  autofill: {
+    async fill(page) {
+      await page.click('#email');
+      await page.waitForTimeout(2000);
+      await page.keyboard.insertText('ada@example.org');
+    },
+  },
+  'short typing': {
+    fill(page) {
+      const keys = nextRecording().filter(([, kind]) => kind.startsWith('key'));
+      return type(page, keys.slice(0, 2 * 14));
+    },
+  },
+  // The most that under ten keys can cost.
+  'doubted typing': {
+    fill(page) {
+      const press = (_, key) => [
+        [150 * key, 'keydown', 'char', key],
+        [150 * key + 60, 'keyup', 'char', key],
+      ];
+      return type(page, Array.from({ length: 7 }, press).flat());
+    },
+  },
+};
+
+/** Each with the visitors who are most like its senders. */
+const WAVES = {
+  'a launch of phones': { sends: 'taps', count: 1000, visitors: ['a tapping phone'] },
+  'no evidence': { sends: 'nothing', count: 1000, visitors: ['a tapping phone', 'autofill'] },
+  'log-normal typing': { sends: 'Two log-normal draws', count: 500, visitors: ['short typing'] },
+  'sampled key timings': {
+    sends: 'A table of form timings',
+    count: 500,
+    visitors: ['short typing'],
+  },
+  'bent strokes': { sends: '30 strokes, bent', count: 500, visitors: ['a recorded person'] },
+};
+let recordings;
 
 /** An isolated page has a clock of 5 µs. */
 const headers = {
@@ -34,7 +87,12 @@ const site = await startSite({
 const browser = await launchChromium();
 const readModule = (path) => readFileSync(new URL(`../node_modules/${path}`, import.meta.url));
 const ours = site.addForm('shop', { headers });
-const PARTS = { page: measurePage, work: measureWork, slow: measureSlowDevice };
+const PARTS = {
+  page: measurePage,
+  work: measureWork,
+  slow: measureSlowDevice,
+  waves: measureWaves,
+};
 try {
   console.log(`${cpus().length} x ${cpus()[0].model}, Chromium ${browser.version()}`);
   console.log(`Load average ${loadavg()[0].toFixed(1)}. Sizes are Brotli, in 1,000 bytes.`);
@@ -121,55 +179,72 @@ function tallySlices() {
   };
 }
 
-/** The wait at submit on a slow device, for each kind of visitor. */
+/** The wait at submit on a slow device, on an ordinary day. */
 async function measureSlowDevice() {
-  const traces = shortFormTraces(RUNS);
-  const visitors = {
-    'a recorded person': { fill: (page, run) => play(page, traces[run % traces.length]) },
-    'a tapping phone': {
-      device: { hasTouch: true, isMobile: true, viewport: { width: 390, height: 800 } },
-      async fill(page) {
-        await page.tap('#email');
-        await page.waitForTimeout(2000);
-        await page.keyboard.insertText('ada@example.org');
-      },
-    },
-    autofill: {
-      async fill(page) {
-        await page.click('#email');
-        await page.waitForTimeout(2000);
-        await page.keyboard.insertText('ada@example.org');
-      },
-    },
-    'short typing': {
-      async fill(page, run) {
-        const keys = traces[run % traces.length].events.filter(([, type]) =>
-          type.startsWith('key'),
-        );
-        await page.focus('#email');
-        await play(page, { events: keys.slice(0, 28) });
-      },
-    },
-  };
   const rows = {};
-  for (const [name, { device, fill }] of Object.entries(visitors)) {
-    const visit = (run) => async (page) => {
-      const session = await page.context().newCDPSession(page);
-      await session.send('Emulation.setCPUThrottlingRate', { rate: SLOWDOWN });
-      await page.evaluate(() => {
-        document.forms[0].addEventListener('click', (event) => event.preventDefault());
-        addEventListener('bot-defense-success', ({ detail }) => Object.assign(window, { detail }));
-      });
-      await Promise.all([fill(page, run), page.waitForTimeout(SLOW_DWELL_MS)]);
-      const waitMs = await page.evaluate(timeSubmit);
-      return { waitMs, ...(await page.evaluate(() => window.detail)) };
-    };
-    const init = `(${slowWorkers})(${SLOWDOWN})`;
-    const runs = await repeat((run) => withPage(ours, visit(run), init, device));
-    const outcomes = runs.map(({ method, confidence }) => `${method} ${confidence}`).join(', ');
-    rows[`${name}, ms`] = { ...spread(runs, 'waitMs'), target: 300, outcomes };
+  for (const visitor of Object.keys(VISITORS)) {
+    rows[`${visitor}, ms`] = { ...(await timeSlowVisits(ours, visitor)), target: 300 };
   }
   console.table(rows);
+}
+
+/** The same just after a whole wave has come, when the prices are at their highest. */
+async function measureWaves() {
+  const settings = { allow_ips: [], trusted_proxies: ['127.0.0.0/8'], admin: { token: ADMIN } };
+  // The wave's own work is not what is timed, so it is sent at a difficulty of 1.
+  const sites = (work) => ({ shop: { work, limits: { register: { count: 100, per: '1m' } } } });
+  for (const [name, wave] of Object.entries(WAVES)) {
+    if (!name.match(process.env.WAVES ?? '')) continue;
+    const own = await startSite({ settings, sites: sites({ difficulty: 1 }) });
+    try {
+      await sendWave(own.server, 'shop', wave);
+      own.server.configure(sites({}));
+      await untilWorkIsReal(own.server, 'shop');
+      const [form, rows] = [own.addForm('shop', { headers }), {}];
+      for (const visitor of wave.visitors) {
+        rows[`${visitor}, ms`] = { ...(await timeSlowVisits(form, visitor)), target: 3000 };
+      }
+      const request = { headers: { authorization: `Bearer ${ADMIN}` } };
+      const status = await (await fetch(`${own.server.url}/admin/api/status`, request)).json();
+      const [group] = status.sites[0].groups;
+      console.log(
+        `${name}: ${group.name} still has ${group.visits} visits, and pays ${group.work}`,
+      );
+      console.table(rows);
+    } finally {
+      await own.stop();
+    }
+  }
+}
+
+async function timeSlowVisits(form, visitor) {
+  const { device, fill } = VISITORS[visitor];
+  const visit = async (page) => {
+    const session = await page.context().newCDPSession(page);
+    await session.send('Emulation.setCPUThrottlingRate', { rate: SLOWDOWN });
+    await page.evaluate(() => {
+      document.forms[0].addEventListener('click', (event) => event.preventDefault());
+      addEventListener('bot-defense-success', ({ detail }) => Object.assign(window, { detail }));
+    });
+    await Promise.all([fill(page), page.waitForTimeout(SLOW_DWELL_MS)]);
+    const waitMs = await page.evaluate(timeSubmit);
+    return { waitMs, ...(await page.evaluate(() => window.detail)) };
+  };
+  const runs = await repeat(() => withPage(form, visit, `(${slowWorkers})(${SLOWDOWN})`, device));
+  const outcomes = runs.map(({ method, confidence }) => `${method} ${confidence}`).join(', ');
+  return { ...spread(runs, 'waitMs'), outcomes };
+}
+
+/** The events of a person's first 14 s on a form. Each is used once: a second time is a replay. */
+function nextRecording() {
+  recordings ??= readTraces('train/human-kmt').filter((_, index) => index % 20 === 0);
+  const { events } = recordings.shift();
+  return events.filter(([at]) => at - events[0][0] < SLOW_DWELL_MS - 1000);
+}
+
+async function type(page, events) {
+  await page.focus('#email');
+  await play(page, events);
 }
 
 /** Chromium slows only the page's own thread, so each answer of a worker is held back instead. */
@@ -181,7 +256,7 @@ function slowWorkers(slowdown) {
   };
 }
 
-async function play(page, { events }) {
+async function play(page, events) {
   const { mouse, keyboard } = page;
   const actions = {
     move: (x, y) => mouse.move(x, y),

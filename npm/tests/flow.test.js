@@ -151,25 +151,30 @@ test('the page comes back from the back-forward cache, and earns a new token', a
   assert.notEqual((await assertAccepted(form, 'work', 1)).token, first.token);
 });
 
-test('with thin evidence, the step-up is worked out before the submit', async (t) => {
-  const { page, sent } = await visit(t, browser, clientPage("{ siteKey: 'shop' }"));
-  let finished = 0;
-  page.on('worker', (worker) => worker.on('close', () => finished++));
-  await page.evaluate(() => {
-    Object.defineProperty(navigator, 'hardwareConcurrency', { value: 2 });
-    client.start();
+for (const [what, searches, fill] of [
+  ['thin evidence', 2, (page) => page.fill('#email', 'ada@example.org')],
+  ['a few keys that leave a doubt', 5, (page) => page.type('#email', 'ada@x.y', { delay: 60 })],
+]) {
+  test(`with ${what}, the step-up is worked out before the submit`, async (t) => {
+    const { page, sent } = await visit(t, browser, clientPage("{ siteKey: 'shop' }"));
+    let finished = 0;
+    page.on('worker', (worker) => worker.on('close', () => finished++));
+    await page.evaluate(() => {
+      Object.defineProperty(navigator, 'hardwareConcurrency', { value: 2 });
+      client.start();
+    });
+    await fill(page);
+    await until('the searches', () => finished === searches);
+    assert.deepEqual(sent('verify'), []);
+    const { states, method } = await page.evaluate(async () => {
+      const states = new Set();
+      client.on('state', ({ status }) => states.add(status));
+      const { method } = await client.getToken();
+      return { states: [...states], method };
+    });
+    assert.deepEqual([states, method], [['verifying', 'verified'], 'work']);
   });
-  await page.fill('#email', 'ada@example.org');
-  await until('both searches', () => finished === 2);
-  assert.deepEqual(sent('verify'), []);
-  const { states, method } = await page.evaluate(async () => {
-    const states = new Set();
-    client.on('state', ({ status }) => states.add(status));
-    const { method } = await client.getToken();
-    return { states: [...states], method };
-  });
-  assert.deepEqual([states, method], [['verifying', 'verified'], 'work']);
-});
+}
 
 test('an observer is shown exactly what left the browser', async (t) => {
   const { page, requests } = await visit(t, browser, clientPage("{ siteKey: 'shop' }"));

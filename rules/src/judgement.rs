@@ -78,8 +78,9 @@ impl Judgement {
         });
 
         let touched = (evidence.pointer.iter()).any(|sample| sample.device == PointerDevice::Touch);
+        let unexamined = !has_signals || site.allow_webdriver;
         let claims_agree =
-            found.consistent_phone || !has_signals && evidence.environment.touch_screen;
+            found.consistent_phone || unexamined && evidence.environment.touch_screen;
         // Many phones share an address and a user agent, so another's failure does not count for one.
         let earlier = session.progress.failed || scored.failed_lately && !found.consistent_phone;
         let reasons = scored.replayed.then_some(&Reason::Replayed).into_iter();

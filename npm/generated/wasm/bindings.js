@@ -368,7 +368,7 @@ export function __wbg_webdriver_5ec905eb6b96619b(arg0) {
 }
 export function __wbindgen_generic_0000000000000001(arg0, arg1) {
     // Cast intrinsic for `Closure(Closure { owned: true, function: Function { arguments: [NamedExternref("Event")], shim_idx: 1, ret: Unit, inner_ret: Some(Unit) }, mutable: false }) -> Externref`.
-    const ret = makeClosure(arg0, arg1, wasm_bindgen_4f33cf29d1b26863___convert__closures_____invoke___web_sys_4532f5427bea1051___features__gen_Event__Event______true_);
+    const ret = makeClosure(arg0, arg1, wasm_bindgen_d40c52ec9709a63___convert__closures_____invoke___web_sys_b239612dab707bff___features__gen_Event__Event______true_);
     return addHeapObject(ret);
 }
 export function __wbindgen_object_clone_ref(arg0) {
@@ -378,7 +378,7 @@ export function __wbindgen_object_clone_ref(arg0) {
 export function __wbindgen_object_drop_ref(arg0) {
     takeObject(arg0);
 }
-function wasm_bindgen_4f33cf29d1b26863___convert__closures_____invoke___web_sys_4532f5427bea1051___features__gen_Event__Event______true_(arg0, arg1, arg2) {
+function wasm_bindgen_d40c52ec9709a63___convert__closures_____invoke___web_sys_b239612dab707bff___features__gen_Event__Event______true_(arg0, arg1, arg2) {
     wasm.e16(arg0, arg1, addHeapObject(arg2));
 }
 

@@ -86,7 +86,8 @@ function createEngine(host: Host, fallback: Fallback): Engine {
 
   /** Solves the likely step-up. If more is asked for, the search goes on from there. */
   async function workAhead({ offer: { stepUpWork } }: Session) {
-    // Short typing can leave a doubt, which costs up to triple. A phone is asked for half or all.
+    // Under ten keys can leave a doubt that costs up to fourfold.
+    // A phone is asked for half or all.
     const isPhone = matchMedia('(pointer: coarse)').matches;
     for (let factor = 1; stepUpWork && collector.looksThin(); factor++) {
       const isSolved = await solver.solve(scaled(stepUpWork, factor), host.signal);
@@ -109,9 +110,10 @@ function createEngine(host: Host, fallback: Fallback): Engine {
     isPreparing = false;
   }
 
-  function notice({ type, timeStamp }: Event) {
+  function notice({ type, timeStamp, keyCode }: Event & { keyCode?: number }) {
     if (type === 'pointermove') collector.catchUp();
-    if (type === 'keydown') keys++;
+    // Autofill sends a key event for each field, with no code.
+    if (type === 'keydown' && keyCode && ++keys === KEYS_FOR_DOUBT) nextLookAt = 0;
     const isEntry = type === 'input' || type === 'keydown';
     if (isEntry && !isFillingIn) {
       isFillingIn = true;
@@ -234,9 +236,9 @@ function lifetimeOf(token: string): number {
 const EVIDENCE_SENT = 'bot-defense-evidence-sent';
 /** The server allows evidence to be 2 s older than its session. */
 const EVIDENCE_LEAD_MS = 1500;
-/** Autofill sends a key event for each field, and is not doubted. */
-const KEYS_FOR_DOUBT = 8;
-const MOST_DOUBT = 3;
+/** The server does not judge fewer. */
+const KEYS_FOR_DOUBT = 6;
+const MOST_DOUBT = 4;
 const LOOK_INTERVAL_MS = 500;
 const RETRY_PAUSE_MS = 15_000;
 /** Expired, lost with a reply, forgotten by the server, or another user's since a sign-in. */

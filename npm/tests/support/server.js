@@ -19,14 +19,17 @@ export async function startServer({ origins, sites, settings = {}, listen = '127
   const folder = temporaryFolder();
   const config = join(folder, 'config.toml');
   const dataDir = join(folder, 'data');
-  const table = {
-    allow_ips: ['127.0.0.0/8'],
-    ...settings,
-    sites: Object.entries(sites).map(([key, site]) => {
-      return { key, secret: secretOf(key), origins, allow_webdriver: true, ...site };
-    }),
+  const configure = (sites) => {
+    const table = {
+      allow_ips: ['127.0.0.0/8'],
+      ...settings,
+      sites: Object.entries(sites).map(([key, site]) => {
+        return { key, secret: secretOf(key), origins, allow_webdriver: true, ...site };
+      }),
+    };
+    writeFileSync(config, assignments(table).join('\n'));
   };
-  writeFileSync(config, assignments(table).join('\n'));
+  configure(sites);
   const flags = ['--config', config, '--listen', listen, '--data-dir', dataDir];
   const program = startProgram(BINARY, ['serve', ...flags]);
   const [, url] = await program.printed(/listening on (http:\S+)\s/);
@@ -35,6 +38,8 @@ export async function startServer({ origins, sites, settings = {}, listen = '127
     dataDir,
     log: program.output,
     stop: program.stop,
+    /** Saves other `sites`, which the server soon reads. */
+    configure,
     /** Spends a token as a backend would, and returns the reply of `siteverify`. */
     async spend(siteKey, token) {
       const body = new URLSearchParams({ secret: secretOf(siteKey), response: token ?? '' });

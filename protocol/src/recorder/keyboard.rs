@@ -27,10 +27,13 @@ pub(super) struct Track {
     presses: Vec<Press>,
     /// No press before this index is still held, so a pointer move costs nothing between presses.
     settled: usize,
+    /// When a key last went down or up.
+    latest: u32,
 }
 
 impl Track {
     pub(super) fn down(&mut self, at: u32, key: u32) {
+        self.latest = at;
         let mut rollover = false;
         for press in self.unsettled(at) {
             match &mut press.state {
@@ -53,6 +56,7 @@ impl Track {
     }
 
     pub(super) fn up(&mut self, at: u32, key: u32) {
+        self.latest = at;
         for press in self.unsettled(at) {
             if matches!(press.state, State::Held { pairing, .. } if pairing == key) {
                 let hold_ms = clamp_ms(at - press.down);
@@ -67,15 +71,14 @@ impl Track {
         }
     }
 
-    pub(super) fn trim_before(&mut self, start: u32) {
-        self.presses.retain(|press| press.down >= start);
-        self.settled = 0;
-    }
-
-    pub(super) fn keys(&self) -> Keys {
+    /// The latest typing that fits in `duration_ms`.
+    pub(super) fn keys(&self, duration_ms: u32) -> Keys {
         let mut keys = Keys::default();
         let mut previous_down = None;
         for press in &self.presses {
+            if self.latest - press.down > duration_ms {
+                continue;
+            }
             if let State::Released { hold_ms } = press.state {
                 insert_sorted(&mut keys.holds_ms, hold_ms);
             }

@@ -98,26 +98,28 @@ impl Recorder {
     }
 
     /// Moves the start of the recording up to `at_ms` and forgets the samples before it, so that
-    /// the evidence is no older than a renewed session.
+    /// the evidence is no older than a renewed session. Key timings have no place in time, so earlier
+    /// ones still count once the recording is long enough to hold them. A slow device, whose session
+    /// opens late, would otherwise lose most of a short text.
     pub fn trim_before(&mut self, at_ms: f64) {
         self.start = self.start.max(self.offset(at_ms));
         self.latest = self.latest.max(self.start);
         self.pointer.trim_before(self.start);
         self.scroll.trim_before(self.start);
-        self.keyboard.trim_before(self.start);
     }
 
     /// The evidence up to `now_ms`. The caller sets the environment's flags.
     pub fn evidence(&self, now_ms: f64) -> Evidence {
+        let duration_ms = self.offset(now_ms).max(self.latest) - self.start;
         Evidence {
-            duration_ms: self.offset(now_ms).max(self.latest) - self.start,
+            duration_ms,
             environment: Environment {
                 clock_step_us: self.clock.step_us(),
                 ..Environment::default()
             },
             pointer: self.pointer.samples(self.start),
             scroll: self.scroll.samples(self.start),
-            keys: self.keyboard.keys(),
+            keys: self.keyboard.keys(duration_ms),
             activity: Activity {
                 first_input_ms: self.first_input.unwrap_or(0).saturating_sub(self.start),
                 counts: self.counts,

@@ -74,6 +74,18 @@ fn trimmed_evidence_is_no_older_than_the_renewed_session() {
 }
 
 #[test]
+fn typing_from_before_a_late_session_counts_once_it_fits() {
+    let mut recorder = Recorder::new(0.0);
+    for key in 0..14 {
+        recorder.key_down(f64::from(key * 200), key);
+        recorder.key_up(f64::from(key * 200 + 80), key);
+    }
+    recorder.trim_before(2000.0);
+    let presses = |now_ms| checked(&recorder, now_ms).keys.holds_ms.len();
+    assert_eq!([presses(2700.0), presses(5000.0)], [4, 14]);
+}
+
+#[test]
 fn evidence_is_the_same_whichever_keys_are_typed_in_whatever_order() {
     for (seed, mut random) in cases(200) {
         let presses = random.random_range(2..=MAX_KEY_PRESSES);
