@@ -1,5 +1,7 @@
 //! One random program: how it is generated (section 2.3), and its arithmetic (section 1.4).
 
+use std::hint::select_unpredictable;
+
 use crate::tables::{SEQUENCES, SOURCES};
 
 /// The instructions between a program's `STORE` and its branch.
@@ -11,15 +13,32 @@ pub(crate) struct Program {
     pub(crate) body: [Instruction; 7],
 }
 
-#[derive(Clone, Copy)]
+/// Every opcode prepares the destination's value, and then combines it with the source. The
+/// preparation is kept as masks, because a processor cannot predict a random program's opcodes.
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Instruction {
-    opcode: Opcode,
     pub(crate) destination: u8,
     pub(crate) source: u8,
-    immediate: u8,
+    rotation: u8,
+    /// Of the rotated value.
+    kept_bits: u64,
+    /// These take the value's sign.
+    sign_bits: u64,
+    flipped_bits: u8,
+    addend: u8,
+    combination: Combination,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
+enum Combination {
+    #[default]
+    Mul,
+    Xor,
+    Add,
+    Sub,
+}
+
+#[derive(Clone, Copy, PartialEq)]
 enum Opcode {
     MulOr,
     MulXor,
@@ -62,10 +81,9 @@ impl Program {
                 (_, shift) => (SHIFTS[shift], 1 + (number % 3) as u8),
             };
             Instruction {
-                opcode,
                 destination: destinations[at + 1],
                 source: destinations[(sources >> (18 - 3 * at)) as usize & 7],
-                immediate,
+                ..Instruction::of(opcode, immediate)
             }
         });
         Self {
@@ -77,24 +95,43 @@ impl Program {
 }
 
 impl Instruction {
+    fn of(opcode: Opcode, immediate: u8) -> Self {
+        use Opcode::*;
+        let is = |opcodes: &[Opcode]| opcodes.contains(&opcode);
+        let when = |holds, value: u64| select_unpredictable(holds, value, 0);
+        let (multiplies, signed) = (is(&[MulOr, MulXor, MulAdd]), is(&[XorAsr, AddAsr, SubAsr]));
+        let number = u64::from(immediate);
+        // A shift is a rotation that drops the bits which came round.
+        let came_round = !u64::MAX.wrapping_shr(immediate.into());
+        let dropped = when(signed | is(&[XorLsr, AddLsr, SubLsr]), came_round);
+        Self {
+            rotation: when(!multiplies, number) as u8,
+            kept_bits: !(dropped | when(opcode == MulOr, number)),
+            sign_bits: when(signed, came_round),
+            flipped_bits: when(is(&[MulOr, MulXor]), number) as u8,
+            addend: when(opcode == MulAdd, number) as u8,
+            combination: match opcode {
+                MulOr | MulXor | MulAdd => Combination::Mul,
+                XorRor | XorAsr | XorLsr => Combination::Xor,
+                AddRor | AddAsr | AddLsr => Combination::Add,
+                SubRor | SubAsr | SubLsr => Combination::Sub,
+            },
+            ..Self::default()
+        }
+    }
+
     /// The destination's new value.
     #[inline(always)]
-    pub(crate) fn apply(self, value: u64, source: u64) -> u64 {
-        let (number, bits) = (u64::from(self.immediate), u32::from(self.immediate));
-        let signed = || value.cast_signed().wrapping_shr(bits).cast_unsigned();
-        match self.opcode {
-            Opcode::MulOr => (value | number).wrapping_mul(source),
-            Opcode::MulXor => (value ^ number).wrapping_mul(source),
-            Opcode::MulAdd => value.wrapping_add(number).wrapping_mul(source),
-            Opcode::XorRor => value.rotate_right(bits) ^ source,
-            Opcode::AddRor => value.rotate_right(bits).wrapping_add(source),
-            Opcode::SubRor => value.rotate_right(bits).wrapping_sub(source),
-            Opcode::XorAsr => signed() ^ source,
-            Opcode::AddAsr => signed().wrapping_add(source),
-            Opcode::SubAsr => signed().wrapping_sub(source),
-            Opcode::XorLsr => value.wrapping_shr(bits) ^ source,
-            Opcode::AddLsr => value.wrapping_shr(bits).wrapping_add(source),
-            Opcode::SubLsr => value.wrapping_shr(bits).wrapping_sub(source),
-        }
+    pub(crate) fn apply(&self, value: u64, source: u64) -> u64 {
+        let sign = (value.cast_signed() >> 63).cast_unsigned();
+        let kept = value.rotate_right(self.rotation.into()) & self.kept_bits;
+        let value = (kept | sign & self.sign_bits) ^ u64::from(self.flipped_bits);
+        let results = [
+            value.wrapping_add(self.addend.into()).wrapping_mul(source),
+            value ^ source,
+            value.wrapping_add(source),
+            value.wrapping_sub(source),
+        ];
+        results[self.combination as usize]
     }
 }

@@ -61,10 +61,15 @@ impl HashWxPuzzles {
     /// each pass. That holds only if the solver cannot predict `draws`, and gets one try at them.
     pub fn passes_check(&self, answer: &[u8], draws: [u64; CHECKED]) -> bool {
         let (counters, rest) = answer.as_chunks::<4>();
+        // Light work has one function for all its puzzles.
+        let shared = (self.count <= PUZZLES_A_FUNCTION).then(|| self.function(0));
         let is_solved = |draw: u64| {
             let index = draw.checked_rem(self.count.into())? as u32;
             let counter = u32::from_be_bytes(*counters.get(index as usize)?);
-            Some(self.solves(&self.function(index), index, counter))
+            Some(match &shared {
+                Some(function) => self.solves(function, index, counter),
+                None => self.solves(&self.function(index), index, counter),
+            })
         };
         rest.is_empty()
             && counters.len() == self.count as usize

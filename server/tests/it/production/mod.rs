@@ -19,5 +19,6 @@ mod proxies;
 mod readiness;
 mod replicas;
 mod rig;
+mod upgrade;
 mod users;
 mod webhooks;

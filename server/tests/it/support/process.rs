@@ -26,10 +26,19 @@ impl Process {
     }
 
     pub async fn with_env(env: &[(&str, &str)], storage: &Storage, policy: &Policy) -> Self {
+        Self::of(BINARY, env, storage, policy).await
+    }
+
+    pub async fn of(
+        binary: &str,
+        env: &[(&str, &str)],
+        storage: &Storage,
+        policy: &Policy,
+    ) -> Self {
         let folder = TempDir::new().unwrap();
         let config = folder.path().join("policy.toml");
         std::fs::write(&config, policy.toml(storage)).unwrap();
-        let mut command = Command::new(BINARY);
+        let mut command = Command::new(binary);
         command
             .args(["serve", "--listen", "127.0.0.1:0", "--config"])
             .arg(config)
