@@ -124,11 +124,14 @@ impl Replays {
         evidence: &Evidence,
         now: i64,
         keep_ms: i64,
+        caught_up: bool,
     ) -> Result<ReplayCheck, StoreError> {
         let Some(sketch) = self.sketcher.sketch(evidence) else {
             return Ok(ReplayCheck::TooThin);
         };
-        self.catch_up(keep_ms).await?;
+        if !caught_up {
+            self.catch_up(keep_ms).await?;
+        }
         let mut known = self.known();
         if known.unsaved.pop(session_id).as_ref() != Some(&sketch) {
             if known.recent.contains(&sketch, now) || known.passed.contains(&sketch, now) {

@@ -34,9 +34,11 @@ use crate::storage::store::{
 /// A step's body. One that could not be read is reported only for a session that exists.
 pub(crate) type SentStep = Result<Signed<Answer>, Refusal>;
 
-/// What scoring a step leaves to be stored with it.
+/// What a step gathers besides its session, most of it to be stored with it.
 #[derive(Default)]
 struct Extras {
+    /// The other replicas' sketches have been read since the request came.
+    caught_up: bool,
     sketch: Option<Sketch>,
     /// Of evidence that passed.
     kept_sketch: Option<SketchRecord>,
@@ -73,7 +75,7 @@ impl Sessions {
         let first = (sent.as_ref()).is_ok_and(|signed| matches!(signed.step, Answer::Evidence(_)));
         let cached = first.then(|| self.cache.take(id)).flatten();
         if let Some(session) = cached.filter(|session| session.version == 0) {
-            match self.step(session, caller, sent).await {
+            match self.step(session, caller, sent, Extras::default()).await {
                 // These may only mean that another replica has moved the session on.
                 Err(SessionError::Refused(
                     Refusal::InvalidSignature | Refusal::SessionUsed | Refusal::SessionExpired,
@@ -81,9 +83,24 @@ impl Sessions {
                 outcome => return outcome,
             }
         }
-        let session = self.store.session(&id.to_string()).await?;
-        self.step(session.ok_or(Refusal::SessionNotFound)?, caller, sent)
-            .await
+        // Side by side, so that a session from another replica costs no further round trip.
+        let (id, keep_ms) = (
+            id.to_string(),
+            self.config.load().file.retention.replays.millis(),
+        );
+        let sketches = async { first && self.replays.catch_up(keep_ms).await.is_ok() };
+        let (session, caught_up) = tokio::join!(self.store.session(&id), sketches);
+        let extras = Extras {
+            caught_up,
+            ..Extras::default()
+        };
+        self.step(
+            session?.ok_or(Refusal::SessionNotFound)?,
+            caller,
+            sent,
+            extras,
+        )
+        .await
     }
 
     async fn step(
@@ -91,6 +108,7 @@ impl Sessions {
         session: Session,
         caller: &Caller,
         sent: &SentStep,
+        mut extras: Extras,
     ) -> Result<Reply, SessionError> {
         let (config, now) = (&*self.config.load_full(), self.clock.now());
         let site = config.site(&session.site).ok_or(Refusal::SessionNotFound)?;
@@ -107,7 +125,6 @@ impl Sessions {
 
         let mut step = Step::authenticate(request, session, signed)?;
         self.risk.refuse_if_denied(&request)?;
-        let mut extras = Extras::default();
         let next = match step.check(&signed.step)? {
             Needs::Nothing(next) => next,
             Needs::Scoring(submitted) => {
@@ -182,7 +199,13 @@ impl Sessions {
             let assessment = config.model.assess(evidence);
             let seen = self
                 .replays
-                .check(&step.session.id, evidence, request.now, keep_ms)
+                .check(
+                    &step.session.id,
+                    evidence,
+                    request.now,
+                    keep_ms,
+                    extras.caught_up,
+                )
                 .await?;
             let replayed = matches!(seen, ReplayCheck::Replayed);
             if let ReplayCheck::New(sketch) = seen {

@@ -232,7 +232,7 @@ const BEGIN: &str = "BEGIN ISOLATION LEVEL READ COMMITTED; \
                      SET LOCAL lock_timeout = '2s'";
 /// Earlier releases take this lock for every write.
 const TAKE_TURN: &str = "SELECT pg_advisory_xact_lock(7093016468139304549)";
-const PING_AFTER: Duration = Duration::from_millis(100);
+const PING_AFTER: Duration = Duration::from_secs(1);
 pub(super) const LOCK_WAIT: Duration = Duration::from_secs(2);
 pub(super) const READ_PROBE: &str = "SELECT version FROM bot_defense_migrations LIMIT 1";
 pub(super) const PATIENCE: Duration = Duration::from_secs(4);
