@@ -125,7 +125,7 @@ impl Store {
         let (columns, table) = (T::COLUMNS, T::TABLE);
         let (_, last) = self.id_range(table).await?;
         let name = &format!("tally:{table}");
-        let mut batch = SMALLEST_BATCH;
+        let mut batch = SMALL_BATCH;
         loop {
             let _lock = self.tallying.lock().await;
             let cursor = self.db.read(POSITION, values![name]).await?;
@@ -133,7 +133,9 @@ impl Store {
             if position >= last || !in_time() {
                 return Ok((last - position).max(0));
             }
-            batch = batch.max((last - position) / 32).min(LARGEST_BATCH);
+            if last - position >= 2 * LARGE_BATCH {
+                batch = LARGE_BATCH;
+            }
             let rows = self.rows_after(table, columns, position, batch).await?;
             let rows: Vec<T> = rows.iter().map(T::read).collect::<sqlx::Result<_>>()?;
             let mut tallies = Tallies::default();
@@ -206,9 +208,10 @@ fn selection(window: Window<'_>, kind: Kind) -> Vec<Value> {
     values![window.span, kind.as_str(), window.from, window.site]
 }
 
-/// On SQLite, requests wait while a batch is written, so batches are small unless much is waiting.
-const SMALLEST_BATCH: i64 = 128;
-const LARGEST_BATCH: i64 = 500;
+/// On SQLite, requests wait while a batch is written, so batches are small.
+const SMALL_BATCH: i64 = 128;
+/// For catching up. More rows share each page that is written, so a row costs far less.
+const LARGE_BATCH: i64 = 2000;
 const NOISIEST: usize = 10;
 const AT_A_TIME: usize = 64;
 const OLD: &str = "span = ? AND bucket < ?";
