@@ -8,9 +8,11 @@ use sqlx::{AssertSqlSafe, Connection, SqliteConnection};
 /// Gives each table that grows with traffic `rows` rows.
 pub(crate) async fn fill(file: &Path, rows: usize) -> Result<()> {
     let mut db = SqliteConnection::connect(&format!("sqlite:{}", file.display())).await?;
-    sqlx::raw_sql("PRAGMA cache_size = -500000")
-        .execute(&mut db)
-        .await?;
+    sqlx::raw_sql(
+        "PRAGMA cache_size = -1000000; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF",
+    )
+    .execute(&mut db)
+    .await?;
     for table in [
         "sessions",
         "attempts",

@@ -98,6 +98,7 @@ pub(crate) async fn empty_requests(floor: &Subject, count: usize) -> Result<Tall
         .timed(&vec![post("/spend", "", "{}"); count], &mut tally)
         .await?;
     tally.count_successes(count, &answers);
+    tally.latencies = answers.iter().map(|answer| answer.latency).collect();
     Ok(tally)
 }
 

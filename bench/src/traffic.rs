@@ -112,6 +112,7 @@ pub(crate) async fn checks(deployment: &Deployment, count: usize) -> Result<Tall
     Ok(Tally {
         attempted: count,
         completed: count,
+        latencies: answers.iter().map(|answer| answer.latency).collect(),
         ..tally
     })
 }
