@@ -37,7 +37,10 @@ export async function setUpExample(t, name, tarball) {
   const config = join(temporaryFolder(), 'bot-defense.toml');
   const settings = readFileSync(join(ROOT, 'examples/bot-defense.toml'), 'utf8');
   // The tests drive their browser, which would otherwise be sent to the confirmation.
-  writeFileSync(config, `${settings}allow_webdriver = true\n`);
+  const driven = 'allow_webdriver = true';
+  // A slow machine could not use up the usual count within the usual minute.
+  const limit = 'limits.login = { count = 5, per = "1h" }';
+  writeFileSync(config, [settings, driven, limit].join('\n'));
   const flags = ['--config', config, '--listen', '127.0.0.1:0', '--data-dir', temporaryFolder()];
   const server = startProgram(BINARY, ['serve', ...flags], ENV);
   t.after(() => server.stop());
