@@ -109,7 +109,11 @@ impl Store {
                 .sweep(table, key, &of_kinds, values![span, from])
                 .await?;
             let from = from.max(now - retention.requests.millis());
-            let (table, key) = ("bot_defense_network_tallies", "span, network, bucket, site");
+            // Given the primary key, SQLite would read the whole span for each batch.
+            let (table, key) = match self.db.is_postgres() {
+                true => ("bot_defense_network_tallies", "span, network, bucket, site"),
+                false => ("bot_defense_network_tallies", "rowid"),
+            };
             deleted += self.sweep(table, key, OLD, values![span, from]).await?;
         }
         Ok(deleted)
