@@ -84,7 +84,9 @@ impl Deployment {
 
     /// Restarts with `rows` rows in each of SQLite's tables that grow.
     pub(crate) async fn filled(self, rows: usize) -> Result<Self> {
-        drop(self.replicas);
+        for replica in self.replicas {
+            replica.kill().await?;
+        }
         crate::fill::fill(&self.folder.path().join("data/bot-defense.db"), rows).await?;
         Self::serve(self.plan, self.folder).await
     }

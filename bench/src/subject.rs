@@ -13,7 +13,7 @@ use crate::load::{self, Answer};
 pub(crate) struct Subject {
     pub(crate) address: SocketAddr,
     pid: u32,
-    _child: Child,
+    child: Child,
 }
 
 /// What the timed parts of some flows have added up to.
@@ -42,8 +42,13 @@ impl Subject {
         Ok(Self {
             address: address.parse()?,
             pid: child.id().context("a server has ended")?,
-            _child: child,
+            child,
         })
+    }
+
+    /// Waits for the end, so that its files are free.
+    pub(crate) async fn kill(mut self) -> Result<()> {
+        Ok(self.child.kill().await?)
     }
 
     /// Sends `requests` at full load. The CPU time includes the background work that they cause.
