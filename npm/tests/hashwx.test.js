@@ -130,7 +130,7 @@ test('work that was done ahead leaves none for the submit', async (t) => {
   assert.equal(Buffer.from(sent('verify-work')[0].work, 'base64url').length, 4 * 75);
 });
 
-test('after typing, the work goes on to triple, which serves an easier challenge', async (t) => {
+test('after typing, the work goes on to fourfold, which serves an easier challenge', async (t) => {
   const form = site.addForm('shop');
   const { page } = await visit(t, browser, form);
   await page.evaluate(watchSolutions);
@@ -138,7 +138,7 @@ test('after typing, the work goes on to triple, which serves an easier challenge
   // One key that repeats is too little to judge, where a driver's typing would fail.
   await until('the work', async () => {
     await page.keyboard.down('ArrowLeft');
-    return (await page.evaluate('window.solutions')) === 4 * 64;
+    return (await page.evaluate('window.solutions')) === (1 + 4) * 64;
   });
   await page.evaluate('window.Worker = WebAssembly.instantiate = undefined');
   await page.press('#email', 'Enter');
