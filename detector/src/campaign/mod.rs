@@ -3,6 +3,7 @@
 
 mod cloud;
 mod clusters;
+mod nearest;
 mod network;
 mod outline;
 mod reference;

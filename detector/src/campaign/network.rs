@@ -1,5 +1,7 @@
 //! A small neural network that places copies of one stroke together, and people's strokes evenly apart.
 
+use fearless_simd::{Level, dispatch};
+
 use super::outline::{OUTLINE, Outline};
 
 /// The number of values that go into each layer, and that come out of the last.
@@ -19,10 +21,20 @@ impl Network {
             values.iter_mut().for_each(|value| *value = value.max(0.0));
             values
         };
-        let first = rectified(layer::<{ WIDTHS[1] }>(&self.0[0], outline));
-        let second = rectified(layer::<{ WIDTHS[2] }>(&self.0[1], &first));
-        let last = layer::<PLACE>(&self.0[2], &second);
-        [outline.to_vec(), first, second, last]
+        dispatch!(Level::new(), _ => {
+            let first = rectified(layer::<{ WIDTHS[1] }>(&self.0[0], outline));
+            let second = rectified(layer::<{ WIDTHS[2] }>(&self.0[1], &first));
+            let last = layer::<PLACE>(&self.0[2], &second);
+            [outline.to_vec(), first, second, last]
+        })
+    }
+
+    /// Reflects every place that it gives. The last layer is linear, so its rows can be reflected once.
+    pub(super) fn reflect(&mut self, mirror: &Place) {
+        for row in self.0[2].as_chunks_mut::<PLACE>().0 {
+            let along: f32 = row.iter().zip(mirror).map(|(a, b)| a * b).sum();
+            *row = std::array::from_fn(|axis| row[axis] - 2.0 * along * mirror[axis]);
+        }
     }
 
     pub(super) fn place(&self, outline: &Outline) -> Place {
@@ -36,13 +48,19 @@ pub(super) fn unit(place: Place) -> Place {
     place.map(|value| value / length.max(1e-9))
 }
 
+/// Inlined, so that it is compiled for each processor's widest vectors.
+#[inline(always)]
 fn layer<const WIDTH: usize>(weights: &[f32], inputs: &[f32]) -> Vec<f32> {
     let mut sums = [0.0; WIDTH];
     let rows = weights.as_chunks::<WIDTH>().0;
-    for (&input, row) in inputs.iter().chain(&[1.0]).zip(rows) {
-        if input != 0.0 {
-            (sums.iter_mut().zip(row)).for_each(|(sum, weight)| *sum += input * weight);
+    for (input, row) in inputs.iter().zip(rows) {
+        for place in 0..WIDTH {
+            sums[place] += input * row[place];
         }
     }
-    sums.to_vec()
+    let biases = &rows[inputs.len()];
+    sums.iter()
+        .zip(biases)
+        .map(|(sum, bias)| sum + bias)
+        .collect()
 }

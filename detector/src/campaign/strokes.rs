@@ -6,12 +6,11 @@
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-/// A stroke's place, turned by a secret rotation and rounded.
-pub(super) type Sketch = [u8; 32];
+use super::nearest::{EMPTY, Neighbour, Sketch, Slots};
 
 /// Sketches of single strokes, each in a random slot, with no time, site or visit.
 pub(super) struct Strokes {
-    sketches: Vec<Sketch>,
+    sketches: Slots,
     /// Whether a later stroke was a clear copy of it.
     copied: Vec<bool>,
     /// How many slots the sweep has cleared since time zero.
@@ -22,7 +21,7 @@ pub(super) struct Strokes {
 impl Strokes {
     pub(super) fn new(seed: [u8; 32]) -> Self {
         Self {
-            sketches: vec![EMPTY; SLOTS],
+            sketches: Slots::new(SLOTS),
             copied: vec![false; SLOTS],
             swept: None,
             dice: StdRng::from_seed(seed),
@@ -60,46 +59,26 @@ impl Strokes {
         let from = self.swept.replace(due).unwrap_or(due);
         for slot in (from..due).take(SLOTS) {
             let slot = slot.rem_euclid(SLOTS as i64) as usize;
-            (self.sketches[slot], self.copied[slot]) = (EMPTY, false);
+            self.fill(slot, &EMPTY);
         }
     }
 
-    /// The squared distances and slots of the nearest sketches, in order.
-    pub(super) fn neighbours(&self, sketch: &Sketch) -> Vec<(u32, usize)> {
-        // A rough distance picks out the few that are worth measuring.
-        let (mut near, mut limit) = (Vec::with_capacity(2 * SHORTLIST), TOO_FAR);
-        for (slot, other) in self.sketches.iter().enumerate() {
-            let distance = rough_distance(sketch, other);
-            if distance < limit {
-                near.push((distance, slot));
-                if near.len() == 2 * SHORTLIST {
-                    limit = near.select_nth_unstable(SHORTLIST).1.0;
-                    near.truncate(SHORTLIST);
-                }
-            }
-        }
-        for (distance, slot) in &mut near {
-            let pairs = sketch.iter().zip(&self.sketches[*slot]);
-            *distance = pairs.map(|(a, b)| u32::from(a.abs_diff(*b)).pow(2)).sum();
-        }
-        near.sort_unstable();
-        near
+    /// The nearest first.
+    pub(super) fn neighbours(&self, sketch: &Sketch) -> Vec<Neighbour> {
+        self.sketches.nearest(sketch, NEIGHBOURS)
     }
 
     /// A stroke that was copied is seldom replaced, so a flood of new ones does not soon push it out.
     fn insert(&mut self, sketch: &Sketch) {
         let slots = [(); 4].map(|()| self.dice.random_range(0..SLOTS));
-        let worth = |&slot: &usize| (self.sketches[slot] != EMPTY, self.copied[slot]);
-        let slot = slots.into_iter().min_by_key(worth).unwrap_or(0);
-        (self.sketches[slot], self.copied[slot]) = (*sketch, false);
+        let worth = |&slot: &usize| (self.sketches.get(slot) != EMPTY, self.copied[slot]);
+        self.fill(slots.into_iter().min_by_key(worth).unwrap_or(0), sketch);
     }
-}
 
-/// Alone, this compiles to a few vector instructions. Inlined into a loop, it can be six times slower.
-#[inline(never)]
-fn rough_distance(a: &Sketch, b: &Sketch) -> u32 {
-    let differences = a.iter().zip(b).map(|(a, b)| u32::from(a.abs_diff(*b)));
-    differences.fold(0, u32::wrapping_add)
+    fn fill(&mut self, slot: usize, sketch: &Sketch) {
+        self.sketches.set(slot, sketch);
+        self.copied[slot] = false;
+    }
 }
 
 /// Rounds a point that lies at a distance of 1 from the origin.
@@ -108,13 +87,8 @@ pub(super) fn sketch(place: &[f32; 32]) -> Sketch {
 }
 
 const SLOTS: usize = 4096;
-/// Far from every sketch.
-const EMPTY: Sketch = [0; 32];
 const KEEP_MS: i64 = 6 * 3_600_000;
 const NEIGHBOURS: usize = 16;
-const SHORTLIST: usize = 3 * NEIGHBOURS;
-/// A rough distance that only an empty slot reaches.
-const TOO_FAR: u32 = 2_500;
 const SCALE: f32 = 200.0;
 /// The squared distance that recording alone puts between two copies.
 const BLUR: f32 = 0.03;

@@ -4,19 +4,19 @@ use bot_defense_protocol::evidence::Evidence;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::network::{self, Network, PLACE, Place};
-use super::outline::{self, Outline};
+use super::nearest::Sketch;
+use super::network::{self, Network, PLACE};
+use super::outline;
 use super::reference::Reference;
 use super::rhythm::Rhythm;
-use super::strokes::{self, Sketch};
+use super::strokes;
 use crate::features::contacts::Contacts;
 use crate::rules;
 
 /// Makes [`Traits`]. It never changes, so it needs no lock.
 pub struct Describer {
+    /// Its places are turned by a secret rotation.
     network: Network,
-    /// Reflections that make up a secret rotation.
-    mirrors: Vec<Place>,
 }
 
 /// One visit's typing rhythm and stroke sketches. They are counted and dropped.
@@ -32,11 +32,13 @@ impl Describer {
     /// Sketches that were made with different keys are unrelated.
     pub fn new(reference: &Reference, key: [u8; 32]) -> Self {
         let mut dice = StdRng::from_seed(key);
-        let mirror = |_| network::unit([(); PLACE].map(|()| dice.random_range(-1.0..1.0)));
-        Self {
-            network: reference.network.clone(),
-            mirrors: (0..2 * PLACE).map(mirror).collect(),
+        let mut network = reference.network.clone();
+        for _ in 0..2 * PLACE {
+            network.reflect(&network::unit(
+                [(); PLACE].map(|()| dice.random_range(-1.0..1.0)),
+            ));
         }
+        Self { network }
     }
 
     /// Describes `evidence`.
@@ -44,20 +46,12 @@ impl Describer {
         let contacts = Contacts::of(&evidence.pointer);
         let outlines = outline::outlines(&contacts);
         let typed = !rules::types_on_screen(evidence, &contacts);
+        let sketch = |outline| strokes::sketch(&self.network.place(outline));
         Traits {
             rhythm: Rhythm::of(&evidence.keys).filter(|_| typed),
-            sketches: outlines.iter().map(|own| self.sketch(own)).collect(),
+            sketches: outlines.iter().map(sketch).collect(),
             points: contacts.pointer.is_substantial(),
             mostly_swipes: contacts.swipes.strokes.len() > contacts.pointer.strokes.len(),
         }
-    }
-
-    fn sketch(&self, outline: &Outline) -> Sketch {
-        let mut place = self.network.place(outline);
-        for mirror in &self.mirrors {
-            let along: f32 = place.iter().zip(mirror).map(|(a, b)| a * b).sum();
-            place = std::array::from_fn(|axis| place[axis] - 2.0 * along * mirror[axis]);
-        }
-        strokes::sketch(&place)
     }
 }

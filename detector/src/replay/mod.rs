@@ -11,6 +11,7 @@ mod outline;
 use std::fmt;
 
 use bot_defense_protocol::evidence::Evidence;
+use fearless_simd::{Level, dispatch};
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
@@ -53,25 +54,27 @@ impl Sketcher {
     /// `None` when the evidence is too thin to pass: that looks the same for everyone.
     pub fn sketch(&self, evidence: &Evidence) -> Option<Sketch> {
         let parts = outline::parts(evidence).into_iter().zip(self.masks);
-        let codes = parts.filter_map(|(outline, mask)| Some(self.code(&outline?, mask)));
+        let code = |outline, mask| dispatch!(Level::new(), _ => self.code(&outline, mask));
+        let codes = parts.filter_map(|(outline, mask)| Some(code(outline?, mask)));
         let codes: Vec<Code> = codes.collect();
         (!codes.is_empty()).then_some(Sketch { codes })
     }
 
+    /// Inlined, so that it is compiled for each processor's widest vectors.
+    #[inline(always)]
     fn code(&self, outline: &Outline, mask: Code) -> Code {
         let mut code = mask;
-        for (block, weights) in self.weights.chunks_exact(DIMENSIONS + 1).enumerate() {
+        let blocks = self.weights.as_chunks::<{ DIMENSIONS + 1 }>().0;
+        for (word, [rows @ .., offsets]) in code.iter_mut().zip(blocks) {
             let mut projections = [0.0; BLOCK];
-            for (value, weights) in outline.iter().chain(&[1.0]).zip(weights) {
-                for (projection, weight) in projections.iter_mut().zip(weights) {
-                    *projection += value * weight;
+            for (value, weights) in outline.iter().zip(rows) {
+                for bit in 0..BLOCK {
+                    projections[bit] += value * weights[bit];
                 }
             }
-            for (bit, projection) in (block * BLOCK..).zip(projections) {
-                // `floor` is a library call on plain x86-64.
-                let whole = projection as i64;
-                let stripe = whole.wrapping_sub((projection < whole as f32).into());
-                code[bit / 64] ^= (stripe & 1).cast_unsigned() << (bit % 64);
+            for bit in 0..BLOCK {
+                let stripe = (projections[bit] + offsets[bit]).floor();
+                *word ^= u64::from(stripe > 2.0 * (stripe / 2.0).floor()) << bit;
             }
         }
         code
@@ -127,6 +130,6 @@ fn keystream(key: &[u8; 32]) -> impl Iterator<Item = u8> {
 
 type Code = [u64; BITS / 64];
 const BITS: usize = 256;
-/// As many sums as the processor's registers hold.
-const BLOCK: usize = 32;
+/// The bits of one word of a code.
+const BLOCK: usize = 64;
 const VERSION: u8 = 2;
