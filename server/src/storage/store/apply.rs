@@ -1,35 +1,38 @@
 //! Writes changes, each with all its rows.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use bot_defense_rules::time::DAY_MS;
 
-use super::{Change, Connection, Rows, Value, events, sessions, sketches, users, values};
+use super::{Change, Connection, Rows, Value, events, sessions, sketches, sqlite, users, values};
 
 /// Writes the changes, and tells for each whether it took effect.
 pub(crate) async fn apply(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
     let applied = sessions::update_each(db, changes).await?;
     let winners = changes.iter().zip(&applied).filter(|&(_, &won)| won);
     let winners: Vec<&Change> = winners.map(|(&change, _)| change).collect();
-    insert_rows(db, &winners).await.map(|()| applied)
-}
-
-/// A cheaper [`apply`], as no row comes back. After `false` the transaction must be rolled back.
-pub(super) async fn apply_all(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<bool> {
-    let (update, rows) = sessions::updates(changes);
-    let wanted = rows.len() as u64;
-    // Two changes to the same version cannot both win.
-    if db.with_rows(update, rows).await? != wanted {
-        return Ok(false);
-    }
-    insert_rows(db, changes).await.map(|()| true)
-}
-
-async fn insert_rows(db: &mut Connection<'_>, winners: &[&Change]) -> sqlx::Result<()> {
-    for (sql, rows) in consequences(winners, matches!(db, Connection::Postgres(_))) {
+    for (sql, rows) in consequences(&winners, matches!(db, Connection::Postgres(_))) {
         db.with_rows(sql, rows).await?;
     }
-    Ok(())
+    Ok(applied)
+}
+
+/// The same on the thread that holds the server's own file.
+pub(super) fn apply_to_file(
+    db: &rusqlite::Connection,
+    changes: &[Arc<Change>],
+) -> rusqlite::Result<Vec<bool>> {
+    let (mut applied, mut winners) = (Vec::new(), Vec::new());
+    for change in changes {
+        let won = sessions::update_one(db, &change.session)?;
+        applied.push(won);
+        winners.extend(won.then_some(&**change));
+    }
+    for (sql, rows) in consequences(&winners, false) {
+        sqlite::execute_rows(db, sql, &rows)?;
+    }
+    Ok(applied)
 }
 
 /// All that follows once the changes have won their sessions. No two of these statements touch the
@@ -42,7 +45,7 @@ pub(super) fn consequences(winners: &[&Change], on_postgres: bool) -> Vec<Rows> 
         ADD_TOTALS
     };
     let mut all = vec![
-        sessions::inserts(winners),
+        sessions::inserts(winners, on_postgres),
         (INSERT_ATTEMPTS, attempts.collect()),
         (totals, total_rows(winners)),
         sketches::inserts(winners),

@@ -93,14 +93,20 @@ impl Database {
 
     /// SQLite's journal holds the earlier contents of pages, deleted rows included.
     pub(super) async fn empty_journal(&self) -> Result<(), StoreError> {
-        let Pools::Sqlite { write, .. } = &self.pools else {
-            return Ok(());
+        let pools = match &self.pools {
+            Pools::Postgres { .. } => return Ok(()),
+            // A checkpoint writes, though not in a transaction.
+            Pools::File { write, .. } => Pools::File {
+                read: Arc::clone(write),
+                write: Arc::clone(write),
+            },
+            borrowed => borrowed.clone(),
         };
         // Another process's checkpoint makes this one give up at once.
         for _ in 0..5 {
-            let checkpoint = sqlx::query_scalar("PRAGMA wal_checkpoint(TRUNCATE)");
-            let blocked: bool = self.guard(checkpoint.fetch_one(write)).await?;
-            if !blocked {
+            let checkpoint = pools.fetch("PRAGMA wal_checkpoint(TRUNCATE)", Vec::new());
+            let is_done = |row: &Row| row.get("busy").is_ok_and(|busy: i64| busy == 0);
+            if self.guard(checkpoint).await?.iter().any(is_done) {
                 return Ok(());
             }
             tokio::time::sleep(Duration::from_millis(200)).await;
@@ -123,9 +129,6 @@ impl From<PgPool> for Database {
 
 impl From<SqlitePool> for Database {
     fn from(pool: SqlitePool) -> Self {
-        Self::new(Pools::Sqlite {
-            read: pool.clone(),
-            write: pool,
-        })
+        Self::new(Pools::Sqlite(pool))
     }
 }

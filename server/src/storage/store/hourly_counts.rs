@@ -33,8 +33,7 @@ impl Counted {
     }
 }
 
-/// By kind, subject and detail: how many, and when the last was. Replicas write rows in this one
-/// order, so they cannot deadlock.
+/// By kind, subject and detail: how many, and when the last was.
 pub(crate) type NewCounts = BTreeMap<(Counted, String, String), (i64, i64)>;
 
 pub(crate) struct Total {

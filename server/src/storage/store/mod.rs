@@ -20,6 +20,7 @@ mod incidents;
 mod keys;
 mod migrate;
 mod network_rules;
+mod networks;
 mod outage;
 mod period;
 mod pooler;
@@ -28,10 +29,12 @@ mod reports;
 mod sessions;
 mod sketches;
 mod sql;
+mod sqlite;
 mod stored_config;
 mod tallies;
 mod tally;
 mod users;
+mod value;
 mod visits;
 mod writer;
 
@@ -59,10 +62,11 @@ pub(crate) use reports::Example;
 pub(crate) use sessions::session_in;
 pub(crate) use sketches::SketchCursor;
 pub use sql::Connection;
-use sql::{Array, Rows};
-pub(crate) use sql::{Row, Value, values};
+pub(crate) use sql::Row;
 pub(crate) use stored_config::{StoredConfig, StoredSite};
 pub(crate) use tally::{Kind, Traffic, hundredths};
+use value::{Array, Rows};
+pub(crate) use value::{Value, values};
 pub(crate) use visits::VisitCounts;
 
 #[derive(Clone)]

@@ -7,19 +7,23 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use sqlx::postgres::{PgConnectOptions, PgPool, PgPoolOptions, Postgres};
-use sqlx::sqlite::{
-    Sqlite, SqliteConnectOptions, SqliteJournalMode, SqlitePool, SqlitePoolOptions,
-};
+use sqlx::sqlite::{Sqlite, SqliteConnectOptions, SqlitePool};
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
+use super::sqlite::{self, Lease};
 use super::{Connection, Row, Value, pooler, values};
 use crate::base::private_file;
 
 #[derive(Clone)]
 pub(super) enum Pools {
     /// SQLite has one writer at a time. Queuing for one connection is quicker than its own retries.
-    Sqlite { read: SqlitePool, write: SqlitePool },
+    File {
+        read: Arc<sqlite::Pool>,
+        write: Arc<sqlite::Pool>,
+    },
+    /// An application's.
+    Sqlite(SqlitePool),
     Postgres {
         pool: Arc<ArcSwap<PgPool>>,
         /// It is an application's, and so not ours to replace.
@@ -65,33 +69,18 @@ impl Pools {
     pub(crate) async fn open_file(path: &Path) -> sqlx::Result<Self> {
         // SQLite gives its journal files the permissions of this one.
         private_file::touch(path)?;
-        let options = SqliteConnectOptions::new()
-            .filename(path)
-            .journal_mode(SqliteJournalMode::Wal)
-            .pragma("synchronous", "FULL")
-            .pragma("secure_delete", "ON")
-            // Otherwise each large statement would journal its pages in a temporary file.
-            .pragma("temp_store", "MEMORY")
-            .busy_timeout(LOCK_WAIT)
-            .disable_statement_logging();
-        // In KiB. Ids are random, so commits go to pages all over their indexes.
-        let writing = options.clone().pragma("cache_size", "-8192");
-        let pool = |size| {
-            let pool = SqlitePoolOptions::new().max_connections(size);
-            pool.test_before_acquire(false).acquire_timeout(PATIENCE)
-        };
+        let write = sqlite::Pool::new(path, 1, LOCK_WAIT, FOR_WRITING);
+        let open = async || write.acquire().await?.run(|_| Ok(())).await;
         // Two processes that switch a new file to WAL together can get "busy" with no wait.
-        let mut write = pool(1).connect_with(writing.clone()).await;
+        let mut opened = open().await;
         for _ in 0..5 {
-            if write.is_err() {
+            if opened.is_err() {
                 tokio::time::sleep(Duration::from_millis(100)).await;
-                write = pool(1).connect_with(writing.clone()).await;
+                opened = open().await;
             }
         }
-        Ok(Self::Sqlite {
-            write: write?,
-            read: pool(4).connect_lazy_with(options),
-        })
+        let read = sqlite::Pool::new(path, 4, LOCK_WAIT, FOR_READING);
+        opened.map(|()| Self::File { read, write })
     }
 
     pub(super) fn postgres(pool: PgPool, borrowed: bool) -> Self {
@@ -106,8 +95,13 @@ impl Pools {
     /// Runs one statement, with no limit on its time. On SQLite it can only read.
     pub(super) async fn fetch(&self, sql: &str, values: Vec<Value>) -> sqlx::Result<Vec<Row>> {
         match self {
-            Self::Sqlite { read, .. } => {
-                let mut connection = read.acquire().await?;
+            Self::File { read, .. } => {
+                Connection::File(&read.acquire().await?)
+                    .query(sql, values)
+                    .await
+            }
+            Self::Sqlite(pool) => {
+                let mut connection = pool.acquire().await?;
                 Connection::Sqlite(&mut connection).query(sql, values).await
             }
             Self::Postgres { pool, .. } => {
@@ -143,9 +137,12 @@ impl Pools {
     /// Takes no turn, except on SQLite, which has one writer at a time.
     pub(super) async fn begin_parallel(&self) -> sqlx::Result<Transaction> {
         Ok(match self {
-            Self::Sqlite { write, .. } => {
-                Transaction::Sqlite(write.begin_with("BEGIN IMMEDIATE").await?)
+            Self::File { write, .. } => {
+                let lease = write.acquire().await?;
+                Connection::File(&lease).script("BEGIN IMMEDIATE").await?;
+                Transaction::File(lease)
             }
+            Self::Sqlite(pool) => Transaction::Sqlite(pool.begin_with("BEGIN IMMEDIATE").await?),
             Self::Postgres { pool, .. } => Transaction::Postgres {
                 transaction: pool.load_full().begin_with(BEGIN).await?,
                 _turn: None,
@@ -190,10 +187,11 @@ impl Pools {
     /// Closing the last connection folds SQLite's journal into its file.
     pub(crate) async fn close(&self) {
         match self {
-            Self::Sqlite { read, write } => {
+            Self::File { read, write } => {
                 read.close().await;
                 write.close().await;
             }
+            Self::Sqlite(pool) => pool.close().await,
             Self::Postgres { pool, .. } => pool.load_full().close().await,
         }
     }
@@ -201,6 +199,7 @@ impl Pools {
 
 /// Rolls back when dropped.
 pub(crate) enum Transaction {
+    File(Lease),
     Sqlite(sqlx::Transaction<'static, Sqlite>),
     Postgres {
         transaction: sqlx::Transaction<'static, Postgres>,
@@ -211,6 +210,7 @@ pub(crate) enum Transaction {
 impl Transaction {
     pub(crate) fn connection(&mut self) -> Connection<'_> {
         match self {
+            Self::File(lease) => Connection::File(lease),
             Self::Sqlite(transaction) => Connection::Sqlite(transaction),
             Self::Postgres { transaction, .. } => Connection::Postgres(transaction),
         }
@@ -218,12 +218,21 @@ impl Transaction {
 
     pub(crate) async fn commit(self) -> sqlx::Result<()> {
         match self {
+            Self::File(lease) => Connection::File(&lease).script("COMMIT").await,
             Self::Sqlite(transaction) => transaction.commit().await,
             Self::Postgres { transaction, .. } => transaction.commit().await,
         }
     }
 }
 
+/// A negative cache size is in KiB. Ids are random, so commits go to pages all over their indexes.
+/// Commits also wait while a checkpoint writes those pages back, so checkpoints are small.
+const FOR_WRITING: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \
+    PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -4096; \
+    PRAGMA wal_autocheckpoint = 250";
+/// Every commit empties a reader's cache, so it gains little from a large one.
+const FOR_READING: &str =
+    "PRAGMA query_only = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -512";
 /// At a stricter level, which an application may have made the default, a writer would not see what
 /// was committed while it waited. The time-outs free the locks from a replica that has frozen or been
 /// cut off, and from one that waits for a row which an application's transaction holds.

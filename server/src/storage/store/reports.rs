@@ -38,7 +38,9 @@ impl Store {
                 changes.add_report(&step, earlier, -1);
             }
             changes.add_report(&step, label, 1);
-            tallies::add(&mut db, changes, now).await?;
+            for (sql, rows) in tallies::additions(&changes, now) {
+                db.with_rows(sql, rows).await?;
+            }
             let mark = "UPDATE bot_defense_attempts SET label = ? WHERE id = ?";
             db.execute(mark, values![label, step.id]).await?;
             if let Some(act) = act {

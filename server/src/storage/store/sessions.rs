@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use bot_defense_protocol::wire::Strategy;
 use bot_defense_rules::session::Session;
 
-use super::{Change, Connection, Row, Rows, Store, StoreError, Value, values};
+use super::{Change, Connection, Row, Rows, Store, StoreError, Value, sqlite, values};
 
 impl Store {
     pub(crate) async fn session(&self, id: &str) -> Result<Option<Session>, StoreError> {
@@ -20,12 +20,14 @@ pub(crate) async fn session_in(db: &mut Connection<'_>, id: &str) -> sqlx::Resul
     rows.first().map(session).transpose()
 }
 
-pub(super) fn inserts(changes: &[&Change]) -> Rows {
+/// SQLite fills its pages, and would split one whenever a session grew. So its new rows come with room.
+pub(super) fn inserts(changes: &[&Change], on_postgres: bool) -> Rows {
+    let room = if on_postgres { 0 } else { ROOM_TO_GROW };
     let sessions = changes.iter().map(|change| &change.session);
     let rows = sessions
         .filter(|session| session.version == 0)
         .map(|session| {
-            let mut row = changing_values(session);
+            let mut row = changing_values(session, room);
             row.extend(fixed_values(session));
             row
         });
@@ -40,7 +42,7 @@ pub(super) async fn update_each(
     let (mut rows, mut taken) = (Vec::new(), HashSet::new());
     for Change { session, .. } in changes {
         if session.version > 0 && taken.insert((session.id.as_str(), session.version)) {
-            rows.push(changing_values(session));
+            rows.push(changing_values(session, 0));
         }
     }
     let (sql, mut updated) = (
@@ -61,17 +63,28 @@ pub(super) async fn update_each(
 pub(super) fn updates(changes: &[&Change]) -> Rows {
     let sessions = changes.iter().map(|change| &change.session);
     let rows = sessions.filter(|session| session.version > 0);
-    (UPDATE, rows.map(changing_values).collect())
+    (
+        UPDATE,
+        rows.map(|session| changing_values(session, 0)).collect(),
+    )
 }
 
-fn changing_values(session: &Session) -> Vec<Value> {
+/// Whether the session is new, or has replaced the version before its own.
+pub(super) fn update_one(db: &rusqlite::Connection, session: &Session) -> rusqlite::Result<bool> {
+    Ok(session.version == 0 || sqlite::execute(db, UPDATE_ONE, &changing_values(session, 0))? == 1)
+}
+
+/// `room` is a number of spaces after the JSON.
+fn changing_values(session: &Session, room: usize) -> Vec<Value> {
+    let progress = serde_json::to_string(&session.progress).ok();
+    let progress = progress.map(|json| (json + &" ".repeat(room)).into());
     values![
         &session.id,
         session.version,
         &session.user_id,
         session.expires_at,
         session.progress.stage.name(),
-        Value::json_text(&session.progress),
+        Value::Text(progress),
     ]
 }
 
@@ -111,11 +124,15 @@ fn session(row: &Row) -> sqlx::Result<Session> {
     })
 }
 
+/// About what a token, its reasons and its spending add.
+const ROOM_TO_GROW: usize = 256;
 const SELECT: &str = "SELECT id, version, user_id, expires_at, progress, site, action, hostname, \
     strategy, variant, nonce, public_key, created_at FROM bot_defense_sessions WHERE id = ?";
 const INSERT: &str = "INSERT INTO bot_defense_sessions (id, version, user_id, expires_at, state, \
     progress, site, action, hostname, strategy, variant, nonce, public_key, created_at) \
     VALUES {rows}";
+const UPDATE_ONE: &str = "UPDATE bot_defense_sessions SET version = ?2, user_id = ?3, \
+    expires_at = ?4, state = ?5, progress = ?6 WHERE id = ?1 AND version = ?2 - 1";
 const UPDATE: &str = "WITH changed (new_id, new_version, new_user, new_expiry, new_state, \
     new_progress) AS (VALUES {rows}) \
     UPDATE bot_defense_sessions SET version = new_version, user_id = new_user, \

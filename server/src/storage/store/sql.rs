@@ -1,11 +1,13 @@
 //! One way to run a statement on either database. Statements mark their values with `?`.
 
-use std::sync::Arc;
-
+use rusqlite::types::FromSql;
 use sqlx::postgres::{PgArguments, PgConnection, PgRow, Postgres};
 use sqlx::query::Query;
 use sqlx::sqlite::{Sqlite, SqliteConnection, SqliteRow};
 use sqlx::{AssertSqlSafe, Decode, Row as _, Type};
+
+use super::sqlite::{self, Lease};
+use super::value::{Array, Value};
 
 /// A connection to the database that holds bot-defense's tables, usually within a transaction.
 ///
@@ -17,6 +19,8 @@ pub enum Connection<'c> {
     Sqlite(&'c mut SqliteConnection),
     /// To PostgreSQL.
     Postgres(&'c mut PgConnection),
+    #[doc(hidden)]
+    File(&'c Lease),
 }
 
 impl<'c> From<&'c mut SqliteConnection> for Connection<'c> {
@@ -78,6 +82,11 @@ impl Connection<'_> {
                     .await?;
                 rows.into_iter().map(Row::Postgres).collect()
             }
+            Self::File(db) => {
+                let sql = sql.to_owned();
+                let rows = db.run(move |db| sqlite::query(db, &sql, &values)).await?;
+                rows.into_iter().map(Row::File).collect()
+            }
         })
     }
 
@@ -91,6 +100,10 @@ impl Connection<'_> {
             Self::Postgres(db) => {
                 let query = bound!(numbered(sql), values, bind_array);
                 query.execute(&mut **db).await?.rows_affected()
+            }
+            Self::File(db) => {
+                let sql = sql.to_owned();
+                db.run(move |db| sqlite::execute(db, &sql, &values)).await?
             }
         })
     }
@@ -111,9 +124,12 @@ impl Connection<'_> {
     /// As [`Self::query_rows`], giving the number of rows changed.
     pub(crate) async fn with_rows(
         &mut self,
-        sql: &str,
+        sql: &'static str,
         rows: Vec<Vec<Value>>,
     ) -> sqlx::Result<u64> {
+        if let Self::File(db) = self {
+            return db.run(move |db| sqlite::execute_rows(db, sql, &rows)).await;
+        }
         let mut changed = 0;
         for (sql, values) in statements(sql, rows) {
             changed += self.execute(&sql, values).await?;
@@ -126,6 +142,7 @@ impl Connection<'_> {
         match self {
             Self::Sqlite(db) => sqlx::raw_sql(sql).execute(&mut **db).await.map(drop),
             Self::Postgres(db) => sqlx::raw_sql(sql).execute(&mut **db).await.map(drop),
+            Self::File(db) => db.run(move |db| db.execute_batch(sql)).await,
         }
     }
 }
@@ -133,6 +150,7 @@ impl Connection<'_> {
 pub(crate) enum Row {
     Sqlite(SqliteRow),
     Postgres(PgRow),
+    File(sqlite::Row),
 }
 
 impl Row {
@@ -141,11 +159,13 @@ impl Row {
         T: for<'r> Decode<'r, Sqlite>
             + for<'r> Decode<'r, Postgres>
             + Type<Sqlite>
-            + Type<Postgres>,
+            + Type<Postgres>
+            + FromSql,
     {
         match self {
             Self::Sqlite(row) => row.try_get(column),
             Self::Postgres(row) => row.try_get(column),
+            Self::File(row) => row.get(column),
         }
     }
 
@@ -154,98 +174,6 @@ impl Row {
         serde_json::from_str(&self.get::<String>(column)?).map_err(sqlx::Error::decode)
     }
 }
-
-/// A null keeps its type, because PostgreSQL prepares a statement for its values' types.
-#[derive(Clone, Debug)]
-pub(crate) enum Value {
-    Int(Option<i64>),
-    Real(Option<f64>),
-    /// In the form that SQLite's driver takes without a copy.
-    Text(Option<Arc<str>>),
-    Bytes(Option<Vec<u8>>),
-    Json(serde_json::Value),
-    /// For PostgreSQL alone.
-    Array(Box<Array>),
-}
-
-#[derive(Clone, Debug)]
-pub(crate) enum Array {
-    Int(Vec<Option<i64>>),
-    Real(Vec<Option<f64>>),
-    Text(Vec<Option<Arc<str>>>),
-    Bytes(Vec<Option<Vec<u8>>>),
-}
-
-impl Array {
-    /// `None` if there is no row, or the rows' types differ.
-    pub(super) fn columns(rows: Vec<Vec<Value>>) -> Option<Vec<Self>> {
-        let empty = |value: &Value| match value {
-            Value::Int(_) => Self::Int(Vec::new()),
-            Value::Real(_) => Self::Real(Vec::new()),
-            Value::Bytes(_) => Self::Bytes(Vec::new()),
-            _ => Self::Text(Vec::new()),
-        };
-        let mut columns: Vec<_> = rows.first()?.iter().map(empty).collect();
-        for row in rows {
-            for cell in columns.iter_mut().zip(row) {
-                match cell {
-                    (Self::Int(column), Value::Int(number)) => column.push(number),
-                    (Self::Real(column), Value::Real(number)) => column.push(number),
-                    (Self::Text(column), Value::Text(text)) => column.push(text),
-                    (Self::Bytes(column), Value::Bytes(bytes)) => column.push(bytes),
-                    _ => return None,
-                }
-            }
-        }
-        Some(columns)
-    }
-}
-
-/// A statement, and the rows for its `VALUES {rows}`.
-pub(super) type Rows = (&'static str, Vec<Vec<Value>>);
-
-impl Value {
-    /// JSON for a text column.
-    pub(crate) fn json_text(value: &impl serde::Serialize) -> Self {
-        Self::Text(serde_json::to_string(value).ok().map(Arc::from))
-    }
-}
-
-macro_rules! conversions {
-    ($($type:ty => |$name:ident| $value:expr,)*) => {
-        $(impl From<$type> for Value {
-            fn from($name: $type) -> Self {
-                $value
-            }
-        })*
-    };
-}
-
-conversions! {
-    i64 => |number| Self::Int(Some(number)),
-    Option<i64> => |number| Self::Int(number),
-    u32 => |number| Self::Int(Some(number.into())),
-    u8 => |number| Self::Int(Some(number.into())),
-    bool => |flag| Self::Int(Some(flag.into())),
-    Array => |array| Self::Array(Box::new(array)),
-    f64 => |number| Self::Real(Some(number)),
-    &[u8] => |bytes| Self::Bytes(Some(bytes.to_vec())),
-    &str => |text| Some(text).into(),
-    &String => |text| text.as_str().into(),
-    &Option<String> => |text| text.as_deref().into(),
-    // PostgreSQL refuses NUL, and one refused row would fail every write in its batch.
-    Option<&str> => |text| Self::Text(text.map(|text| match text.contains('\0') {
-        true => text.replace('\0', "\u{fffd}").into(),
-        false => text.into(),
-    })),
-}
-
-macro_rules! values {
-    ($($value:expr),* $(,)?) => {
-        vec![$($crate::storage::store::Value::from($value)),*]
-    };
-}
-pub(crate) use values;
 
 /// Many rows to a statement. Powers of two keep the number of prepared statements small.
 fn statements(sql: &str, rows: Vec<Vec<Value>>) -> impl Iterator<Item = (String, Vec<Value>)> {

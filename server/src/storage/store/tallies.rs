@@ -1,15 +1,11 @@
 //! Keeps counts by time beside the logs, so that no figure needs a scan of them.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 use std::ops::AddAssign;
 use std::time::{Duration, Instant};
 
 use super::tally::Tallies;
-use super::{
-    Connection, Kind, Logged, LoggedCheck, LoggedStep, Period, Row, Store, StoreError, Traffic,
-    Value, Window, values,
-};
+use super::{Kind, Logged, Period, Row, Rows, Store, StoreError, Value, Window, values};
 use crate::config::schema::Retention;
 
 impl Store {
@@ -17,12 +13,8 @@ impl Store {
     pub(crate) async fn tally(&self, now: i64, patience: Duration) -> Result<i64, StoreError> {
         let started = Instant::now();
         let in_time = || started.elapsed() < patience;
-        let steps =
-            self.follow::<LoggedStep>(|tallies, step| tallies.add_step(step), now, &in_time);
-        let steps = steps.await?;
-        let checks =
-            self.follow::<LoggedCheck>(|tallies, row| tallies.add_check(row), now, &in_time);
-        Ok(steps + checks.await?)
+        let steps = self.follow(Tallies::add_step, now, &in_time).await?;
+        Ok(steps + self.follow(Tallies::add_check, now, &in_time).await?)
     }
 
     /// By name, the largest first.
@@ -47,49 +39,6 @@ impl Store {
         let rows = self.db.read(&sql, selection(window, kind)).await?;
         let total = |row: &Row| Ok((row.get("bucket")?, row.get("name")?, row.get("amount")?));
         rows.iter().map(total).collect()
-    }
-
-    /// Summing every network would be slow just when there is an attack. So only those are summed
-    /// that were among a site's noisiest in some bucket.
-    pub(crate) async fn noisiest_networks(
-        &self,
-        window: Window<'_>,
-        sites: &[&str],
-    ) -> Result<Vec<(String, Traffic)>, StoreError> {
-        let leaders = format!(
-            "SELECT network FROM (SELECT network FROM bot_defense_network_tallies \
-             WHERE span = ? AND bucket = ? AND site = ? ORDER BY requests DESC LIMIT {NOISIEST}) AS top"
-        );
-        let leaders = vec![leaders; window.buckets().count()].join(" UNION ");
-        let mut candidates = BTreeSet::<String>::new();
-        for &site in sites {
-            let terms = (window.buckets()).flat_map(|bucket| values![window.span, bucket, site]);
-            for row in self.db.read(&leaders, terms.collect()).await? {
-                candidates.insert(row.get("network")?);
-            }
-        }
-        let candidates: Vec<_> = candidates.iter().map(Value::from).collect();
-        let mut found = BTreeMap::new();
-        for some in candidates.chunks(AT_A_TIME) {
-            // Padding keeps it one prepared statement.
-            let padded = some.iter().cycle().take(AT_A_TIME).cloned();
-            let mut terms = values![window.span, window.from, window.site];
-            terms.extend(padded);
-            let sql = NETWORK_SUMS.replace("{networks}", &["?"; AT_A_TIME].join(","));
-            for row in self.db.read(&sql, terms).await? {
-                let traffic = Traffic {
-                    attempts: row.get("attempts")?,
-                    checks: row.get("checks")?,
-                    failed: row.get("failed")?,
-                    refused: row.get("refused")?,
-                };
-                found.insert(row.get("network")?, traffic);
-            }
-        }
-        let mut found: Vec<_> = found.into_iter().collect();
-        found.sort_by_key(|(_, traffic)| Reverse(traffic.attempts + traffic.checks));
-        found.truncate(NOISIEST);
-        Ok(found)
     }
 
     /// A bucket that names a network goes as soon as its start is past the retention.
@@ -122,14 +71,13 @@ impl Store {
     /// A batch and the cursor's move share a transaction, so of two replicas one counts it.
     async fn follow<T: Logged>(
         &self,
-        count: for<'a> fn(&mut Tallies<'a>, &'a T),
+        count: fn(&mut Tallies, &T),
         now: i64,
         in_time: &(impl Fn() -> bool + Sync),
     ) -> Result<i64, StoreError> {
         let (columns, table) = (T::COLUMNS, T::TABLE);
         let (_, last) = self.id_range(table).await?;
         let name = &format!("tally:{table}");
-        let mut batch = SMALL_BATCH;
         loop {
             let _lock = self.tallying.lock().await;
             let cursor = self.db.read(POSITION, values![name]).await?;
@@ -137,16 +85,23 @@ impl Store {
             if position >= last || !in_time() {
                 return Ok((last - position).max(0));
             }
-            if last - position >= 2 * LARGE_BATCH {
-                batch = LARGE_BATCH;
+            let (mut tallies, mut reached) = (Tallies::default(), position);
+            while reached < last.min(position + BATCH) {
+                let rows = self.rows_after(table, columns, reached, PAGE).await?;
+                for row in &rows {
+                    let row = T::read(row)?;
+                    count(&mut tallies, &row);
+                    reached = row.id();
+                }
+                if rows.len() < PAGE as usize {
+                    break;
+                }
             }
-            let rows = self.rows_after(table, columns, position, batch).await?;
-            let rows: Vec<T> = rows.iter().map(T::read).collect::<sqlx::Result<_>>()?;
-            let mut tallies = Tallies::default();
-            rows.iter().for_each(|row| count(&mut tallies, row));
-            let Some(reached) = rows.last().map(T::id) else {
+            if reached == position {
                 return Ok(last - position);
-            };
+            }
+            self.thin_networks(&mut tallies).await?;
+            let additions = additions(&tallies, now);
             let write = async {
                 let mut transaction = self.db.begin().await?;
                 let mut db = transaction.connection();
@@ -155,7 +110,9 @@ impl Store {
                     .await?
                     > 0
                 {
-                    add(&mut db, tallies, now).await?;
+                    for (sql, rows) in additions {
+                        db.with_rows(sql, rows).await?;
+                    }
                 }
                 transaction.commit().await
             };
@@ -164,19 +121,14 @@ impl Store {
     }
 }
 
-pub(super) async fn add(
-    db: &mut Connection<'_>,
-    tallies: Tallies<'_>,
-    now: i64,
-) -> sqlx::Result<()> {
+pub(super) fn additions(tallies: &Tallies, now: i64) -> [Rows; 2] {
     let counts =
-        in_every_span(tallies.counts, now).map(|((span, bucket, site, (kind, name)), total)| {
-            values![span, kind.as_str(), bucket, site, &name, total]
+        in_every_span(&tallies.counts, now).map(|((span, bucket, site, (kind, name)), total)| {
+            values![span, kind.as_str(), bucket, site, name, total]
         });
-    db.with_rows(ADD_COUNTS, counts.collect()).await?;
     let networks =
-        in_every_span(tallies.networks, now).map(|((span, bucket, site, network), sent)| {
-            let (attempts, requests) = (sent.attempts, sent.attempts + sent.checks);
+        in_every_span(&tallies.networks, now).map(|((span, bucket, site, network), sent)| {
+            let (attempts, requests) = (sent.attempts, sent.requests());
             values![
                 span,
                 network,
@@ -188,20 +140,22 @@ pub(super) async fn add(
                 sent.refused
             ]
         });
-    db.with_rows(ADD_NETWORKS, networks.collect()).await?;
-    Ok(())
+    [
+        (ADD_COUNTS, counts.collect()),
+        (ADD_NETWORKS, networks.collect()),
+    ]
 }
 
 /// Adds each minute to every period that still covers it. In order, neighbouring rows share pages.
-fn in_every_span<Name: Clone + Ord, Amount: AddAssign + Copy + Default>(
-    by_minute: HashMap<(i64, &str, Name), Amount>,
+fn in_every_span<Name: Ord, Amount: AddAssign + Copy + Default>(
+    by_minute: &HashMap<(i64, String, Name), Amount>,
     now: i64,
-) -> impl Iterator<Item = ((i64, i64, &str, Name), Amount)> {
+) -> impl Iterator<Item = ((i64, i64, &str, &Name), Amount)> {
     let mut sums = BTreeMap::<_, Amount>::new();
-    for ((minute, site, name), amount) in by_minute {
+    for (&(minute, ref site, ref name), &amount) in by_minute {
         let covers = |period: &Period| minute >= period.window(None, now).from;
         for period in Period::ALL.into_iter().filter(covers) {
-            let key = (period.span(), period.bucket_of(minute), site, name.clone());
+            let key = (period.span(), period.bucket_of(minute), site.as_str(), name);
             *sums.entry(key).or_default() += amount;
         }
     }
@@ -212,12 +166,10 @@ fn selection(window: Window<'_>, kind: Kind) -> Vec<Value> {
     values![window.span, kind.as_str(), window.from, window.site]
 }
 
-/// On SQLite, requests wait while a batch is written, so batches are small.
-const SMALL_BATCH: i64 = 128;
-/// For catching up. More rows share each page that is written, so a row costs far less.
-const LARGE_BATCH: i64 = 2000;
-const NOISIEST: usize = 10;
-const AT_A_TIME: usize = 64;
+/// The rows that one transaction counts.
+const BATCH: i64 = 5000;
+/// The rows that are read at once. Counting many more would hold up the requests on that thread.
+const PAGE: i64 = 250;
 const OLD: &str = "span = ? AND bucket < ?";
 const SUM: &str = "CAST(SUM(total) AS BIGINT) AS amount";
 const OF_KIND: &str = "FROM bot_defense_tallies \
@@ -232,8 +184,3 @@ const ADD_NETWORKS: &str = "INSERT INTO bot_defense_network_tallies AS kept \
     ON CONFLICT (span, network, bucket, site) DO UPDATE SET \
     requests = kept.requests + excluded.requests, attempts = kept.attempts + excluded.attempts, \
     failed = kept.failed + excluded.failed, refused = kept.refused + excluded.refused";
-const NETWORK_SUMS: &str = "SELECT network, CAST(SUM(attempts) AS BIGINT) AS attempts, \
-    CAST(SUM(requests - attempts) AS BIGINT) AS checks, CAST(SUM(failed) AS BIGINT) AS failed, \
-    CAST(SUM(refused) AS BIGINT) AS refused FROM bot_defense_network_tallies \
-    WHERE span = ? AND bucket >= ? AND site = COALESCE(?, site) AND network IN ({networks}) \
-    GROUP BY network";

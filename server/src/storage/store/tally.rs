@@ -72,9 +72,15 @@ pub(crate) struct Traffic {
 
 /// Additions, by minute and site.
 #[derive(Default)]
-pub(crate) struct Tallies<'a> {
-    pub(crate) counts: HashMap<(i64, &'a str, (Kind, String)), i64>,
-    pub(crate) networks: HashMap<(i64, &'a str, &'a str), Traffic>,
+pub(crate) struct Tallies {
+    pub(crate) counts: HashMap<(i64, String, (Kind, String)), i64>,
+    pub(crate) networks: HashMap<(i64, String, String), Traffic>,
+}
+
+impl Traffic {
+    pub(super) fn requests(self) -> i64 {
+        self.attempts + self.checks
+    }
 }
 
 impl std::ops::AddAssign for Traffic {
@@ -86,8 +92,8 @@ impl std::ops::AddAssign for Traffic {
     }
 }
 
-impl<'a> Tallies<'a> {
-    pub(crate) fn add_step(&mut self, step: &'a LoggedStep) {
+impl Tallies {
+    pub(crate) fn add_step(&mut self, step: &LoggedStep) {
         let mut count = |kind, name: &str| self.add(step.at, &step.site, kind, name.to_owned(), 1);
         if step.test {
             return count(Kind::Outcome, "test");
@@ -123,7 +129,7 @@ impl<'a> Tallies<'a> {
         }
     }
 
-    pub(crate) fn add_check(&mut self, check: &'a LoggedCheck) {
+    pub(crate) fn add_check(&mut self, check: &LoggedCheck) {
         let mut count = |kind, name: &str| self.add(check.at, &check.site, kind, name.into(), 1);
         let refusal = matches!(check.verdict.as_str(), "BLOCK" | "RATE_LIMIT");
         count(Kind::Verdict, &check.verdict);
@@ -141,7 +147,7 @@ impl<'a> Tallies<'a> {
     }
 
     /// A `change` of -1 takes an earlier report back.
-    pub(crate) fn add_report(&mut self, step: &'a LoggedStep, label: &str, change: i64) {
+    pub(crate) fn add_report(&mut self, step: &LoggedStep, label: &str, change: i64) {
         let names = [
             (Kind::Report, Some(format!("{label} {}", scoring(step)))),
             (Kind::Shadow, shadowing(step, label)),
@@ -153,13 +159,17 @@ impl<'a> Tallies<'a> {
         }
     }
 
-    fn add(&mut self, at: i64, site: &'a str, kind: Kind, name: String, change: i64) {
-        let key = (Period::Hour.bucket_of(at), site, (kind, name));
+    fn add(&mut self, at: i64, site: &str, kind: Kind, name: String, change: i64) {
+        let key = (Period::Hour.bucket_of(at), site.to_owned(), (kind, name));
         *self.counts.entry(key).or_default() += change;
     }
 
-    fn network(&mut self, at: i64, site: &'a str, network: &'a str) -> &mut Traffic {
-        let key = (Period::Hour.bucket_of(at), site, network);
+    fn network(&mut self, at: i64, site: &str, network: &str) -> &mut Traffic {
+        let key = (
+            Period::Hour.bucket_of(at),
+            site.to_owned(),
+            network.to_owned(),
+        );
         self.networks.entry(key).or_default()
     }
 }

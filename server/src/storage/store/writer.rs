@@ -1,13 +1,14 @@
 //! Group commit: the changes that arrive during one commit share the next.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, sleep, sleep_until};
 
-use super::apply::{apply, apply_all};
+use super::apply::{apply, apply_to_file};
 use super::changes::Job;
-use super::pools::{self, LOCK_WAIT};
+use super::pools::{self, LOCK_WAIT, Pools};
 use super::{Change, Database, Store, StoreError, at_once, outage, values};
 
 impl Store {
@@ -47,12 +48,17 @@ impl Store {
 async fn run(db: Database, mut queue: mpsc::Receiver<Job>) {
     let mut jobs = Vec::new();
     while queue.recv_many(&mut jobs, LARGEST_BATCH).await > 0 {
+        let (began, count) = (Instant::now(), jobs.len());
         match db.guard_parallel(write(&db, &jobs)).await.transpose() {
             Some(result) => answer(jobs.drain(..), result),
             // Only the changes that need the locked row should wait for it.
             None => jobs
                 .drain(..)
                 .for_each(|job| drop(tokio::spawn(run_alone(db.clone(), job)))),
+        }
+        // Much of a commit's cost is fixed, so a busy server lets more changes gather.
+        if (2..LARGEST_BATCH).contains(&count) {
+            sleep_until(began + BUSY_INTERVAL).await;
         }
     }
 }
@@ -63,7 +69,7 @@ async fn run_alone(db: Database, job: Job) {
         match db.guard_parallel(write(&db, &jobs)).await.transpose() {
             Some(result) => break result,
             None if began.elapsed() >= LOCK_WAIT => break Err(StoreError::locked()),
-            None => tokio::time::sleep(RETRY_PAUSE).await,
+            None => sleep(RETRY_PAUSE).await,
         }
     };
     answer(jobs.into_iter(), result);
@@ -81,17 +87,27 @@ fn answer(jobs: impl Iterator<Item = Job>, result: Result<Vec<bool>, StoreError>
 
 /// `None` if nothing was written, because another transaction holds a row.
 async fn write(db: &Database, jobs: &[Job]) -> sqlx::Result<Option<Vec<bool>>> {
-    let changes: Vec<_> = jobs
-        .iter()
-        .filter_map(|job| job.change.as_deref())
-        .collect();
+    let shared = || jobs.iter().filter_map(|job| job.change.as_ref());
+    let changes: Vec<&Change> = shared().map(Arc::as_ref).collect();
     let applied = async {
         if changes.len() < jobs.len() {
             db.pools.touch().await?;
         }
-        match db.is_postgres() {
-            true => at_once::commit(&db.pools, &changes).await,
-            false => in_a_transaction(db, &changes).await,
+        match &db.pools {
+            Pools::Postgres { .. } => at_once::commit(&db.pools, &changes).await,
+            Pools::File { write, .. } => {
+                let changes: Vec<_> = shared().cloned().collect();
+                write
+                    .acquire()
+                    .await?
+                    .commit(move |db| apply_to_file(db, &changes))
+                    .await
+            }
+            Pools::Sqlite(_) => {
+                let mut transaction = db.begin().await?;
+                let applied = apply(&mut transaction.connection(), &changes).await?;
+                transaction.commit().await.map(|()| applied)
+            }
         }
     };
     match applied.await {
@@ -100,18 +116,6 @@ async fn write(db: &Database, jobs: &[Job]) -> sqlx::Result<Option<Vec<bool>>> {
     }
 }
 
-async fn in_a_transaction(db: &Database, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
-    let mut transaction = db.begin().await?;
-    let applied = if apply_all(&mut transaction.connection(), changes).await? {
-        vec![true; changes.len()]
-    } else {
-        // Some change has lost a race, which is rare. Start again, and find out which.
-        drop(transaction);
-        transaction = db.begin().await?;
-        apply(&mut transaction.connection(), changes).await?
-    };
-    transaction.commit().await.map(|()| applied)
-}
-
 const LARGEST_BATCH: usize = 256;
+const BUSY_INTERVAL: Duration = Duration::from_millis(3);
 const RETRY_PAUSE: Duration = Duration::from_millis(200);

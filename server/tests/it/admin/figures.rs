@@ -10,6 +10,7 @@ use crate::support::{Backend, Policy, Reply, Server, scripted};
 
 on_both_stores! {
     the_totals_equal_what_was_sent,
+    a_flood_from_many_networks_hides_no_noisy_one,
     replicas_that_read_together_count_each_row_once,
     nothing_that_names_a_network_or_session_outlives_the_retention,
 }
@@ -99,6 +100,43 @@ async fn the_totals_equal_what_was_sent(backend: Backend) {
         read(&server, "stats?period=24h").await["totals"]["attempts"],
         12
     );
+}
+
+async fn a_flood_from_many_networks_hides_no_noisy_one(backend: Backend) {
+    let server = Server::on(backend, watched()).await;
+    let log = async |checks: Vec<(&str, String)>| {
+        let now = server.now_ms();
+        let row = |(site, network)| {
+            format!("({now}, '{site}', '', 'ALLOW', 1, 0, '[]', '{network}.0/24', '')")
+        };
+        let rows: Vec<_> = checks.into_iter().map(row).collect();
+        let insert = "INSERT INTO bot_detection_events (created_at, site, action, verdict, \
+            enforced, score, failed_checks, network, address_hash) VALUES";
+        server
+            .storage
+            .texts(&format!("{insert} {}", rows.join(",")))
+            .await;
+    };
+    let from = |site, network: &str, count| vec![(site, network.to_owned()); count];
+    log(from("shop", "192.0.2", 5)).await;
+    read(&server, "stats").await;
+
+    let flood = (0..3000).map(|number| ("shop", format!("11.{}.{}", number / 256, number % 256)));
+    let (steady, new) = (from("shop", "192.0.2", 1), from("shop", "203.0.113", 3));
+    log([flood.collect(), steady, new, from("blog", "198.51.100", 1)].concat()).await;
+    for period in ["1h", "24h", "7d"] {
+        let shop = read(&server, &format!("stats?site=shop&period={period}")).await;
+        assert_eq!(shop["verdicts"][0]["count"], 3009);
+        let top =
+            |rank: usize| ["network", "checks"].map(|name| shop["networks"][rank][name].clone());
+        assert_eq!(
+            json!([top(0), top(1)]),
+            json!([["192.0.2.0/24", 6], ["203.0.113.0/24", 3]])
+        );
+        let blog = read(&server, &format!("stats?site=blog&period={period}")).await;
+        assert_eq!(column(&blog["networks"], "checks"), json!([1]));
+    }
+    assert!(server.storage.count("bot_defense_network_tallies").await < 3 * 64);
 }
 
 async fn replicas_that_read_together_count_each_row_once(backend: Backend) {

@@ -205,7 +205,10 @@ fn rows_read(node: &Value) -> f64 {
     (number("Actual Rows") + number("Rows Removed by Filter")) * number("Actual Loops")
 }
 
-const SQLITE_ONLY: [&str; 2] = [
+const SQLITE_ONLY: [&str; 4] = [
+    "UPDATE bot_defense_sessions SET version = 2 WHERE id = 'a' AND version = 1",
+    "SELECT MAX(1, COALESCE((SELECT MAX(id) FROM bot_defense_sketches), 0)) \
+     WHERE NOT EXISTS (SELECT 1 FROM bot_defense_sketches WHERE id > 1 AND writer <> 2)",
     "SELECT id, created_at, writer, sketch FROM bot_defense_sketches WHERE id > 1 \
      AND (writer <> 2 OR id = (SELECT MAX(id) FROM bot_defense_sketches)) ORDER BY id LIMIT 3",
     "WITH changed (failed_user, failed_site) AS (VALUES ('a', 'b'), ('c', 'd')) \
