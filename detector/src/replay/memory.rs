@@ -6,7 +6,7 @@ use std::fmt;
 
 use super::{Code, PARTS, Sketch};
 
-/// Recent sketches. It allocates as it fills, to about 500 bytes a sketch.
+/// Recent sketches. It uses memory as it fills, up to about 500 bytes a sketch.
 #[derive(Clone)]
 pub struct ReplayMemory {
     capacity: usize,
@@ -94,42 +94,31 @@ impl ReplayMemory {
             self.oldest = self.oldest.wrapping_add(1);
             self.sketches -= usize::from(entry.ends_sketch);
         }
-        self.make_room();
+        if self.buckets.is_empty() {
+            self.allocate();
+        }
         for (index, &code) in sketch.codes.iter().enumerate() {
+            let number = self.oldest.wrapping_add(self.entries.len() as u32);
+            let older = std::array::from_fn(|band| {
+                let bucket = self.bucket(&code, band);
+                std::mem::replace(&mut self.buckets[bucket], number)
+            });
             self.entries.push_back(Entry {
                 code,
                 expires_at_ms,
-                older: [0; BANDS],
+                older,
                 ends_sketch: index + 1 == sketch.codes.len(),
             });
         }
         self.sketches += 1;
-
-        let mut unfiled = self.entries.len() - sketch.codes.len();
-        let per_band = (self.entries.len() / 2)
-            .next_power_of_two()
-            .clamp(64, 1 << BAND_BITS);
-        if self.buckets.len() < per_band * BANDS {
-            self.buckets = vec![self.oldest.wrapping_sub(1); per_band * BANDS];
-            unfiled = 0;
-        }
-        for index in unfiled..self.entries.len() {
-            let number = self.oldest.wrapping_add(index as u32);
-            for band in 0..BANDS {
-                let bucket = self.bucket(&self.entries[index].code, band);
-                self.entries[index].older[band] =
-                    std::mem::replace(&mut self.buckets[bucket], number);
-            }
-        }
     }
 
-    /// A ring comes to touch all of its room, so it must not double past what it can need.
-    fn make_room(&mut self) {
-        let held = self.entries.len();
-        if self.entries.capacity() - held < PARTS {
-            let needed = self.capacity.saturating_mul(PARTS).saturating_sub(held);
-            self.entries.reserve_exact(held.max(PARTS).min(needed));
-        }
+    /// All at once, since growing would hold up every request. Room that is not yet used takes no memory.
+    fn allocate(&mut self) {
+        let most = self.capacity.saturating_mul(PARTS);
+        // If the system refuses so much, the ring grows as it fills.
+        let _ = self.entries.try_reserve_exact(most);
+        self.buckets = vec![0; (most / 2).clamp(64, 1 << BAND_BITS).next_power_of_two() * BANDS];
     }
 
     fn index(&self, number: u32) -> usize {

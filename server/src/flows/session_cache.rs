@@ -16,7 +16,7 @@ pub(crate) struct SessionCache(Mutex<LruCache<Uuid, Session>>);
 
 impl Default for SessionCache {
     fn default() -> Self {
-        Self(Mutex::new(LruCache::sparse(CAPACITY)))
+        Self(Mutex::new(LruCache::new(CAPACITY)))
     }
 }
 

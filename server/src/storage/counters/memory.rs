@@ -28,9 +28,14 @@ pub(super) struct Cached {
 impl Memory {
     pub(super) fn new(capacity: usize) -> Self {
         let capacity = NonZeroUsize::new(capacity).unwrap_or(NonZeroUsize::MIN);
+        // A table that grows holds up every request while it is rebuilt.
+        let recent = match capacity.get() <= MOST_PREALLOCATED {
+            true => LruCache::new(capacity),
+            false => LruCache::sparse(capacity),
+        };
         Self {
             entries: Mutex::new(Entries {
-                recent: LruCache::sparse(capacity),
+                recent,
                 held: LruCache::sparse(NonZeroUsize::MIN.saturating_add(capacity.get() / 4)),
             }),
             values: Mutex::new(LruCache::sparse(capacity)),
@@ -69,6 +74,8 @@ impl Memory {
         lock(&self.entries).recent.len()
     }
 }
+
+const MOST_PREALLOCATED: usize = 1 << 20;
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

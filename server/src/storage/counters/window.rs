@@ -12,7 +12,9 @@ pub(super) struct Entry {
     pub(super) hold_ms: i64,
 }
 
+/// Packed, since a server holds hundreds of thousands.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[repr(Rust, packed(4))]
 pub(super) struct Bucket {
     pub(super) count: u32,
     pub(super) first_ms: i64,
