@@ -92,13 +92,12 @@ pub(super) async fn check(
     let ip = address(&question.ip)
         .ok_or_else(|| ApiError::invalid("ip must be the visitor's IPv4 or IPv6 address"))?;
     let headers = question.headers.unwrap_or_default();
-    let mut request =
-        CheckRequest::new(&site.config.key, question.action, ip, &header_map(&headers));
+    let (key, agent) = (site.config.key.clone(), visitor_agent(&headers));
+    let mut request = CheckRequest::of(key, question.action, ip, header_map(&headers), agent);
     if let Some(signed) = &mut request.signed {
         signed.method = question.method;
         signed.target = question.url.and_then(|url| url.parse().ok());
     }
-    request.user_agent = visitor_agent(&headers);
     request.user_id = question.user_id.map(|id| match id {
         Id::Text(text) => text,
         Id::Number(number) => number.to_string(),

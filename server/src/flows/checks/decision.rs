@@ -19,7 +19,7 @@ pub struct CheckRequest {
     pub(crate) site_key: String,
     pub(super) action: String,
     pub(super) ip: IpAddr,
-    pub(crate) user_agent: UserAgent,
+    pub(super) user_agent: UserAgent,
     pub(super) headers: Unprinted,
     /// Whom the request is about, such as the account being logged in to. It has its own limit.
     pub user_id: Option<String>,
@@ -47,12 +47,27 @@ impl CheckRequest {
         ip: IpAddr,
         headers: &HeaderMap,
     ) -> Self {
-        Self {
-            site_key: site_key.into(),
-            action: action.into(),
+        Self::of(
+            site_key.into(),
+            action.into(),
             ip,
-            user_agent: user_agent(headers),
-            headers: Unprinted(headers.clone()),
+            headers.clone(),
+            user_agent(headers),
+        )
+    }
+
+    pub(crate) fn of(
+        site_key: String,
+        action: String,
+        ip: IpAddr,
+        headers: HeaderMap,
+        user_agent: UserAgent,
+    ) -> Self {
+        Self {
+            site_key,
+            action,
+            ip,
+            user_agent,
             user_id: None,
             payload_hash: None,
             token: None,
@@ -61,7 +76,8 @@ impl CheckRequest {
             form_duration: None,
             had_activity: None,
             leave_token_unspent: false,
-            signed: SignedRequest::of(headers),
+            signed: SignedRequest::of(&headers),
+            headers: Unprinted(headers),
         }
     }
 

@@ -41,10 +41,12 @@ impl Sessions {
         let (action, user) = (opening.action.clone(), caller.user(site, now).await?);
         let sender = caller.sender(&action, user.as_deref());
         let request = &self.risk.context(&config, &site.rules, sender, now);
-        self.risk
-            .admit_opening(request, &opening, &options.work)
-            .await?;
-        let price = self.risk.quote(request, false).await;
+        // Side by side, so that they share a round trip to Redis.
+        let (admitted, price) = tokio::join!(
+            self.risk.admit_opening(request, &opening, &options.work),
+            self.risk.quote(request, false),
+        );
+        admitted?;
         let trusted = match (&user, site.rules.adaptation.trust_after) {
             (Some(user), needed @ 1..) => {
                 self.store.user(&site.rules.key, user).await?.streak >= needed.into()

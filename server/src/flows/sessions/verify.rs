@@ -188,7 +188,12 @@ impl Sessions {
             submit.info,
             confirmation::recent_failure(request, submit.info.protected),
         );
-        let admission = self.risk.admit_submit(submit).await?;
+        // Side by side, so that they share a round trip to Redis.
+        let (admission, [failures]) = tokio::join!(
+            self.risk.admit_submit(submit),
+            self.risk.counters.count([failure], request.now),
+        );
+        let admission = admission?;
 
         let mut scored = None;
         if !submitted.declares_automation {
@@ -218,7 +223,6 @@ impl Sessions {
                 && !replayed
                 && (self.campaigns).observe(&site.rules.key, evidence, &assessment, request.now)
                 && site.config.step_up_campaigns;
-            let [failures] = self.risk.counters.count([failure], request.now).await;
             scored = Some(Scored {
                 assessment,
                 replayed,
