@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use bot_defense_testkit::{Postgres, Redis, Relay};
+use bot_defense_testkit::{Postgres, Redis, Relay, postgres};
 
 use crate::deployment::{Deployment, Plan};
 use crate::peers::{self, FLOOR, PEERS};
@@ -65,7 +65,7 @@ pub(crate) async fn peers(visits: &mut Visits) -> Result<Vec<Target>> {
 }
 
 pub(crate) async fn postgres(visits: &mut Visits) -> Result<Vec<Target>> {
-    let (postgres, redis) = (Postgres::start().await, Redis::start().await);
+    let (postgres, redis) = (used_postgres().await, Redis::start().await);
     let ours = Deployment::start(Plan::sharing(&postgres.url(), &redis.url(), 1)).await?;
     let mut traffic = Traffic::warmed_up(&ours, FLOWS, visits).await?;
     let (mut rounds, mut rest) = (Vec::new(), Vec::new());
@@ -93,7 +93,7 @@ pub(crate) async fn postgres(visits: &mut Visits) -> Result<Vec<Target>> {
 /// Each request goes to any replica, so most steps meet a session that another one opened.
 pub(crate) async fn replicas(visits: &mut Visits) -> Result<Vec<Target>> {
     let distant = async |replicas| {
-        let (postgres, redis) = (Postgres::start().await, Redis::start().await);
+        let (postgres, redis) = (used_postgres().await, Redis::start().await);
         let relay = Relay::to(&postgres, Duration::from_millis(5));
         let ours = Deployment::start(Plan::sharing(&relay.url(), &redis.url(), replicas)).await?;
         anyhow::Ok((ours, postgres, redis, relay))
@@ -196,6 +196,14 @@ pub(crate) async fn growth(visits: &mut Visits) -> Result<Vec<Target>> {
     let measure = "CPU a flow with ten times the rows, sites and rules, over before";
     let cost = ratios(&sides[1].1, &sides[0].1, Tally::cpu_micros);
     Ok(vec![Target::at_most(1.15, measure, cost)])
+}
+
+/// A new PostgreSQL stops all commits while it makes each file of its log. One in use recycles them.
+async fn used_postgres() -> Postgres {
+    let server = Postgres::start().await;
+    let next_file = "SELECT pg_logical_emit_message(false, '', ''), pg_switch_wal();";
+    postgres::restore(&server.url(), &(next_file.repeat(30) + "CHECKPOINT"));
+    server
 }
 
 async fn at_half_load(

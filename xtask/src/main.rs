@@ -16,7 +16,7 @@ const USAGE: &str = "usage: cargo xtask COMMAND
   test                    install what is missing, and run every check and test
   try-tools URL ...       run real automation tools against a page of your own, and count their tokens
   coverage                run the tests, and fail if they miss too many lines of a part
-  bench [PART...]         measure sqlite, shuffled, postgres, peers and growth; on request, soak
+  bench [PART...]         measure sqlite, peers, postgres, replicas, check, memory and growth
   check-imports           fail if files import each other in a circle, or a layer imports a higher one
   check-install           install the server and the npm package in each way that a user can
   check-image             run the Dockerfile's build and start commands, outside a container
