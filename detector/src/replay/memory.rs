@@ -95,30 +95,41 @@ impl ReplayMemory {
             self.sketches -= usize::from(entry.ends_sketch);
         }
         if self.buckets.is_empty() {
-            self.allocate();
+            self.reserve();
         }
         for (index, &code) in sketch.codes.iter().enumerate() {
-            let number = self.oldest.wrapping_add(self.entries.len() as u32);
-            let older = std::array::from_fn(|band| {
-                let bucket = self.bucket(&code, band);
-                std::mem::replace(&mut self.buckets[bucket], number)
-            });
             self.entries.push_back(Entry {
                 code,
                 expires_at_ms,
-                older,
+                older: [0; BANDS],
                 ends_sketch: index + 1 == sketch.codes.len(),
             });
         }
         self.sketches += 1;
+
+        let mut unfiled = self.entries.len() - sketch.codes.len();
+        let buckets = buckets_for(self.entries.len());
+        if self.buckets.len() < buckets {
+            self.buckets.clear();
+            self.buckets.resize(buckets, self.oldest.wrapping_sub(1));
+            unfiled = 0;
+        }
+        for index in unfiled..self.entries.len() {
+            let number = self.oldest.wrapping_add(index as u32);
+            for band in 0..BANDS {
+                let bucket = self.bucket(&self.entries[index].code, band);
+                self.entries[index].older[band] =
+                    std::mem::replace(&mut self.buckets[bucket], number);
+            }
+        }
     }
 
-    /// All at once, since growing would hold up every request. Room that is not yet used takes no memory.
-    fn allocate(&mut self) {
+    /// All at once, since growing would hold two copies. Room that is not yet used takes no memory.
+    fn reserve(&mut self) {
         let most = self.capacity.saturating_mul(PARTS);
-        // If the system refuses so much, the ring grows as it fills.
+        // If the system refuses so much, they grow as they fill.
         let _ = self.entries.try_reserve_exact(most);
-        self.buckets = vec![0; (most / 2).clamp(64, 1 << BAND_BITS).next_power_of_two() * BANDS];
+        let _ = self.buckets.try_reserve_exact(buckets_for(most));
     }
 
     fn index(&self, number: u32) -> usize {
@@ -138,6 +149,11 @@ impl fmt::Debug for ReplayMemory {
             .field("sketches", &self.sketches)
             .finish_non_exhaustive()
     }
+}
+
+/// No more than short chains need: the fewer bits pick a bucket, the more near copies are found.
+fn buckets_for(entries: usize) -> usize {
+    (entries / 2).clamp(64, 1 << BAND_BITS).next_power_of_two() * BANDS
 }
 
 const BANDS: usize = 12;
