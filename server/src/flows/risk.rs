@@ -23,7 +23,7 @@ use super::addresses::Addresses;
 use super::baselines::Baselines;
 use super::check_log::CheckLog;
 use super::hourly_counts::HourlyCounts;
-use super::loaded_config::LoadedConfig;
+use super::loaded_config::{LoadedConfig, Site};
 use super::metrics::Metrics;
 use crate::base::log_throttle::LogThrottle;
 use crate::storage::counters::Counters;
@@ -53,7 +53,7 @@ impl RiskTracker {
     pub(crate) fn context<'a>(
         &'a self,
         config: &'a LoadedConfig,
-        site: &'a SiteRules,
+        site: &'a Site,
         sender: Sender<'a>,
         now: i64,
     ) -> RiskContext<'a> {
@@ -69,13 +69,13 @@ impl RiskTracker {
             self.addresses.listing(&config.file, address, now),
         );
         RiskContext {
-            site,
+            site: &site.rules,
             hasher,
             action,
             address,
             listing,
             rule: match listing {
-                AddressListing::Unlisted => self.rule_for(config, &site.key, &sender, now),
+                AddressListing::Unlisted => self.rule_for(config, site, &sender, now),
                 _ => None,
             },
             user,
@@ -87,7 +87,7 @@ impl RiskTracker {
     fn rule_for<'a>(
         &self,
         config: &'a LoadedConfig,
-        site: &str,
+        site: &Site,
         sender: &Sender<'_>,
         now: i64,
     ) -> Option<&'a AccessRule> {
@@ -100,10 +100,10 @@ impl RiskTracker {
             geoip: &config.geoip,
             found: Default::default(),
         };
-        let places = config.site(site).map_or(&[][..], |site| &site.access_rules);
+        let places = &site.access_rules;
         config.access_rules.decide(places, &request, |rule| {
             self.counts.add(Counted::Rule, &rule.name, now);
-            self.metrics.count_rule_hit(site, &rule.name);
+            self.metrics.count_rule_hit(&site.rules.key, &rule.name);
         })
     }
 

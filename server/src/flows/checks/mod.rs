@@ -46,7 +46,7 @@ impl Checks {
             user_agent: &asked.user_agent,
             headers: &asked.headers.0,
         };
-        let request = &self.risk.context(&config, site, sender, now);
+        let request = &self.risk.context(&config, loaded, sender, now);
         let (token, good) = self.examine_token(request, asked).await?;
         let signed = asked.signed.as_deref();
         let signer = agents::recognise(&loaded.agents, signed, request, counters).await;

@@ -43,7 +43,7 @@ impl Sessions {
         let site = site_of(&config, caller, link)?;
         let user = caller.user(site, now).await?;
         let sender = caller.sender(&link.action, user.as_deref());
-        let request = &self.risk.context(&config, &site.rules, sender, now);
+        let request = &self.risk.context(&config, site, sender, now);
         self.risk.refuse_if_denied(request)?;
         self.take_budgets(request).await.inspect_err(|_| {
             (self.risk.metrics).count_refusal(&site.rules.key, "wait_unavailable");
@@ -70,7 +70,7 @@ impl Sessions {
         let (config, now) = (self.config.load_full(), self.clock.now());
         let site = site_of(&config, caller, link)?;
         let sender = caller.sender(&link.action, None);
-        let request = &self.risk.context(&config, &site.rules, sender, now);
+        let request = &self.risk.context(&config, site, sender, now);
         self.risk.refuse_if_denied(request)?;
         let session = self.store.session(&ticket.id.to_string()).await?;
         let mut session = session.ok_or(Refusal::SessionNotFound)?;

@@ -40,7 +40,7 @@ impl Sessions {
             Opening::parse(asked, &site.rules)?.offering(&options.algorithms.unwrap_or_default());
         let (action, user) = (opening.action.clone(), caller.user(site, now).await?);
         let sender = caller.sender(&action, user.as_deref());
-        let request = &self.risk.context(&config, &site.rules, sender, now);
+        let request = &self.risk.context(&config, site, sender, now);
         // Side by side, so that they share a round trip to Redis.
         let (admitted, price) = tokio::join!(
             self.risk.admit_opening(request, &opening, &options.work),

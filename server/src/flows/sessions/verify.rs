@@ -116,12 +116,8 @@ impl Sessions {
         caller.may_use(&session, site, now).await?;
         let signed = sent.as_ref().map_err(Refusal::clone)?;
         let (action, user) = (session.action.clone(), session.user_id.clone());
-        let request = self.risk.context(
-            config,
-            &site.rules,
-            caller.sender(&action, user.as_deref()),
-            now,
-        );
+        let sender = caller.sender(&action, user.as_deref());
+        let request = self.risk.context(config, site, sender, now);
 
         let mut step = Step::authenticate(request, session, signed)?;
         self.risk.refuse_if_denied(&request)?;
