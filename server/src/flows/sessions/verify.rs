@@ -184,29 +184,22 @@ impl Sessions {
             submit.info,
             confirmation::recent_failure(request, submit.info.protected),
         );
-        // Side by side, so that they share a round trip to Redis.
-        let (admission, [failures]) = tokio::join!(
+        let keep_ms = config.file.retention.replays.millis();
+        // Side by side, so that their round trips to Redis and the store overlap.
+        let (admission, [failures], caught_up) = tokio::join!(
             self.risk.admit_submit(submit),
             self.risk.counters.count([failure], request.now),
+            async { extras.caught_up || self.replays.catch_up(keep_ms).await.is_ok() },
         );
         let admission = admission?;
 
         let mut scored = None;
         if !submitted.declares_automation {
-            let (evidence, keep_ms) = (
-                &submitted.sent.evidence,
-                config.file.retention.replays.millis(),
-            );
+            let evidence = &submitted.sent.evidence;
             let assessment = config.model.assess(evidence);
             let seen = self
                 .replays
-                .check(
-                    &step.session.id,
-                    evidence,
-                    request.now,
-                    keep_ms,
-                    extras.caught_up,
-                )
+                .check(&step.session.id, evidence, request.now, keep_ms, caught_up)
                 .await?;
             let replayed = matches!(seen, ReplayCheck::Replayed);
             if let ReplayCheck::New(sketch) = seen {
@@ -234,7 +227,7 @@ impl Sessions {
             .await;
         let next = step.follow_judgement(submitted, judged, admission.risk, price);
         if step.session.progress.plan.evidence_passed {
-            let until = request.now + config.file.retention.replays.millis();
+            let until = request.now + keep_ms;
             extras.kept_sketch = (extras.sketch.as_ref()).map(|own| self.replays.keep(own, until));
         }
         let failure = failure
