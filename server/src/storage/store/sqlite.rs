@@ -158,11 +158,9 @@ fn start_thread() -> std::io::Result<Thread> {
 
 pub(super) fn query(db: &Connection, sql: &str, values: &[Value]) -> rusqlite::Result<Vec<Row>> {
     let mut statement = db.prepare_cached(sql)?;
-    let names: Arc<[Box<str>]> = statement
-        .column_names()
-        .into_iter()
-        .map(Box::from)
-        .collect();
+    let name = |column| statement.column_name(column).map(Box::from);
+    let names = (0..statement.column_count()).map(name);
+    let names = names.collect::<rusqlite::Result<Arc<[_]>>>()?;
     let rows = statement.query_map(params_from_iter(values), |row| {
         let mut values = Vec::with_capacity(names.len());
         for column in 0..names.len() {
