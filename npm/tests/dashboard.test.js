@@ -211,13 +211,14 @@ test("the demo's link opens a dashboard that its sample traffic fills", async (t
   await page.getByLabel('Site').selectOption('sample-traffic');
   await page.getByRole('link', { name: 'behavioral' }).waitFor();
 
-  await page.getByLabel('Live').uncheck();
+  // The first samples may all be of another variant, so this needs the page to refresh.
   await follow(page, 'tuning');
+  await rows(page, 'Variants').getByText('control').waitFor();
+  await page.getByLabel('Live').uncheck();
   const passing = rows(page, 'What if').first().locator('td').nth(1);
   await passing.waitFor();
   await page.getByRole('slider').press('End');
   await passing.filter({ hasText: /^[1-9]\d* → 0/ }).waitFor();
-  await rows(page, 'Variants').getByText('control').waitFor();
 
   await demo.stop();
   await page.getByLabel('Live').check();
