@@ -117,29 +117,26 @@ impl Replays {
         }
     }
 
-    /// Remembers the evidence at once, so that of two copies in flight only one is new.
-    pub(super) async fn check(
+    /// Remembers the evidence at once, so that of two copies in flight only one is new. It knows
+    /// other replicas' sketches only as far as [`Self::catch_up`] has read.
+    pub(super) fn check(
         &self,
         session_id: &str,
         evidence: &Evidence,
         now: i64,
         keep_ms: i64,
-        caught_up: bool,
-    ) -> Result<ReplayCheck, StoreError> {
+    ) -> ReplayCheck {
         let Some(sketch) = self.sketcher.sketch(evidence) else {
-            return Ok(ReplayCheck::TooThin);
+            return ReplayCheck::TooThin;
         };
-        if !caught_up {
-            self.catch_up(keep_ms).await?;
-        }
         let mut known = self.known();
         if known.unsaved.pop(session_id).as_ref() != Some(&sketch) {
             if known.recent.contains(&sketch, now) || known.passed.contains(&sketch, now) {
-                return Ok(ReplayCheck::Replayed);
+                return ReplayCheck::Replayed;
             }
             known.recent.insert(&sketch, now + keep_ms);
         }
-        Ok(ReplayCheck::New(sketch))
+        ReplayCheck::New(sketch)
     }
 
     /// Keeps the sketch of evidence that has passed, and gives what to store for the other replicas.

@@ -185,22 +185,26 @@ impl Sessions {
             confirmation::recent_failure(request, submit.info.protected),
         );
         let keep_ms = config.file.retention.replays.millis();
+        let sketches = async {
+            match extras.caught_up || submitted.declares_automation {
+                true => Ok(()),
+                false => self.replays.catch_up(keep_ms).await,
+            }
+        };
         // Side by side, so that their round trips to Redis and the store overlap.
         let (admission, [failures], caught_up) = tokio::join!(
             self.risk.admit_submit(submit),
             self.risk.counters.count([failure], request.now),
-            async { extras.caught_up || self.replays.catch_up(keep_ms).await.is_ok() },
+            sketches,
         );
         let admission = admission?;
+        caught_up?;
 
         let mut scored = None;
         if !submitted.declares_automation {
             let evidence = &submitted.sent.evidence;
             let assessment = config.model.assess(evidence);
-            let seen = self
-                .replays
-                .check(&step.session.id, evidence, request.now, keep_ms, caught_up)
-                .await?;
+            let seen = (self.replays).check(&step.session.id, evidence, request.now, keep_ms);
             let replayed = matches!(seen, ReplayCheck::Replayed);
             if let ReplayCheck::New(sketch) = seen {
                 extras.sketch = Some(sketch);
