@@ -10,10 +10,9 @@ use serde::de::DeserializeOwned;
 use serde::de::value::{Error as ValueError, StrDeserializer};
 
 use super::output::complain;
-use crate::base::text::decode_text;
+use crate::config::Config;
 use crate::config::environment::Environment;
 use crate::config::reader::explain::EXPECTED_SOCKET_ADDRESS;
-use crate::config::{self, Config};
 
 #[derive(Args)]
 pub(super) struct ConfigPath {
@@ -62,9 +61,8 @@ impl Deployment {
             let cure = "name one with --config, or write one with `bot-defense init`";
             return Err(format!("there is no policy file {}: {cure}", path.display()).into());
         }
-        let mut config = Config::from_file(path)?;
+        let (mut config, text) = Config::from_file_with_text(path)?;
         config.0.data_dir = self.data_dir.clone().or(config.0.data_dir);
-        let text = decode_text(&config::read_bounded(path)?)?;
         Ok((
             config,
             environment.ignored_beside(&text).into_iter().collect(),

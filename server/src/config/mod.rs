@@ -32,11 +32,15 @@ pub struct Config(pub(crate) ConfigFile);
 impl Config {
     /// Reads a configuration file in UTF-8 or UTF-16.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
-        let name = path.as_ref().display();
-        let bytes = read_bounded(path.as_ref())
+        Self::from_file_with_text(path.as_ref()).map(|(config, _)| config)
+    }
+
+    pub(crate) fn from_file_with_text(path: &Path) -> Result<(Self, String), ConfigError> {
+        let name = path.display();
+        let bytes = read_bounded(path)
             .map_err(|error| ConfigError(format!("cannot read {name}: {error}")))?;
         let text = decode_text(&bytes).map_err(|error| ConfigError(format!("{name}: {error}")))?;
-        Self::parse(&text, &format!("{name}: "))
+        Ok((Self::parse(&text, &format!("{name}: "))?, text))
     }
 
     /// Reads a configuration from its text.
