@@ -136,7 +136,8 @@ pub(super) async fn start(
         clock: clock.clone(),
         store: store.clone(),
         client: client.clone(),
-        unreadable: Mutex::default(),
+        changing: Mutex::default(),
+        unreadable_geoip: Mutex::default(),
     });
     reloader.prepare_for(&config.load_full()).await?;
     let range_updates = Arc::new(RangeUpdates {

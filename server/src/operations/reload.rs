@@ -20,15 +20,16 @@ pub(crate) struct Reloader {
     pub(crate) clock: Clock,
     pub(crate) store: Store,
     pub(crate) client: reqwest::Client,
-    /// The GeoIP files as they were when last they could not be read. It is held through every
-    /// change, so that none undoes another.
-    pub(crate) unreadable: Mutex<Stamp>,
+    /// Held through every change, so that none undoes another.
+    pub(crate) changing: Mutex<()>,
+    /// The GeoIP files as they were when last they could not be read.
+    pub(crate) unreadable_geoip: Mutex<Stamp>,
 }
 
 impl Reloader {
     /// After an error the old configuration stays.
     pub(crate) async fn reload(&self, mut file: ConfigFile) -> Result<(), Failure> {
-        let _changing = self.unreadable.lock().await;
+        let _changing = self.changing.lock().await;
         let old = self.config.load_full();
         // The builder may have named the folder.
         file.data_dir.clone_from(&old.file.data_dir);
@@ -54,7 +55,7 @@ impl Reloader {
 
     /// Takes up what operators have changed, on any replica.
     pub(crate) async fn follow_dashboard(&self) -> Result<(), StoreError> {
-        let _changing = self.unreadable.lock().await;
+        let _changing = self.changing.lock().await;
         let (old, read) = (self.config.load_full(), self.store.stored_config().await);
         // A rotated secret ends on time during an outage too.
         let mut stored = read.as_ref().unwrap_or(&old.dashboard.stored).clone();
@@ -67,7 +68,8 @@ impl Reloader {
     }
 
     pub(crate) async fn follow_geoip(&self) -> Result<(), Failure> {
-        let mut unreadable = self.unreadable.lock().await;
+        let _changing = self.changing.lock().await;
+        let mut unreadable = self.unreadable_geoip.lock().await;
         let old = self.config.load_full();
         let paths = old.file.geoip_databases.clone();
         let stamp = GeoIp::stamp(&paths);
