@@ -50,7 +50,7 @@ impl Editor {
         self.counts.flush().await?;
         let totals = self
             .store()
-            .counted_since(Counted::Rule, self.now() - DAY_MS);
+            .counted_since(Counted::Rule, None, self.now() - DAY_MS);
         let hits = |total: Total| {
             let (count, last_at) = (total.count, time::iso(total.last_at));
             (total.subject, Hits { count, last_at })

@@ -99,12 +99,8 @@ impl Editor {
         site: &str,
         span_ms: i64,
     ) -> Result<Vec<Total>, StoreError> {
-        let mut totals = self
-            .store()
-            .counted_since(kind, self.now() - span_ms)
-            .await?;
-        totals.retain(|total| total.subject == site);
-        Ok(totals)
+        let since = self.now() - span_ms;
+        self.store().counted_since(kind, Some(site), since).await
     }
 }
 

@@ -71,15 +71,17 @@ impl Store {
         self.db.guard(write).await
     }
 
-    /// Over the hour that holds `since` and those after it. The largest come first.
+    /// Over the hour that holds `since` and those after it, for one subject or for all. The largest
+    /// come first.
     pub(crate) async fn counted_since(
         &self,
         kind: Counted,
+        subject: Option<&str>,
         since: i64,
     ) -> Result<Vec<Total>, StoreError> {
         let sql = "SELECT subject, detail, CAST(SUM(total) AS BIGINT) AS count, MAX(last_at) AS at \
                    FROM bot_defense_hourly_counts WHERE hour >= ? AND kind = ? \
-                   GROUP BY subject, detail ORDER BY 3 DESC, 1, 2";
+                   AND subject = COALESCE(?, subject) GROUP BY subject, detail ORDER BY 3 DESC, 1, 2";
         let total = |row: &Row| {
             Ok(Total {
                 subject: row.get("subject")?,
@@ -88,7 +90,7 @@ impl Store {
                 last_at: row.get("at")?,
             })
         };
-        let terms = values![since.div_euclid(HOUR_MS), kind.as_str()];
+        let terms = values![since.div_euclid(HOUR_MS), kind.as_str(), subject];
         self.db.read(sql, terms).await?.iter().map(total).collect()
     }
 
