@@ -1,14 +1,15 @@
-//! Every check and every test. Cargo is bound by the CPU, and npm and the browsers mostly wait, so
-//! the two run side by side.
+//! Every check and every test. Cargo is bound by the CPU, and the browsers mostly wait, so the two
+//! run side by side. When Cargo has finished, its lane takes browser tests too.
 
 pub(crate) mod programs;
 
 use std::io::Write;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use crate::process::command;
+use crate::process::{command, root};
 use crate::{imports, web};
 
 pub(crate) fn all() -> Result<()> {
@@ -22,35 +23,61 @@ pub(crate) fn all() -> Result<()> {
     imports::check()?;
     programs::provide_tools()?;
     lane("", &["cargo fmt --all --check"])?;
-    side_by_side(
+    let (built, linted) = side_by_side(
         || lane("", &["cargo test --locked --workspace --no-run"]),
         || {
             programs::provide()
                 .and_then(|()| lane("npm", &["npm ci", "npm run lint", "npm run typecheck"]))
         },
     )?;
+    built.and(linted)?;
     // The browser tests run the binary that has just been built.
+    let (browser_tests, taken) = (browser_tests()?, AtomicUsize::new(0));
+    let untaken = || {
+        std::iter::from_fn(|| browser_tests.get(taken.fetch_add(1, Ordering::Relaxed)))
+            .map(|line| step("npm", line, started))
+    };
     let busy = [
         "cargo test --locked --workspace --no-fail-fast",
         "cargo clippy --locked --workspace --all-targets -- -D warnings",
         "npm --prefix npm run test:packaging",
     ];
-    side_by_side(|| lane("", &busy), || lane("npm", &["npm test"]))?;
+    let busy = busy.iter().map(|line| step("", line, started));
+    let (first, second) = side_by_side(|| failures(busy.chain(untaken())), || failures(untaken()))?;
+    let failed = [first, second].concat();
+    ensure!(failed.is_empty(), "{}", failed.join("\n"));
     eprintln!("[{:>4} s] all passed", started.elapsed().as_secs());
     Ok(())
 }
 
-fn side_by_side(
-    first: impl FnOnce() -> Result<()> + Send,
-    second: impl FnOnce() -> Result<()>,
-) -> Result<()> {
+/// A command for each file that `npm test` runs.
+fn browser_tests() -> Result<Vec<String>> {
+    let mut lines = Vec::new();
+    for entry in std::fs::read_dir(root().join("npm/tests"))? {
+        let name = entry?.file_name().display().to_string();
+        if name.ends_with(".test.js") {
+            lines.push(format!("node --test --test-reporter=spec tests/{name}"));
+        }
+    }
+    ensure!(!lines.is_empty(), "npm/tests has no tests");
+    lines.sort();
+    Ok(lines)
+}
+
+/// Runs every step, so that one run shows all that fails.
+fn failures(steps: impl Iterator<Item = Result<()>>) -> Vec<String> {
+    let errors = steps.filter_map(Result::err);
+    errors.map(|error| format!("{error:#}")).collect()
+}
+
+fn side_by_side<T: Send>(
+    first: impl FnOnce() -> T + Send,
+    second: impl FnOnce() -> T,
+) -> Result<(T, T)> {
     std::thread::scope(|scope| {
         let first = scope.spawn(first);
         let second = second();
-        first
-            .join()
-            .map_err(|_| anyhow!("a step crashed"))?
-            .and(second)
+        Ok((first.join().map_err(|_| anyhow!("a step crashed"))?, second))
     })
 }
 
@@ -58,8 +85,9 @@ fn side_by_side(
 fn step(folder: &str, line: &str, started: Instant) -> Result<()> {
     eprintln!("[{:>4} s] started: {line}", started.elapsed().as_secs());
     let path = std::env::temp_dir().join(format!(
-        "bot-defense-test-{}-{folder}.log",
-        std::process::id()
+        "bot-defense-test-{}-{:?}.log",
+        std::process::id(),
+        std::thread::current().id()
     ));
     // Unlike a pipe, a file does not wait for a stray process that still holds it.
     let log = std::fs::File::create(&path)?;
