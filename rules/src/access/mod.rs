@@ -16,6 +16,7 @@ pub use values::{Country, HeaderName, Pattern};
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, ToSchema)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
 pub struct AccessRule {
+    #[schema(min_length = 1)]
     pub name: String,
     /// By default, every site.
     pub site: Option<String>,
@@ -36,7 +37,7 @@ pub struct AccessRule {
     #[serde(default)]
     pub actions: Vec<String>,
     #[serde(alias = "user_agent")]
-    #[schema(value_type = Option<String>)]
+    #[schema(value_type = Option<String>, min_length = 1, max_length = 512)]
     pub user_agent: Option<Pattern>,
     #[serde(default)]
     #[schema(value_type = BTreeMap<String, String>)]

@@ -14,8 +14,8 @@ use super::{reader, validate};
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, ToSchema)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
 pub(crate) struct SiteSettings {
-    /// Of the site's pages.
-    #[schema(examples(json!(["https://shop.example"])))]
+    /// Of the site's pages, such as `https://shop.example`.
+    #[schema(min_items = 1, max_items = 100)]
     pub(crate) origins: Vec<String>,
     /// By default `auto`.
     #[serde(default = "auto")]

@@ -69,10 +69,11 @@ pub(in crate::http) fn forward_auth() -> Operation {
     Operation::new(TAG, "Decide on a request, for a proxy")
         .needs(&[ProxySecret])
         .parameter_as("query", "action", "Such as `login`", action)
-        .parameter(
+        .parameter_as(
             "query",
             "requireToken",
-            "Empty or `true` demands a token. Absent or `false` does not.",
+            "Each value but `false` demands a token.",
+            json!({ "type": "string", "enum": ["", "true", "1", "yes", "on", "false"] }),
         )
         .parameter("header", "Bot-Defense-Response", "The gate's token")
         .parameter(

@@ -70,12 +70,14 @@ pub(in crate::http) fn user_status() -> Operation {
 }
 
 pub(in crate::http) fn noscript() -> Operation {
+    let ticket = json!({ "type": "string", "description": "From the page before, if it had one" });
+    let form = json!({ "type": "object", "properties": { "ticket": ticket } });
     let operation = Operation::new("files", "The pages that give a token with JavaScript off")
-        .parameter("query", "siteKey", "Required")
-        .parameter("query", "origin", "Required: the origin of the form's page")
+        .required_query("siteKey", "The site's key")
+        .required_query("origin", "The origin of the form's page")
         .parameter("query", "action", "What the visitor is doing")
-        .text("text/html", "The next page")
-        .errors(&[408, 413]);
+        .body_as("application/x-www-form-urlencoded", form)
+        .text("text/html", "The next page");
     [400, 401, 403, 404, 409, 410, 429, 503]
         .into_iter()
         .fold(operation, |operation, status| {

@@ -70,6 +70,14 @@ impl Operation {
         self
     }
 
+    pub(in crate::http) fn required_query(self, name: &str, meaning: &str) -> Self {
+        let mut operation = self.parameter("query", name, meaning);
+        if let Some(parameter) = operation.parameters.last_mut() {
+            parameter["required"] = true.into();
+        }
+        operation
+    }
+
     pub(in crate::http) fn body<T: ToSchema>(mut self) -> Self {
         let schema = self.schema::<T>();
         self.required_body(schema)
