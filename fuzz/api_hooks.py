@@ -7,6 +7,7 @@ server/tests/it/generated_requests.rs starts the server, and the visitor that is
 import atexit
 import os
 import random
+import re
 from collections import Counter, defaultdict
 
 import requests
@@ -15,9 +16,12 @@ import schemathesis
 dice = random.Random(1)
 statuses = defaultdict(Counter)
 visitor = requests.Session()
+# What the server has handed out, for later requests to name.
+handed_out = {"sites": ["shop"], "tickets": [""]}
 
 AWKWARD = ["\0", "a\0b", "\ufeff", "\uffff", "İß", "e\u0301\u202e", "🙂" * 64, "%_\\", "'\"?$1", " "]
-FREE_TEXT = {"q", "user", "note", "device", "userId", "user_id", "sessionId", "idempotency_key"}
+FREE_TEXT = {"q", "user", "note", "name", "device", "userId", "user_id", "sessionId", "idempotency_key"}
+ORIGIN = "https://shop.example"
 
 
 def ask(route, body=None):
@@ -36,29 +40,35 @@ def address():
 
 REAL = {
     "action": lambda: "register",
+    "actions": lambda: "log-out",
     "expected_action": lambda: "register",
     "ip": address,
+    "more": lambda: f"threshold = 0.{dice.randrange(5, 10)}",
     "network": lambda: f"192.0.2.{dice.randrange(4)}",
+    "networks": lambda: f"192.0.2.{dice.randrange(4)}",
+    "origin": lambda: ORIGIN,
+    "origins": lambda: ORIGIN,
     "publicKey": lambda: ask("passed")["publicKey"],
     "response": lambda: ask("passed")["token"],
     "secret": lambda: os.environ["SITE_SECRET"],
     "site": lambda: "shop",
     "siteKey": lambda: "shop",
     "sitekey": lambda: "shop",
+    "ticket": lambda: handed_out["tickets"][-1],
     "token": lambda: ask("passed")["token"],
 }
 
 
-def mix(fields, real):
-    if not isinstance(fields, dict):
-        return fields
-    mixed = dict(fields)
-    for name, value in fields.items():
-        if isinstance(value, str) and name in real and mostly():
-            mixed[name] = real[name]()
-        elif isinstance(value, str) and name in FREE_TEXT and dice.random() < 0.3:
-            mixed[name] = dice.choice(AWKWARD)
-    return mixed
+def mix(value, real, name=None):
+    if isinstance(value, dict):
+        return {name: mix(field, real, name) for name, field in value.items()}
+    if isinstance(value, list):
+        return [mix(item, real, name) for item in value]
+    if isinstance(value, str) and name in real and mostly():
+        return real[name]()
+    if isinstance(value, str) and name in FREE_TEXT and dice.random() < 0.3:
+        return dice.choice(AWKWARD)
+    return value
 
 
 def credentials(case):
@@ -101,9 +111,11 @@ def before_call(context, case, kwargs):
             case.path_parameters = {"id": sign(case, step)}
         else:
             case.path_parameters = {"id": ask("passed")["device" if "devices" in case.path else "id"]}
+    if "key" in (case.path_parameters or {}) and mostly():
+        case.path_parameters = {"key": dice.choice(handed_out["sites"])}
     browser = {"X-Forwarded-For": address(), "Accept-Language": "en"}
     if not is_login:
-        browser["Origin"] = "https://shop.example"
+        browser["Origin"] = ORIGIN
     if mostly():
         browser["User-Agent"] = "Mozilla/5.0"
     case.headers = {**(case.headers or {}), **browser, **credentials(case)}
@@ -112,6 +124,10 @@ def before_call(context, case, kwargs):
 @schemathesis.hook
 def after_call(context, case, response):
     statuses[case.operation.label][response.status_code] += 1
+    if case.path == "/admin/api/sites" and response.status_code == 201:
+        handed_out["sites"].append(response.json()["key"])
+    if case.path.endswith("/noscript"):
+        handed_out["tickets"] += re.findall(r'name="ticket" value="([^"]+)"', response.text)
 
 
 @atexit.register

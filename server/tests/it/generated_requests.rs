@@ -101,7 +101,9 @@ async fn fuzz(backend: Backend) {
         .status();
     let status = status.await.expect("schemathesis on PATH");
     let log = rig.server.log();
-    let is_fault = |line: &&str| line.contains("ERROR") || line.contains("panicked");
+    // A bad forward-auth query is logged as an error on purpose, for the proxy's operator.
+    let is_error = |line: &str| line.contains("ERROR") && !line.contains("forward-auth query");
+    let is_fault = |line: &&str| is_error(line) || line.contains("panicked");
     assert_eq!(log.lines().find(is_fault), None);
     assert!(elsewhere.calls().is_empty(), "{:?}", elsewhere.calls());
     assert!(status.success());
@@ -170,6 +172,7 @@ async fn step(State(rig): State<Arc<Rig>>, Json(step): Json<Step>) -> Json<Value
 const SHOP: &str = "strategies = ['auto', 'behavioral', 'captcha', 'liveness', 'combined']
     device_fingerprints = true
     keep_summaries = true
+    allow_noscript = true
     work = { difficulty = 2, max_factor = 1 }
     wait.site_limit = { count = 1000000, per = '1m' }
     adaptation.site = { count = 1000000, per = '1m' }";
