@@ -144,6 +144,8 @@ pub async fn run_in(folder: &Path, arguments: &[&str], env: &[(&str, &str)]) -> 
 fn bare(folder: &Path, arguments: &[&str], env: &[(&str, &str)]) -> Command {
     let mut command = Command::new(BINARY);
     command.args(arguments).current_dir(folder).env_clear();
+    // Without this, a build for coverage would write its counts into `folder`.
+    command.envs(std::env::vars_os().filter(|(name, _)| name == "LLVM_PROFILE_FILE"));
     command.envs(env.iter().copied());
     command
 }
