@@ -1,7 +1,7 @@
-//! Finds the sketches that are nearest to one, by measuring all of them with vector instructions.
+//! Finds the sketches that are nearest to others, by measuring all of them with vector instructions.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, i16x16, i32x8};
+use fearless_simd::{Level, dispatch, i8x64, i16x32, i32x16, u32x16};
 
 /// A stroke's place, turned by a secret rotation and rounded.
 pub(super) type Sketch = [u8; 32];
@@ -11,68 +11,137 @@ pub(super) type Neighbour = (u32, usize);
 /// Slots that each hold a sketch or [`EMPTY`].
 pub(super) struct Slots(Vec<Block>);
 
-/// For each pair of axes, those two values of each of [`LANES`] sketches.
-#[derive(Clone, Default)]
-#[repr(align(32))]
-struct Block([[i16; 2 * LANES]; 16]);
+/// [`LANES`] sketches, each less 128.
+#[derive(Clone)]
+#[repr(align(64))]
+struct Block {
+    /// For each pair of axes, those two values of each sketch.
+    pairs: [[i8; 2 * LANES]; PAIRS],
+    /// Each sketch's squared length.
+    squares: [i32; LANES],
+}
+
+/// The search for one sketch's neighbours.
+struct Search<S: Simd> {
+    /// Each pair of its values, in every lane.
+    pairs: [i16x32<S>; PAIRS],
+    square: i32,
+    /// In ascending order, each a distance with its slot in the low bits.
+    found: u32x16<S>,
+}
 
 impl Slots {
-    pub(super) fn new(count: usize) -> Self {
-        Self(vec![Block::default(); count.div_ceil(LANES)])
+    pub(super) fn new() -> Self {
+        let empty = Block {
+            pairs: [[i8::MIN; 2 * LANES]; PAIRS],
+            squares: [square(&EMPTY); LANES],
+        };
+        Self(vec![empty; SLOTS / LANES])
     }
 
     pub(super) fn get(&self, slot: usize) -> Sketch {
-        let Block(pairs) = &self.0[slot / LANES];
-        std::array::from_fn(|axis| pairs[axis / 2][slot % LANES * 2 + axis % 2] as u8)
+        let pairs = &self.0[slot / LANES].pairs;
+        let value = |axis: usize| pairs[axis / 2][slot % LANES * 2 + axis % 2];
+        std::array::from_fn(|axis| 128_u8.wrapping_add_signed(value(axis)))
     }
 
     pub(super) fn set(&mut self, slot: usize, sketch: &Sketch) {
-        let Block(pairs) = &mut self.0[slot / LANES];
+        let block = &mut self.0[slot / LANES];
         for (axis, &value) in sketch.iter().enumerate() {
-            pairs[axis / 2][slot % LANES * 2 + axis % 2] = value.into();
+            block.pairs[axis / 2][slot % LANES * 2 + axis % 2] = centred(value);
         }
+        block.squares[slot % LANES] = square(sketch);
     }
 
-    /// Up to `count`, the nearest first.
-    pub(super) fn nearest(&self, sketch: &Sketch, count: usize) -> Vec<Neighbour> {
-        dispatch!(Level::new(), simd => self.search(simd, sketch, count))
+    /// Up to [`NEIGHBOURS`] for each sketch, the nearest first.
+    pub(super) fn nearest(&self, sketches: &[Sketch]) -> Vec<Vec<Neighbour>> {
+        dispatch!(Level::new(), simd => self.search(simd, sketches))
     }
 
+    /// Each block meets every sketch, since the slots overflow the nearest cache.
     #[inline(always)]
-    fn search<S: Simd>(&self, simd: S, sketch: &Sketch, count: usize) -> Vec<Neighbour> {
-        let Block(mut sought) = Block::default();
-        for (lanes, pair) in sought.iter_mut().zip(sketch.as_chunks::<2>().0) {
-            lanes.as_chunks_mut().0.fill(pair.map(i16::from));
+    fn search<S: Simd>(&self, simd: S, sketches: &[Sketch]) -> Vec<Vec<Neighbour>> {
+        let mut searches = Vec::with_capacity(sketches.len());
+        for sketch in sketches {
+            searches.push(Search::new(simd, sketch));
         }
-        let (mut near, mut limit) = (Vec::with_capacity(count + 1), TOO_FAR);
-        for (number, Block(pairs)) in self.0.iter().enumerate() {
-            let mut distances = i32x8::splat(simd, 0);
-            for (own, other) in sought.iter().zip(pairs) {
-                let apart = i16x16::from_slice(simd, own) - i16x16::from_slice(simd, other);
-                distances += apart.pairwise_dot_product(apart);
+        for (number, block) in self.0.iter().enumerate() {
+            let mut pairs = [i16x32::splat(simd, 0); PAIRS];
+            for (at, two) in block.pairs.as_chunks::<2>().0.iter().enumerate() {
+                let bytes = i8x64::from_slice(simd, two.as_flattened());
+                (pairs[2 * at], pairs[2 * at + 1]) = simd.widen_i8x64(bytes);
             }
-            let mut nearer = distances.simd_lt(limit.cast_signed()).to_bitmask();
-            while nearer != 0 {
-                let lane = nearer.trailing_zeros() as usize;
-                nearer &= nearer - 1;
-                let found = (distances[lane].cast_unsigned(), number * LANES + lane);
-                near.insert(
-                    near.partition_point(|kept: &Neighbour| kept.0 <= found.0),
-                    found,
-                );
-                near.truncate(count);
-                limit = near.get(count - 1).map_or(limit, |last| last.0);
+            let squares = i32x16::from_slice(simd, &block.squares);
+            for search in &mut searches {
+                // Four sums, so that no addition waits for the one before.
+                let mut sums = [i32x16::splat(simd, 0); 4];
+                for first in [0, 4, 8, 12] {
+                    for (at, sum) in (first..).zip(&mut sums) {
+                        *sum += search.pairs[at].pairwise_dot_product(pairs[at]);
+                    }
+                }
+                let products = sums[0] + sums[1] + sums[2] + sums[3];
+                let distances = squares + search.square - products - products;
+                search.keep_nearest(simd, distances, number * LANES);
             }
         }
-        near
+        searches.iter().map(Search::neighbours).collect()
     }
 }
 
+impl<S: Simd> Search<S> {
+    #[inline(always)]
+    fn new(simd: S, sketch: &Sketch) -> Self {
+        let mut pairs = [i16x32::splat(simd, 0); PAIRS];
+        for (lanes, pair) in pairs.iter_mut().zip(sketch.as_chunks::<2>().0) {
+            let repeated = [pair.map(|value| i16::from(centred(value))); LANES];
+            *lanes = i16x32::from_slice(simd, repeated.as_flattened());
+        }
+        Self {
+            pairs,
+            square: square(sketch),
+            found: u32x16::splat(simd, NOT_FOUND),
+        }
+    }
+
+    #[inline(always)]
+    fn keep_nearest(&mut self, simd: S, distances: i32x16<S>, first_slot: usize) {
+        let limit = self.found[NEIGHBOURS - 1] / SLOTS as u32;
+        let mut nearer = distances.simd_lt(limit.cast_signed()).to_bitmask();
+        while nearer != 0 {
+            let lane = nearer.trailing_zeros() as usize;
+            nearer &= nearer - 1;
+            let new = distances[lane].cast_unsigned() * SLOTS as u32 + (first_slot + lane) as u32;
+            // Each place keeps its own, or takes the later of the new one and the one before it.
+            let before = u32x16::splat(simd, 0).slide::<{ NEIGHBOURS - 1 }>(self.found);
+            self.found = self.found.min(before.max(u32x16::splat(simd, new)));
+        }
+    }
+
+    fn neighbours(&self) -> Vec<Neighbour> {
+        let found = self.found.iter().filter(|&&found| found < NOT_FOUND);
+        let unpack = |found: &u32| (found / SLOTS as u32, *found as usize % SLOTS);
+        found.map(unpack).collect()
+    }
+}
+
+fn centred(value: u8) -> i8 {
+    value.wrapping_sub(128).cast_signed()
+}
+
+fn square(sketch: &Sketch) -> i32 {
+    let values = sketch.iter().map(|&value| i32::from(centred(value)));
+    values.map(|value| value * value).sum()
+}
+
+pub(super) const SLOTS: usize = 4096;
+pub(super) const NEIGHBOURS: usize = 16;
 /// Far from every sketch.
 pub(super) const EMPTY: Sketch = [0; 32];
-/// Only an empty slot is this far.
-const TOO_FAR: u32 = 200_000;
-const LANES: usize = 8;
+/// Only an empty slot is at this distance or further.
+const NOT_FOUND: u32 = 200_000 * SLOTS as u32;
+const LANES: usize = 16;
+const PAIRS: usize = 16;
 
 #[cfg(test)]
 mod tests {
@@ -85,18 +154,27 @@ mod tests {
     fn the_search_agrees_with_sorting_every_filled_slot() {
         let mut dice = StdRng::seed_from_u64(1);
         let mut random = || [(); 32].map(|()| dice.random_range(93..=163_u8));
-        for filled in [0, 5, 16, 300] {
-            let (mut slots, sought, mut expected) = (Slots::new(1000), random(), Vec::new());
-            for slot in (0..filled).map(|number| number * 3) {
-                let sketch = random();
-                slots.set(slot, &sketch);
-                assert_eq!(slots.get(slot), sketch);
-                let apart = sketch.iter().zip(sought).map(|(a, b)| a.abs_diff(b));
-                expected.push((apart.map(|by| u32::from(by).pow(2)).sum::<u32>(), slot));
+        for filled in [0, 5, 16, 300, SLOTS] {
+            let (mut slots, sought) = (Slots::new(), [random(), random(), random()]);
+            // Some are stored twice, so that their distances tie.
+            let mut stored: Vec<_> = (0..filled).map(|at| (at * 7 % SLOTS, random())).collect();
+            (stored.iter_mut().step_by(100)).for_each(|(_, sketch)| *sketch = sought[0]);
+            for (slot, sketch) in &stored {
+                assert_eq!(slots.get(*slot), EMPTY);
+                slots.set(*slot, sketch);
+                assert_eq!(slots.get(*slot), *sketch);
             }
-            expected.sort_unstable();
-            expected.truncate(16);
-            assert_eq!(slots.nearest(&sought, 16), expected);
+            let by_sorting = |sought: Sketch| {
+                let measure = |(slot, sketch): &(usize, Sketch)| {
+                    let apart = sketch.iter().zip(sought).map(|(a, b)| a.abs_diff(b));
+                    (apart.map(|by| u32::from(by).pow(2)).sum::<u32>(), *slot)
+                };
+                let mut all: Vec<_> = stored.iter().map(measure).collect();
+                all.sort_unstable();
+                all.truncate(NEIGHBOURS);
+                all
+            };
+            assert_eq!(slots.nearest(&sought), sought.map(by_sorting));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! A small neural network that places copies of one stroke together, and people's strokes evenly apart.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f32x16};
 
 use super::outline::{OUTLINE, Outline};
 
@@ -21,10 +22,10 @@ impl Network {
             values.iter_mut().for_each(|value| *value = value.max(0.0));
             values
         };
-        dispatch!(Level::new(), _ => {
-            let first = rectified(layer::<{ WIDTHS[1] }>(&self.0[0], outline));
-            let second = rectified(layer::<{ WIDTHS[2] }>(&self.0[1], &first));
-            let last = layer::<PLACE>(&self.0[2], &second);
+        dispatch!(Level::new(), simd => {
+            let first = rectified(layer::<_, { WIDTHS[1] / LANES }>(simd, &self.0[0], outline));
+            let second = rectified(layer::<_, { WIDTHS[2] / LANES }>(simd, &self.0[1], &first));
+            let last = layer::<_, { PLACE / LANES }>(simd, &self.0[2], &second);
             [outline.to_vec(), first, second, last]
         })
     }
@@ -48,19 +49,18 @@ pub(super) fn unit(place: Place) -> Place {
     place.map(|value| value / length.max(1e-9))
 }
 
-/// Inlined, so that it is compiled for each processor's widest vectors.
+/// `VECTORS` hold the layer's width, so that its sums stay in registers.
 #[inline(always)]
-fn layer<const WIDTH: usize>(weights: &[f32], inputs: &[f32]) -> Vec<f32> {
-    let mut sums = [0.0; WIDTH];
-    let rows = weights.as_chunks::<WIDTH>().0;
-    for (input, row) in inputs.iter().zip(rows) {
-        for place in 0..WIDTH {
-            sums[place] += input * row[place];
+fn layer<S: Simd, const VECTORS: usize>(simd: S, weights: &[f32], inputs: &[f32]) -> Vec<f32> {
+    let mut sums = [f32x16::splat(simd, 0.0); VECTORS];
+    let rows = weights.as_chunks::<LANES>().0.as_chunks::<VECTORS>().0;
+    // The biases are the weights of one more input.
+    for (&input, row) in inputs.iter().chain(&[1.0]).zip(rows) {
+        for (sum, weights) in sums.iter_mut().zip(row) {
+            *sum += f32x16::from_slice(simd, weights) * input;
         }
     }
-    let biases = &rows[inputs.len()];
-    sums.iter()
-        .zip(biases)
-        .map(|(sum, bias)| sum + bias)
-        .collect()
+    sums.map(<[f32; LANES]>::from).concat()
 }
+
+const LANES: usize = 16;

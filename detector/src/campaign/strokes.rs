@@ -6,7 +6,7 @@
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::nearest::{EMPTY, Neighbour, Sketch, Slots};
+use super::nearest::{EMPTY, NEIGHBOURS, Neighbour, SLOTS, Sketch, Slots};
 
 /// Sketches of single strokes, each in a random slot, with no time, site or visit.
 pub(super) struct Strokes {
@@ -21,7 +21,7 @@ pub(super) struct Strokes {
 impl Strokes {
     pub(super) fn new(seed: [u8; 32]) -> Self {
         Self {
-            sketches: Slots::new(SLOTS),
+            sketches: Slots::new(),
             copied: vec![false; SLOTS],
             swept: None,
             dice: StdRng::from_seed(seed),
@@ -31,8 +31,7 @@ impl Strokes {
     /// Remembers a visit's strokes, and gives the weight of evidence that they are copies.
     pub(super) fn observe(&mut self, sketches: &[Sketch]) -> f32 {
         let (mut weight, mut new) = (0.0, Vec::new());
-        for sketch in sketches {
-            let near = self.neighbours(sketch);
+        for (sketch, near) in sketches.iter().zip(self.neighbours(sketches)) {
             let Some(&(far, _)) = near.get(NEIGHBOURS - 1) else {
                 new.push(sketch);
                 continue;
@@ -63,9 +62,9 @@ impl Strokes {
         }
     }
 
-    /// The nearest first.
-    pub(super) fn neighbours(&self, sketch: &Sketch) -> Vec<Neighbour> {
-        self.sketches.nearest(sketch, NEIGHBOURS)
+    /// Of each sketch, the nearest first.
+    pub(super) fn neighbours(&self, sketches: &[Sketch]) -> Vec<Vec<Neighbour>> {
+        self.sketches.nearest(sketches)
     }
 
     /// A stroke that was copied is seldom replaced, so a flood of new ones does not soon push it out.
@@ -86,9 +85,7 @@ pub(super) fn sketch(place: &[f32; 32]) -> Sketch {
     place.map(|value| (128.5 + value * SCALE) as u8)
 }
 
-const SLOTS: usize = 4096;
 const KEEP_MS: i64 = 6 * 3_600_000;
-const NEIGHBOURS: usize = 16;
 const SCALE: f32 = 200.0;
 /// The squared distance that recording alone puts between two copies.
 const BLUR: f32 = 0.03;

@@ -130,7 +130,8 @@ impl Watch {
     /// memory and its key could use to ask whether a person has been here.
     #[doc(hidden)]
     pub fn distances(&self, site: &str, traits: &Traits) -> [Option<f32>; 2] {
-        let nearest = |sketch| Some(self.strokes.neighbours(sketch).first()?.0 as f32);
+        let neighbours = self.strokes.neighbours(&traits.sketches).concat();
+        let nearest = neighbours.into_iter().min();
         let typing = self
             .sites
             .get(site)
@@ -141,10 +142,7 @@ impl Watch {
                     |centre| Fit::of(&rhythm.point, centre, &self.people.between).distance;
                 centres.map(distance).reduce(f32::min)
             });
-        [
-            traits.sketches.iter().filter_map(nearest).reduce(f32::min),
-            typing,
-        ]
+        [nearest.map(|(distance, _)| distance as f32), typing]
     }
 
     fn add_site(&mut self, key: &str, now_ms: i64) {
