@@ -14,8 +14,8 @@ pub struct ReplayMemory {
     /// Oldest first. Entries are numbered in order of arrival, wrapping around.
     entries: VecDeque<Entry>,
     oldest: u32,
-    /// The number of the newest entry in each bucket. Each band has its own run of buckets.
-    buckets: Vec<u32>,
+    /// For each band, the number of the newest entry in each bucket.
+    buckets: [Vec<u32>; BANDS],
 }
 
 #[derive(Clone)]
@@ -36,7 +36,7 @@ impl ReplayMemory {
             sketches: 0,
             entries: VecDeque::new(),
             oldest: 1,
-            buckets: Vec::new(),
+            buckets: Default::default(),
         }
     }
 
@@ -54,7 +54,7 @@ impl ReplayMemory {
             .iter()
             .flat_map(|code| (0..BANDS).map(move |band| (code, band)));
         let heads = chains.filter_map(|(code, band)| {
-            let newest = self.index(*self.buckets.get(self.bucket(code, band))?);
+            let newest = self.index(*self.buckets[band].get(self.bucket(code, band))?);
             Some((code, band, newest))
         });
         let mut walks: Vec<_> = heads.collect();
@@ -94,7 +94,7 @@ impl ReplayMemory {
             self.oldest = self.oldest.wrapping_add(1);
             self.sketches -= usize::from(entry.ends_sketch);
         }
-        if self.buckets.is_empty() {
+        if self.buckets[0].is_empty() {
             self.reserve();
         }
         for (index, &code) in sketch.codes.iter().enumerate() {
@@ -106,21 +106,23 @@ impl ReplayMemory {
             });
         }
         self.sketches += 1;
+        (0..BANDS).for_each(|band| self.file(band, sketch.codes.len()));
+    }
 
-        let mut unfiled = self.entries.len() - sketch.codes.len();
-        let buckets = buckets_for(self.entries.len());
-        if self.buckets.len() < buckets {
-            self.buckets.clear();
-            self.buckets.resize(buckets, self.oldest.wrapping_sub(1));
+    /// Files the `newest` entries under a band, or all of them if the band has to grow.
+    fn file(&mut self, band: usize, newest: usize) {
+        let mut unfiled = self.entries.len() - newest;
+        let buckets = buckets_for(self.entries.len(), band);
+        if self.buckets[band].len() < buckets {
+            self.buckets[band].clear();
+            self.buckets[band].resize(buckets, self.oldest.wrapping_sub(1));
             unfiled = 0;
         }
         for index in unfiled..self.entries.len() {
             let number = self.oldest.wrapping_add(index as u32);
-            for band in 0..BANDS {
-                let bucket = self.bucket(&self.entries[index].code, band);
-                self.entries[index].older[band] =
-                    std::mem::replace(&mut self.buckets[bucket], number);
-            }
+            let bucket = self.bucket(&self.entries[index].code, band);
+            self.entries[index].older[band] =
+                std::mem::replace(&mut self.buckets[band][bucket], number);
         }
     }
 
@@ -129,7 +131,9 @@ impl ReplayMemory {
         let most = self.capacity.saturating_mul(PARTS);
         // If the system refuses so much, they grow as they fill.
         let _ = self.entries.try_reserve_exact(most);
-        let _ = self.buckets.try_reserve_exact(buckets_for(most));
+        for (band, buckets) in self.buckets.iter_mut().enumerate() {
+            let _ = buckets.try_reserve_exact(buckets_for(most, band));
+        }
     }
 
     fn index(&self, number: u32) -> usize {
@@ -137,9 +141,8 @@ impl ReplayMemory {
     }
 
     fn bucket(&self, code: &Code, band: usize) -> usize {
-        let per_band = self.buckets.len() / BANDS;
         let bits = (code[band / 3] >> (band % 3 * BAND_BITS)) as usize;
-        band * per_band + (bits & per_band.saturating_sub(1))
+        bits & self.buckets[band].len().saturating_sub(1)
     }
 }
 
@@ -152,8 +155,10 @@ impl fmt::Debug for ReplayMemory {
 }
 
 /// No more than short chains need: the fewer bits pick a bucket, the more near copies are found.
-fn buckets_for(entries: usize) -> usize {
-    (entries / 2).clamp(64, 1 << BAND_BITS).next_power_of_two() * BANDS
+/// Each band grows a little after the one before, since all at once would hold up every request.
+fn buckets_for(entries: usize, band: usize) -> usize {
+    let wanted = entries / 2 - entries / 128 * band;
+    wanted.clamp(64, 1 << BAND_BITS).next_power_of_two()
 }
 
 const BANDS: usize = 12;
@@ -164,6 +169,9 @@ const LONGEST_CHAIN: usize = 64;
 
 #[cfg(test)]
 mod tests {
+    use rand::rngs::StdRng;
+    use rand::{RngExt, SeedableRng};
+
     use super::*;
 
     #[test]
@@ -175,5 +183,27 @@ mod tests {
         }
         assert_eq!(memory.entries.len(), 600 * PARTS);
         assert_eq!(memory.entries.capacity(), 600 * PARTS);
+    }
+
+    #[test]
+    fn a_large_index_grows_one_band_at_a_time_and_forgets_nothing() {
+        let mut dice = StdRng::seed_from_u64(1);
+        let random = |_| Sketch {
+            codes: (0..PARTS).map(|_| dice.random()).collect(),
+        };
+        let sketches: Vec<_> = (0..5000).map(random).collect();
+        let (mut memory, mut growths) = (ReplayMemory::new(5000), 0);
+        for (count, sketch) in sketches.iter().enumerate() {
+            let before = memory.buckets.each_ref().map(Vec::len);
+            memory.insert(sketch, 1);
+            let grown = (0..BANDS).filter(|&band| memory.buckets[band].len() > before[band]);
+            if count >= 1000 {
+                let grown = grown.count();
+                assert!(grown <= 1, "{grown} bands grew at sketch {count}");
+                growths += grown;
+            }
+        }
+        assert_eq!(growths, 3 * BANDS);
+        assert!(sketches.iter().all(|sketch| memory.contains(sketch, 0)));
     }
 }
