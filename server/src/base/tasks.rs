@@ -34,7 +34,8 @@ impl Tasks {
         let (part, began, throttle) = (Arc::clone(part), Instant::now(), LogThrottle::default());
         self.spawn(async move {
             loop {
-                tokio::time::sleep(pause).await;
+                // Jobs that stayed in step would all want a connection and a core at the same moment.
+                tokio::time::sleep(pause.mul_f64(rand::random_range(0.9..1.0))).await;
                 let round = job(Arc::clone(&part));
                 if let Err(error) = round.await
                     && throttle.is_due(name, began.elapsed().as_millis() as i64)
