@@ -61,8 +61,8 @@ impl CheckLog {
             .map(|rule| format!("rule:{}", rule.name).into());
         let record = CheckRecord {
             at: request.now,
-            site: config.key.clone(),
-            action: request.action.to_owned(),
+            site: config.key.as_str().into(),
+            action: request.action.into(),
             session_id: session_id.map(str::to_owned),
             user_id: request
                 .user
@@ -77,8 +77,8 @@ impl CheckLog {
                 .map(Into::into)
                 .chain(rule)
                 .collect(),
-            network: request.network(),
-            address_hash: request.address_hash(),
+            network: request.network().as_str().into(),
+            address_hash: request.address_hash().as_str().into(),
             // An ordinary visitor's browser is nobody's business.
             user_agent: request
                 .user_agent
@@ -97,9 +97,9 @@ impl CheckLog {
                 ..
             } = &record;
             tracing::info!(
-                site,
-                action,
-                network,
+                site = site.as_str(),
+                action = action.as_str(),
+                network = network.as_str(),
                 verdict,
                 enforced,
                 score,

@@ -2,20 +2,22 @@
 
 use std::borrow::Cow;
 
+use compact_str::CompactString;
+
 use super::{Store, StoreError, Value, values};
 
 pub(crate) struct CheckRecord {
     pub(crate) at: i64,
-    pub(crate) site: String,
-    pub(crate) action: String,
+    pub(crate) site: CompactString,
+    pub(crate) action: CompactString,
     pub(crate) session_id: Option<String>,
     pub(crate) user_id: Option<String>,
     pub(crate) verdict: &'static str,
     pub(crate) enforced: bool,
     pub(crate) score: u8,
     pub(crate) failed_checks: Vec<Cow<'static, str>>,
-    pub(crate) network: String,
-    pub(crate) address_hash: String,
+    pub(crate) network: CompactString,
+    pub(crate) address_hash: CompactString,
     pub(crate) user_agent: Option<String>,
 }
 

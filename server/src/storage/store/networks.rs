@@ -71,7 +71,9 @@ impl Store {
                         Period::ALL.map(|period| (period.span(), period.bucket_of(*minute)));
                     leaders.extend(self.leaders(site, &buckets).await?);
                 }
-                let leading = rest.iter().filter(|(key, _)| leaders.contains(&key.2));
+                let leading = rest
+                    .iter()
+                    .filter(|(key, _)| leaders.contains(key.2.as_str()));
                 kept.extend(
                     busiest
                         .iter()

@@ -42,7 +42,7 @@ macro_rules! bound {
             |query, value| match value {
                 Value::Int(number) => query.bind(number),
                 Value::Real(number) => query.bind(number),
-                Value::Text(text) => query.bind(text),
+                Value::Text(text) => query.bind(text.as_deref()),
                 Value::Bytes(bytes) => query.bind(bytes),
                 Value::Json(json) => query.bind(json),
                 Value::Array(array) => $with_array(query, *array),

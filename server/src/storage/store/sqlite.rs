@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Duration;
 
-use rusqlite::types::{FromSql, ToSql, ToSqlOutput};
+use rusqlite::types::{FromSql, ToSql, ToSqlOutput, ValueRef};
 use rusqlite::{Connection, params_from_iter};
 use sqlx::error::{DatabaseError, ErrorKind};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
@@ -164,7 +164,7 @@ pub(super) fn query(db: &Connection, sql: &str, values: &[Value]) -> rusqlite::R
     let rows = statement.query_map(params_from_iter(values), |row| {
         let mut values = Vec::with_capacity(names.len());
         for column in 0..names.len() {
-            values.push(row.get(column)?);
+            values.push(owned(row.get_ref(column)?)?);
         }
         let names = Arc::clone(&names);
         Ok(Row { names, values })
@@ -195,7 +195,7 @@ pub(super) fn execute_rows(
 
 pub(crate) struct Row {
     names: Arc<[Box<str>]>,
-    values: Vec<rusqlite::types::Value>,
+    values: Vec<Value>,
 }
 
 impl Row {
@@ -203,7 +203,7 @@ impl Row {
         let mut cells = self.names.iter().zip(&self.values);
         let cell = cells.find(|(name, _)| ***name == *column);
         let (_, value) = cell.ok_or_else(|| sqlx::Error::ColumnNotFound(column.to_owned()))?;
-        T::column_result(value.into()).map_err(|error| sqlx::Error::ColumnDecode {
+        T::column_result(borrowed(value)).map_err(|error| sqlx::Error::ColumnDecode {
             index: column.to_owned(),
             source: error.into(),
         })
@@ -213,13 +213,30 @@ impl Row {
 impl ToSql for Value {
     fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
         match self {
-            Self::Int(number) => number.to_sql(),
-            Self::Real(number) => number.to_sql(),
-            Self::Text(text) => text.to_sql(),
-            Self::Bytes(bytes) => bytes.to_sql(),
             Self::Json(json) => Ok(json.to_string().into()),
             Self::Array(_) => Err(rusqlite::Error::InvalidQuery),
+            plain => Ok(ToSqlOutput::Borrowed(borrowed(plain))),
         }
+    }
+}
+
+fn owned(cell: ValueRef<'_>) -> rusqlite::Result<Value> {
+    Ok(match cell {
+        ValueRef::Null => Value::Int(None),
+        ValueRef::Integer(number) => number.into(),
+        ValueRef::Real(number) => number.into(),
+        ValueRef::Text(_) => Value::Text(Some(cell.as_str()?.into())),
+        ValueRef::Blob(bytes) => bytes.into(),
+    })
+}
+
+fn borrowed(value: &Value) -> ValueRef<'_> {
+    match value {
+        Value::Int(Some(number)) => ValueRef::Integer(*number),
+        Value::Real(Some(number)) => ValueRef::Real(*number),
+        Value::Text(Some(text)) => ValueRef::Text(text.as_bytes()),
+        Value::Bytes(Some(bytes)) => ValueRef::Blob(bytes),
+        _ => ValueRef::Null,
     }
 }
 

@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::AddAssign;
 use std::time::{Duration, Instant};
 
+use compact_str::CompactString;
+
 use super::tally::Tallies;
 use super::{Kind, Logged, Period, Row, Rows, Store, StoreError, Value, Window, values};
 use crate::config::schema::Retention;
@@ -148,7 +150,7 @@ pub(super) fn additions(tallies: &Tallies, now: i64) -> [Rows; 2] {
 
 /// Adds each minute to every period that still covers it. In order, neighbouring rows share pages.
 fn in_every_span<Name: Ord, Amount: AddAssign + Copy + Default>(
-    by_minute: &HashMap<(i64, String, Name), Amount>,
+    by_minute: &HashMap<(i64, CompactString, Name), Amount>,
     now: i64,
 ) -> impl Iterator<Item = ((i64, i64, &str, &Name), Amount)> {
     let mut sums = BTreeMap::<_, Amount>::new();

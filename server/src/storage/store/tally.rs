@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use bot_defense_detector::Outcome;
+use compact_str::CompactString;
 
 use super::{LoggedCheck, LoggedStep, Period};
 
@@ -73,8 +74,8 @@ pub(crate) struct Traffic {
 /// Additions, by minute and site.
 #[derive(Default)]
 pub(crate) struct Tallies {
-    pub(crate) counts: HashMap<(i64, String, (Kind, String)), i64>,
-    pub(crate) networks: HashMap<(i64, String, String), Traffic>,
+    pub(crate) counts: HashMap<(i64, CompactString, (Kind, CompactString)), i64>,
+    pub(crate) networks: HashMap<(i64, CompactString, CompactString), Traffic>,
 }
 
 impl Traffic {
@@ -94,7 +95,7 @@ impl std::ops::AddAssign for Traffic {
 
 impl Tallies {
     pub(crate) fn add_step(&mut self, step: &LoggedStep) {
-        let mut count = |kind, name: &str| self.add(step.at, &step.site, kind, name.to_owned(), 1);
+        let mut count = |kind, name: &str| self.add(step.at, &step.site, kind, name, 1);
         if step.test {
             return count(Kind::Outcome, "test");
         }
@@ -130,7 +131,7 @@ impl Tallies {
     }
 
     pub(crate) fn add_check(&mut self, check: &LoggedCheck) {
-        let mut count = |kind, name: &str| self.add(check.at, &check.site, kind, name.into(), 1);
+        let mut count = |kind, name: &str| self.add(check.at, &check.site, kind, name, 1);
         let refusal = matches!(check.verdict.as_str(), "BLOCK" | "RATE_LIMIT");
         count(Kind::Verdict, &check.verdict);
         if refusal {
@@ -154,22 +155,18 @@ impl Tallies {
         ];
         for (kind, name) in names {
             if let Some(name) = name.filter(|_| !step.test) {
-                self.add(step.at, &step.site, kind, name, change);
+                self.add(step.at, &step.site, kind, &name, change);
             }
         }
     }
 
-    fn add(&mut self, at: i64, site: &str, kind: Kind, name: String, change: i64) {
-        let key = (Period::Hour.bucket_of(at), site.to_owned(), (kind, name));
+    fn add(&mut self, at: i64, site: &str, kind: Kind, name: &str, change: i64) {
+        let key = (Period::Hour.bucket_of(at), site.into(), (kind, name.into()));
         *self.counts.entry(key).or_default() += change;
     }
 
     fn network(&mut self, at: i64, site: &str, network: &str) -> &mut Traffic {
-        let key = (
-            Period::Hour.bucket_of(at),
-            site.to_owned(),
-            network.to_owned(),
-        );
+        let key = (Period::Hour.bucket_of(at), site.into(), network.into());
         self.networks.entry(key).or_default()
     }
 }

@@ -1,14 +1,14 @@
 //! The values that a statement is given.
 
-use std::sync::Arc;
+use compact_str::CompactString;
 
 /// A null keeps its type, because PostgreSQL prepares a statement for its values' types.
 #[derive(Clone, Debug)]
 pub(crate) enum Value {
     Int(Option<i64>),
     Real(Option<f64>),
-    /// In the form that SQLite's driver takes without a copy.
-    Text(Option<Arc<str>>),
+    /// Most texts are short enough to need no allocation.
+    Text(Option<CompactString>),
     Bytes(Option<Vec<u8>>),
     Json(serde_json::Value),
     /// For PostgreSQL alone.
@@ -19,7 +19,7 @@ pub(crate) enum Value {
 pub(crate) enum Array {
     Int(Vec<Option<i64>>),
     Real(Vec<Option<f64>>),
-    Text(Vec<Option<Arc<str>>>),
+    Text(Vec<Option<CompactString>>),
     Bytes(Vec<Option<Vec<u8>>>),
 }
 
@@ -54,7 +54,7 @@ pub(super) type Rows = (&'static str, Vec<Vec<Value>>);
 impl Value {
     /// JSON for a text column.
     pub(crate) fn json_text(value: &impl serde::Serialize) -> Self {
-        Self::Text(serde_json::to_string(value).ok().map(Arc::from))
+        Self::Text(serde_json::to_string(value).ok().map(Into::into))
     }
 }
 
@@ -78,6 +78,7 @@ conversions! {
     f64 => |number| Self::Real(Some(number)),
     &[u8] => |bytes| Self::Bytes(Some(bytes.to_vec())),
     &str => |text| Some(text).into(),
+    &CompactString => |text| text.as_str().into(),
     &String => |text| text.as_str().into(),
     &Option<String> => |text| text.as_deref().into(),
     // PostgreSQL refuses NUL, and one refused row would fail every write in its batch.
