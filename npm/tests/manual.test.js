@@ -1,4 +1,4 @@
-// The manual's links, and the way to each of its pages.
+// The manual's links and tables, and the way to each of its pages.
 
 import assert from 'node:assert/strict';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
@@ -32,6 +32,17 @@ test('every link leads to a file, and to a heading in it', () => {
   const links = pages.flatMap((page) => linksOf(page).map((link) => ({ page, ...link })));
   assert.ok(links.length > pages.length);
   assert.deepEqual(links.filter(isBroken), []);
+});
+
+test('every row of a table has as many cells as its heading', () => {
+  const cells = (row) => row.split(/(?<!\\)\|/).length;
+  const tables = pages.flatMap((page) => prose(page).match(/(^\|.*\n)+/gm) ?? []);
+  assert.ok(tables.length > pages.length);
+  const misfits = tables.flatMap((table) => {
+    const [heading, ...rows] = table.trim().split('\n');
+    return rows.filter((row) => cells(row) !== cells(heading));
+  });
+  assert.deepEqual(misfits, []);
 });
 
 test('the README leads to every page of docs/', () => {
