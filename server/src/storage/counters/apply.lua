@@ -25,19 +25,22 @@ for i, key in ipairs(KEYS) do
     + count_after(start, count, first, last)
   local keep = 0
   if add > 0 and (cap < 0 or total + add <= cap) then
+    -- Redis is slow to turn a number into text, so the arguments are passed on as they came.
     if count == 0 or first <= start then
-      redis.call('HSET', key, 'oc', count, 'of', first, 'ol', last)
-      count, first, last = 0, now, now
+      if count > 0 then redis.call('HSET', key, 'oc', count, 'of', first, 'ol', last) end
+      redis.call('HSET', key, 'nc', ARGV[4 * i - 1], 'nf', ARGV[1], 'nl', ARGV[1])
+    else
+      local latest = last > now and last or ARGV[1]
+      redis.call('HSET', key, 'nc', math.min(count + add, 4294967295), 'nl', latest)
     end
-    count = math.min(count + add, 4294967295)
-    redis.call('HSET', key, 'nc', count, 'nf', first, 'nl', math.max(last, now))
     keep = 2 * window
   end
   if hold > held then
     redis.call('HSET', key, 'h', hold)
     keep = math.max(keep, hold - now)
   end
-  if keep > 0 and redis.call('PTTL', key) < keep + SLACK then
+  local is_new = count == 0 and held == 0
+  if keep > 0 and (is_new or redis.call('PTTL', key) < keep + SLACK) then
     redis.call('PEXPIRE', key, keep + SLACK)
   end
 end
