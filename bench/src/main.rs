@@ -1,5 +1,6 @@
 //! `cargo xtask bench`. `docs/performance.md` has the method and the figures.
 
+mod cpu;
 mod deployment;
 mod fill;
 mod load;
@@ -26,6 +27,7 @@ async fn main() -> Result<()> {
     report::heading();
     let mut targets = Vec::new();
     for name in names {
+        let before = cpu::of_machine()?;
         targets.extend(match name.as_str() {
             "sqlite" => parts::sqlite(visits).await?,
             "peers" => parts::peers(visits).await?,
@@ -36,6 +38,7 @@ async fn main() -> Result<()> {
             "growth" => parts::growth(visits).await?,
             _ => bail!("the parts are {}", PARTS.join(", ")),
         });
+        report::stolen(&name, &before, &cpu::of_machine()?);
     }
     report::targets(&targets);
     Ok(())

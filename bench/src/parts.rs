@@ -6,10 +6,11 @@ use std::time::Duration;
 use anyhow::Result;
 use bot_defense_testkit::{Postgres, Redis, Relay, postgres};
 
+use crate::cpu;
 use crate::deployment::{Deployment, Plan};
 use crate::peers::{self, FLOOR, PEERS};
 use crate::report::{self, Target};
-use crate::subject::{self, Tally};
+use crate::subject::Tally;
 use crate::traffic::{self, Traffic};
 use crate::visits::Visits;
 
@@ -70,9 +71,9 @@ pub(crate) async fn postgres(visits: &mut Visits) -> Result<Vec<Target>> {
     let mut traffic = Traffic::warmed_up(&ours, FLOWS, visits).await?;
     let (mut rounds, mut rest) = (Vec::new(), Vec::new());
     for _ in 0..ROUNDS {
-        let before = subject::cpu_of_others()?;
+        let before = cpu::of_others()?;
         let round = traffic.round(None, visits).await?;
-        let others = (subject::cpu_of_others()?).saturating_sub(before + round.cpu);
+        let others = cpu::of_others()?.saturating_sub(before + round.cpu);
         rest.push(others.as_secs_f64() * 1e6 / round.completed as f64);
         rounds.push(round);
     }

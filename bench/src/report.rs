@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use crate::cpu::Machine;
 use crate::load::CONNECTIONS;
 use crate::subject::{Subject, Tally};
 
@@ -49,6 +50,14 @@ pub(crate) fn row(title: &str, subject: &Subject, rounds: &[Tally]) -> Result<f6
     let share = round.completed as f64 / round.attempted as f64 * 100.0;
     println!("{title:<34}{speed:>7.0}{cpu:>8.0}{p50:>8.1}{p99:>8.1}{peak:>9.0}{share:>10.1}%");
     Ok(speed)
+}
+
+/// A VM that loses its cores for moments has a high p99 whatever runs on it.
+pub(crate) fn stolen(part: &str, before: &Machine, after: &Machine) {
+    let stolen = after.stolen.saturating_sub(before.stolen);
+    let wanted = after.busy.saturating_sub(before.busy) + stolen;
+    let share = 100.0 * stolen.div_duration_f64(wanted);
+    println!("  {part}: the host stole {share:.1}% of the CPU time that this machine asked for");
 }
 
 pub(crate) fn targets(targets: &[Target]) {

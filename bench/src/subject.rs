@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, Command};
 
+use crate::cpu;
 use crate::load::{self, Answer};
 
 pub(crate) struct Subject {
@@ -70,7 +71,7 @@ impl Subject {
         for _ in 0..400 {
             let before = self.cpu()?;
             tokio::time::sleep(Duration::from_millis(300)).await;
-            if self.cpu()? - before <= TICK {
+            if self.cpu()? - before <= cpu::TICK {
                 break;
             }
         }
@@ -86,27 +87,8 @@ impl Subject {
     }
 
     pub(crate) fn cpu(&self) -> Result<Duration> {
-        cpu_of(self.pid)
+        cpu::of_process(self.pid)
     }
-}
-
-/// The CPU time of all the machine's processes but this one.
-pub(crate) fn cpu_of_others() -> Result<Duration> {
-    let stat = std::fs::read_to_string("/proc/stat")?;
-    let times: Vec<_> = stat.split_whitespace().skip(1).take(7).collect();
-    // The fourth and fifth are idle.
-    let busy = ticks(times[..3].iter().chain(&times[5..]).copied())?;
-    Ok(busy.saturating_sub(cpu_of(std::process::id())?))
-}
-
-fn cpu_of(pid: u32) -> Result<Duration> {
-    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat"))?;
-    let after_name = stat.rsplit(')').next().unwrap_or_default();
-    ticks(after_name.split_whitespace().skip(11).take(2))
-}
-
-fn ticks<'a>(counts: impl Iterator<Item = &'a str>) -> Result<Duration> {
-    Ok(TICK * counts.map(str::parse::<u32>).sum::<Result<u32, _>>()?)
 }
 
 impl Tally {
@@ -137,5 +119,3 @@ impl Tally {
             .count();
     }
 }
-
-const TICK: Duration = Duration::from_millis(10);
