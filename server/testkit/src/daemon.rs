@@ -1,7 +1,7 @@
 //! Runs the programs that the database fixtures are made of.
 
 use std::fs::{self, File};
-use std::net::TcpListener;
+use std::net::{TcpListener, TcpStream};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -84,12 +84,14 @@ impl Drop for Daemon {
     }
 }
 
-/// A loopback port that was free a moment ago.
+/// A loopback port for a program that is about to start. Closing a connection from that port leaves
+/// it in TIME_WAIT, so for a minute Linux gives it only to a server that asks for it by number.
 pub fn free_port() -> u16 {
-    TcpListener::bind("127.0.0.1:0")
-        .and_then(|listener| listener.local_addr())
-        .expect("a free loopback port")
-        .port()
+    let listener = TcpListener::bind("127.0.0.1:0").expect("a free loopback port");
+    let address = listener.local_addr().expect("a listener's address");
+    let _client = TcpStream::connect(address).expect("a loopback connection");
+    drop(listener.accept().expect("a loopback connection"));
+    address.port()
 }
 
 /// Runs a program to its end and gives what it printed. `package` is what installs it.
@@ -116,3 +118,20 @@ fn missing(command: &Command, package: &str, error: &std::io::Error) -> ! {
 const READY: [&str; 2] = ["ready to accept connections", "process up"];
 const PATIENCE: Duration = Duration::from_secs(60);
 const POLL: Duration = Duration::from_millis(10);
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_free_port_goes_only_to_a_server_that_names_it() {
+        let ports: Vec<_> = (0..50).map(|_| free_port()).collect();
+        for _ in 0..3000 {
+            let other = TcpListener::bind("127.0.0.1:0").unwrap();
+            assert!(!ports.contains(&other.local_addr().unwrap().port()));
+        }
+        for port in ports {
+            TcpListener::bind(("127.0.0.1", port)).unwrap();
+        }
+    }
+}
