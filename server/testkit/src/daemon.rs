@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 pub(crate) struct Daemon(Child);
 
 impl Daemon {
-    /// Starts a server on a free port. Another process may take the port first, hence the retries.
+    /// Starts a server on a free port. Outside Linux another process may take it first, hence the retries.
     pub(crate) async fn on_free_port(
         launch: impl Fn(u16) -> Command,
         folder: &Path,
