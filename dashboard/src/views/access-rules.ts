@@ -4,7 +4,8 @@ import { change, read } from '../api.js';
 import { type Child, fill, h } from '../dom.js';
 import { count, time } from '../format.js';
 import { badge, button, type Column, card, checkedForm, hint, table, theirs } from '../parts.js';
-import type { AccessRule, RuleList, Status } from '../types.js';
+import type { AccessRule, RuleList } from '../setting-types.js';
+import type { Status } from '../types.js';
 import type { Context } from '../view.js';
 import { ADDRESS_KINDS, EFFECTS, NEW_RULE, ruleFields } from './rule-form.js';
 

@@ -3,7 +3,7 @@
 import { h } from '../dom.js';
 import { listIn } from '../format.js';
 import { choice, field, hint, toggle } from '../parts.js';
-import type { AccessRule } from '../types.js';
+import type { AccessRule } from '../setting-types.js';
 
 export const EFFECTS = { refuse: 'Refuse', step_up: 'Step up', allow: 'Allow' };
 

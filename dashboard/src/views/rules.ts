@@ -17,7 +17,7 @@ import {
   table,
   theirs,
 } from '../parts.js';
-import type { Act, Device, Rule } from '../types.js';
+import type { Act, Device, Rule } from '../setting-types.js';
 import type { Context, View } from '../view.js';
 import { accessRules } from './access-rules.js';
 

@@ -3,7 +3,7 @@
 import { type Child, h } from '../dom.js';
 import { count, time } from '../format.js';
 import { badge, card, code, hint } from '../parts.js';
-import type { Mistake, Setup } from '../types.js';
+import type { Mistake, Setup } from '../setting-types.js';
 
 export function stepsOf(setup: Setup): HTMLElement {
   const steps: [string, string | null, string][] = [

@@ -3,7 +3,7 @@
 import { h } from '../dom.js';
 import { listIn } from '../format.js';
 import { choice, code, field, hint, toggle } from '../parts.js';
-import type { SiteSettings } from '../types.js';
+import type { SiteSettings } from '../setting-types.js';
 
 const STRATEGIES: Record<string, string> = {
   auto: 'Auto: doubtful visitors do a step-up',

@@ -3,7 +3,7 @@
 import { change, read } from '../api.js';
 import { fill, h } from '../dom.js';
 import { badge, type Column, card, checkedForm, code, field, hint, table } from '../parts.js';
-import type { ListedSite, NewSecret } from '../types.js';
+import type { ListedSite, NewSecret } from '../setting-types.js';
 import type { Context, View } from '../view.js';
 import { handOver, SOURCES } from './site.js';
 import { NO_SETTINGS, siteFields } from './site-form.js';

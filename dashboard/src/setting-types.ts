@@ -1,0 +1,78 @@
+// The admin API's answers about sites and rules, as far as the page uses them.
+
+export interface Rule {
+  network: string;
+  rule: 'block' | 'allow';
+  note: string;
+  expiresAt: string;
+}
+
+export interface Device {
+  id: string;
+  site: string;
+  lastSeen: string;
+  uses: number;
+}
+
+export interface Act {
+  at: string;
+  act: string;
+  subject: string;
+  detail: string;
+  via: string;
+  network: string;
+}
+
+export interface SiteSettings {
+  origins: string[];
+  strategy: string;
+  monitorOnly: boolean;
+  more: string;
+}
+
+export interface ListedSite {
+  key: string;
+  source: 'file' | 'environment' | 'dashboard';
+  settings: SiteSettings;
+  previousSecretUntil: string | null;
+}
+
+export interface NewSecret {
+  key: string;
+  secret: string;
+}
+
+export interface Setup {
+  widgetLoadedAt: string | null;
+  firstTokenAt: string | null;
+  firstSpendAt: string | null;
+  mistakes: Mistake[];
+}
+
+export interface Mistake {
+  kind: 'unlisted_origin' | 'tokens_never_spent' | 'proxy_address';
+  subject: string;
+  count: number;
+}
+
+export interface AccessRule {
+  name: string;
+  site: string | null;
+  effect: 'allow' | 'step_up' | 'refuse';
+  countOnly: boolean;
+  networks: string[];
+  addressKinds: string[];
+  countries: string[];
+  asns: number[];
+  actions: string[];
+  userAgent: string | null;
+  headers: Record<string, string>;
+}
+
+export interface RuleList {
+  readOnly: AccessRule[];
+  rules: AccessRule[];
+  version: number;
+  hits: Record<string, { count: number; lastAt: string }>;
+  hasGeoip: boolean;
+}

@@ -1,0 +1,149 @@
+//! The routes that sign an operator in and manage sites and rules, with their OpenAPI descriptions.
+
+use super::access::{self, Claim, Login};
+use super::controls::{self, Flag, OfNetwork};
+use super::descriptions::{CSV, NEWEST, TAG, change, guarded};
+use super::shared::Admin;
+use super::sites::{self, NewSite, Rotation};
+use crate::config::site_settings::SiteSettings;
+use crate::http::openapi::operation::Operation;
+use crate::http::openapi::table::Table;
+use crate::http::state::Api;
+use crate::operations::access_rules::{NewRules, RuleList};
+use crate::operations::controls::NewRule;
+use crate::operations::setup::Setup;
+use crate::operations::sites::{ListedSite, NewSecret};
+use crate::storage::store::{AuditEntry, FlaggedDevice, NetworkRule};
+
+pub(super) fn routes() -> Table<Api<Admin>> {
+    Table::new()
+        .post("/admin/api/login", access::log_in, log_in)
+        .post("/admin/api/logout", access::log_out, log_out)
+        .post("/admin/api/claim", access::claim, claim)
+        .get("/admin/api/sites", sites::list, sites)
+        .post("/admin/api/sites", sites::create, create_site)
+        .put("/admin/api/sites/{key}", sites::edit, edit_site)
+        .delete("/admin/api/sites/{key}", sites::remove, remove_site)
+        .post(
+            "/admin/api/sites/{key}/secret",
+            sites::rotate_secret,
+            rotate_secret,
+        )
+        .get("/admin/api/sites/{key}/setup", sites::setup, setup)
+        .get("/admin/api/access-rules", sites::access_rules, access_rules)
+        .put(
+            "/admin/api/access-rules",
+            sites::replace_access_rules,
+            replace_access_rules,
+        )
+        .get("/admin/api/rules", controls::rules, rules)
+        .post("/admin/api/rules", controls::set_rule, set_rule)
+        .delete("/admin/api/rules", controls::lift_rule, lift_rule)
+        .get(
+            "/admin/api/devices",
+            controls::flagged_devices,
+            flagged_devices,
+        )
+        .put(
+            "/admin/api/devices/{id}",
+            controls::flag_device,
+            flag_device,
+        )
+        .get("/admin/api/acts", controls::audit_log, acts)
+        .get("/admin/api/acts.csv", controls::audit_log_csv, acts_csv)
+}
+
+fn log_in() -> Operation {
+    Operation::new(
+        TAG,
+        "Trade the admin token for a cookie that stands in for it",
+    )
+    .body::<Login>()
+    .empty(204, "The cookie is set.")
+    .errors(&[401, 403, 429, 503])
+}
+
+fn log_out() -> Operation {
+    change("End the cookie's login").empty(204, "It has ended.")
+}
+
+fn claim() -> Operation {
+    Operation::new(
+        TAG,
+        "Trade the code of a first start's link for the admin token",
+    )
+    .body::<Claim>()
+    .json::<Login>(200, "The token, which is shown this once")
+    .errors(&[401, 503])
+}
+
+fn sites() -> Operation {
+    guarded("The sites").list::<ListedSite>("The file's, and then the dashboard's")
+}
+
+fn create_site() -> Operation {
+    let operation = change("Create a site").body::<NewSite>().errors(&[409]);
+    operation.json::<NewSecret>(201, "It serves.")
+}
+
+fn edit_site() -> Operation {
+    let operation = change("Replace a site's settings").body::<SiteSettings>();
+    operation
+        .empty(204, "They are in force.")
+        .errors(&[404, 409])
+}
+
+fn remove_site() -> Operation {
+    let operation = change("Remove a site").errors(&[404, 409]);
+    operation.empty(204, "It is gone.")
+}
+
+fn rotate_secret() -> Operation {
+    let operation = change("Give a site a new secret").body::<Rotation>();
+    (operation.json::<NewSecret>(200, "It works.")).errors(&[404, 409])
+}
+
+fn setup() -> Operation {
+    let operation = guarded("How far a site's set-up has come").errors(&[404]);
+    operation.json::<Setup>(200, "Its steps and mistakes")
+}
+
+fn access_rules() -> Operation {
+    guarded("The access rules and their hits").json::<RuleList>(200, "In order")
+}
+
+fn replace_access_rules() -> Operation {
+    let operation = change("Replace the dashboard's access rules").body::<NewRules>();
+    operation.empty(204, "They are in force.").errors(&[409])
+}
+
+fn rules() -> Operation {
+    guarded("The blocked and allowed networks").list::<NetworkRule>(NEWEST)
+}
+
+fn set_rule() -> Operation {
+    let operation = change("Block or allow a network for a while").body::<NewRule>();
+    operation.json::<NetworkRule>(200, "It is in force.")
+}
+
+fn lift_rule() -> Operation {
+    let operation = change("Lift a network's rule").query::<OfNetwork>();
+    operation.empty(204, "It is lifted.").errors(&[400, 404])
+}
+
+fn flagged_devices() -> Operation {
+    guarded("The flagged devices").list::<FlaggedDevice>("Up to 1,000, the last seen first")
+}
+
+fn flag_device() -> Operation {
+    let operation = change("Flag a device, or clear its flag").body::<Flag>();
+    operation.empty(204, "It is done.").errors(&[404])
+}
+
+fn acts() -> Operation {
+    guarded("The latest 100 acts of operators").list::<AuditEntry>(NEWEST)
+}
+
+fn acts_csv() -> Operation {
+    guarded("Export the latest 100,000 acts of operators").text(CSV, NEWEST)
+}
