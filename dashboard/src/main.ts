@@ -3,6 +3,7 @@
 import { ApiError, change, type Query, queryString, read } from './api.js';
 import { fill, find, h } from './dom.js';
 import { sentence } from './format.js';
+import { switchEntry } from './scroll.js';
 import type { Status } from './types.js';
 import type { Context, View } from './view.js';
 import { attempts, checks } from './views/activity.js';
@@ -48,7 +49,7 @@ async function open(): Promise<void> {
   if (token) {
     await change('POST', 'login', { token }).catch((error) => tell(sentence(error.message)));
   }
-  const left = leaveView();
+  const [left, offset] = [leaveView(), switchEntry()];
   const { name, params } = place();
   const scope = { site: params.get('site') ?? '', period: params.get('period') ?? '1h' };
   const link = (view: string, query?: Query) => `#${view}${queryString({ ...scope, ...query })}`;
@@ -91,6 +92,7 @@ async function open(): Promise<void> {
     return queue;
   };
   await refresh();
+  if (offset && !left.aborted) scrollTo(0, offset);
 }
 
 function leaveView(): AbortSignal {
