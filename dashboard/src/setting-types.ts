@@ -50,8 +50,15 @@ export interface Setup {
 }
 
 export interface Mistake {
-  kind: 'unlisted_origin' | 'tokens_never_spent' | 'proxy_address';
+  kind:
+    | 'unlisted_origin'
+    | 'tokens_never_spent'
+    | 'proxy_address'
+    | 'unknown_key'
+    | 'wrong_secret'
+    | 'wrong_action';
   subject: string;
+  expected?: string;
   count: number;
 }
 

@@ -31,6 +31,14 @@ export function mistakesOf({ mistakes }: Setup): HTMLElement[] {
   return kinds.flat();
 }
 
+/** The server keeps `?` for a name that is malformed, or long enough to be a secret. */
+function named(what: string, name: string): Child {
+  if (name === '?') return `a long or malformed ${what}`;
+  return name ? h('span', {}, `the ${what} `, h('b', {}, name)) : `an empty ${what}`;
+}
+
+const ANYONE = 'Anyone can cause this note.';
+
 interface Words {
   title: string;
   finding(mistake: Mistake): Child[];
@@ -47,6 +55,45 @@ const WORDS: Record<Mistake['kind'], Words> = {
     cure: () => [
       'Its browser only reports a network error. If the page is this site’s, add it to the origins. ',
       'Anyone can cause this note, so add no origin that you do not know.',
+    ],
+  },
+  unknown_key: {
+    title: 'A page has a wrong site key',
+    finding: ({ subject }) => ['A page sent ', named('key', subject), ', which no site has.'],
+    cure: () => [
+      'If the page is this site’s, give its gate the key in the code below, and never the secret. ',
+      ANYONE,
+    ],
+  },
+  wrong_secret: {
+    title: 'A backend has a wrong secret',
+    finding: ({ subject }) =>
+      subject
+        ? ['A token of this site came with the secret of ', named('site', subject), '.']
+        : ['A backend sent a secret that is missing, mistyped or rotated out.'],
+    cure: () => [
+      'If the backend is this site’s, set its ',
+      code('BOT_DEFENSE_SECRET'),
+      ' to this site’s secret, and restart it. If that is lost, replace it. ',
+      ANYONE,
+    ],
+  },
+  wrong_action: {
+    title: 'The page and the backend name different actions',
+    finding: ({ subject, expected = '?' }) => [
+      'A token for ',
+      named('action', subject),
+      ' was refused by a backend that expects ',
+      named('action', expected),
+      '.',
+    ],
+    cure: () => [
+      'Make the gate’s ',
+      code('action'),
+      ' the same as the backend’s ',
+      code('expected_action'),
+      '. ',
+      ANYONE,
     ],
   },
   tokens_never_spent: {

@@ -4,8 +4,8 @@ use std::collections::{HashMap, HashSet};
 use std::net::IpAddr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use bot_defense_rules::address;
 use bot_defense_rules::time::HOUR_MS;
+use bot_defense_rules::{address, names};
 use url::{Position, Url};
 
 use crate::storage::store::{Counted, NewCounts, Store, StoreError};
@@ -49,6 +49,28 @@ impl HourlyCounts {
         let origin = origin.chars().take(LONGEST_DETAIL).collect();
         self.state(now)
             .add(Counted::UnlistedOrigin, site, origin, now);
+    }
+
+    /// `suspects` are the sites that the page may have meant. Unless there is one, none is blamed.
+    pub(crate) fn add_unknown_key<'a>(
+        &self,
+        mut suspects: impl Iterator<Item = &'a str>,
+        key: &str,
+        now: i64,
+    ) {
+        let only = suspects.next().filter(|_| suspects.next().is_none());
+        self.add_mistake(Counted::UnknownKey, only.unwrap_or(""), &[key], now);
+    }
+
+    /// The detail is the keys or actions in `sent`, between spaces. One that is malformed, or long
+    /// enough to be a secret in the wrong field, is kept as `?`.
+    pub(crate) fn add_mistake(&self, kind: Counted, site: &str, sent: &[&str], now: i64) {
+        let is_safe = |name: &str| name.len() < SHORTEST_SECRET && names::is_action(name);
+        let kept = sent
+            .iter()
+            .map(|&name| if is_safe(name) { name } else { "?" });
+        let detail = kept.collect::<Vec<_>>().join(" ");
+        self.state(now).add(kind, site, detail, now);
     }
 
     /// An opening seems to have a proxy's address if its forwarding header was `unheeded`, or if
@@ -117,5 +139,6 @@ impl State {
 }
 
 const SEVERAL_BROWSERS: usize = 4;
+const SHORTEST_SECRET: usize = 32;
 const MOST_DETAILS: usize = 10;
 const LONGEST_DETAIL: usize = 200;

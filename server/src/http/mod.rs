@@ -13,6 +13,7 @@ mod forward_auth;
 mod health;
 pub(crate) mod layer;
 pub(crate) mod listener;
+mod mistakes;
 mod noscript;
 mod openapi;
 mod report;

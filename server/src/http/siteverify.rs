@@ -73,6 +73,7 @@ async fn spend(
 
     let loaded = tokens.inbound.config.load_full();
     let bearer = extract::bearer(&parts.headers);
+    super::mistakes::count(&tokens.inbound, &fields, bearer);
     let secret = field("secret")?.or(bearer).ok_or(Fault::MissingSecret)?;
     let site = loaded
         .site_with_secret(secret)

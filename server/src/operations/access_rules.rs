@@ -47,7 +47,7 @@ pub(crate) struct NewRules {
 impl Editor {
     pub(crate) async fn access_rules(&self) -> Result<RuleList, EditError> {
         let loaded = self.current().await?;
-        self.counts.flush().await?;
+        self.flush_counts().await;
         let totals = self
             .store()
             .counted_since(Counted::Rule, None, self.now() - DAY_MS);

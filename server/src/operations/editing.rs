@@ -47,6 +47,11 @@ impl Editor {
         let _ = self.reloader.follow_dashboard().await;
     }
 
+    /// Brings the stored counts up to date, if it can: reading must go on while writes fail.
+    pub(super) async fn flush_counts(&self) {
+        let _ = self.counts.flush().await;
+    }
+
     pub(super) fn store(&self) -> &Store {
         &self.reloader.store
     }

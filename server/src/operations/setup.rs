@@ -22,25 +22,32 @@ pub(crate) struct Setup {
 #[derive(Serialize, ToSchema)]
 struct Mistake {
     kind: MistakeKind,
-    /// The origin, or the proxy's address or network. A stranger may have chosen it.
+    /// The origin, the proxy's address or network, the site whose secret was sent, the unknown key
+    /// or the token's action. A stranger may have chosen it. `?` stands for one that is not kept.
     subject: String,
+    /// The action that the backend expected.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    expected: Option<String>,
     /// Of requests, tokens or sessions.
     count: i64,
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Clone, Copy, Serialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 enum MistakeKind {
     UnlistedOrigin,
     TokensNeverSpent,
     ProxyAddress,
+    WrongSecret,
+    UnknownKey,
+    WrongAction,
 }
 
 impl Editor {
     pub(crate) async fn setup(&self, key: &str) -> Result<Setup, EditError> {
         let loaded = self.current().await?;
         let site = loaded.site(key).ok_or(EditError::UnknownSite)?;
-        self.counts.flush().await?;
+        self.flush_counts().await;
         let reached = async |kind| {
             let at = self.store().milestone(key, kind).await?;
             Ok::<_, StoreError>(at.map(time::iso))
@@ -54,9 +61,33 @@ impl Editor {
         });
         origins.extend(of_nobody);
         origins.retain(|total| !total.detail.is_empty() && !lists(site, total));
-        let mut mistakes: Vec<_> = (origins.into_iter().take(MOST_ORIGINS))
+        let mut mistakes: Vec<_> = (origins.into_iter().take(MOST_OF_A_KIND))
             .map(|total| Mistake::new(MistakeKind::UnlistedOrigin, total.detail, total.count))
             .collect();
+        for (kind, counted, cure) in [
+            (
+                MistakeKind::UnknownKey,
+                Counted::UnknownKey,
+                Counted::Opening,
+            ),
+            (
+                MistakeKind::WrongSecret,
+                Counted::WrongSecret,
+                Counted::Spend,
+            ),
+            (
+                MistakeKind::WrongAction,
+                Counted::WrongAction,
+                Counted::Spend,
+            ),
+        ] {
+            let mut totals = self.uncured(counted, cure, key).await?;
+            totals.retain(|total| {
+                counted != Counted::UnknownKey || loaded.site(&total.detail).is_none()
+            });
+            let found = totals.into_iter().take(MOST_OF_A_KIND);
+            mistakes.extend(found.map(|total| Mistake::new(kind, total.detail, total.count)));
+        }
         mistakes.extend(self.unspent_tokens(key).await?);
         mistakes.extend(self.proxy_address(key).await?);
         Ok(Setup {
@@ -65,6 +96,26 @@ impl Editor {
             first_spend_at: reached(Counted::Spend).await?,
             mistakes,
         })
+    }
+
+    /// The site's refusals of a kind, and those that no site is blamed for, until the next `cure`.
+    /// A busy site's one broken form would never show, so many refusals of its own outlast a cure.
+    async fn uncured(
+        &self,
+        kind: Counted,
+        cure: Counted,
+        site: &str,
+    ) -> Result<Vec<Total>, StoreError> {
+        let cured_at = latest(&self.totals(cure, site, HOUR_MS).await?);
+        let is_uncured = |total: &Total| Some(total.last_at) >= cured_at;
+        let goes_on = |total: &Total| total.count >= MANY && self.now() - total.last_at < LATELY_MS;
+        let mut own = self.totals(kind, site, HOUR_MS).await?;
+        own.retain(|total| is_uncured(total) || goes_on(total));
+        let mut of_nobody = self.totals(kind, "", HOUR_MS).await?;
+        of_nobody
+            .retain(|total| is_uncured(total) && own.iter().all(|it| it.detail != total.detail));
+        own.extend(of_nobody);
+        Ok(own)
     }
 
     /// Some visitors always leave with a token, so only a day with no spend at all counts.
@@ -80,7 +131,6 @@ impl Editor {
     async fn proxy_address(&self, site: &str) -> Result<Option<Mistake>, StoreError> {
         let openings = self.totals(Counted::Opening, site, HOUR_MS).await?;
         let proxied = self.totals(Counted::ProxyAddress, site, HOUR_MS).await?;
-        let latest = |totals: &[Total]| totals.iter().map(|total| total.last_at).max();
         let holds = 2 * sum(&proxied) > sum(&openings) && latest(&proxied) >= latest(&openings);
         let address = proxied.iter().find(|total| !total.detail.is_empty());
         let mistake = |total: &Total| {
@@ -105,10 +155,12 @@ impl Editor {
 }
 
 impl Mistake {
-    fn new(kind: MistakeKind, subject: String, count: i64) -> Self {
+    fn new(kind: MistakeKind, detail: String, count: i64) -> Self {
+        let mut parts = detail.split(' ').map(str::to_owned);
         Self {
             kind,
-            subject,
+            subject: parts.next().unwrap_or_default(),
+            expected: parts.next(),
             count,
         }
     }
@@ -119,9 +171,15 @@ fn lists(site: &Site, total: &Total) -> bool {
     (total.detail.parse()).is_ok_and(|origin| site.lists(&origin, ""))
 }
 
+fn latest(totals: &[Total]) -> Option<i64> {
+    totals.iter().map(|total| total.last_at).max()
+}
+
 fn sum(totals: &[Total]) -> i64 {
     totals.iter().map(|total| total.count).sum()
 }
 
-const MOST_ORIGINS: usize = 5;
+const MOST_OF_A_KIND: usize = 5;
+const MANY: i64 = 10;
+const LATELY_MS: i64 = 10 * 60_000;
 const FEW_TOKENS: i64 = 3;

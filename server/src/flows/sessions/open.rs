@@ -31,7 +31,12 @@ impl Sessions {
         options: OpeningOptions,
     ) -> Result<SessionOpened, SessionError> {
         let (config, now) = (self.config.load_full(), self.clock.now());
-        let site = config.site(&asked.site_key).ok_or(Refusal::UnknownSite)?;
+        let site = config.site(&asked.site_key).ok_or_else(|| {
+            let suspects = (config.sites.iter()).filter(|site| caller.hostname(site).is_ok());
+            let keys = suspects.map(|site| site.rules.key.as_str());
+            self.risk.counts.add_unknown_key(keys, &asked.site_key, now);
+            Refusal::UnknownSite
+        })?;
         let (key, counts) = (&site.rules.key, &self.risk.counts);
         let origin = caller.page.as_ref().and_then(|page| page.origin.as_ref());
         let hostname = caller.hostname(site).map(str::to_owned);

@@ -18,6 +18,12 @@ pub(crate) enum Counted {
     UnlistedOrigin,
     /// An opening seemed to have a proxy's address, which is the detail.
     ProxyAddress,
+    /// A backend sent a token with a secret that is not its site's. The detail is whose it is.
+    WrongSecret,
+    /// A page named a site key that does not exist, which is the detail.
+    UnknownKey,
+    /// The detail is the token's action, and then the one that the backend expected.
+    WrongAction,
 }
 
 impl Counted {
@@ -29,6 +35,9 @@ impl Counted {
             Self::Spend => "spend",
             Self::UnlistedOrigin => "unlisted_origin",
             Self::ProxyAddress => "proxy_address",
+            Self::WrongSecret => "wrong_secret",
+            Self::UnknownKey => "unknown_key",
+            Self::WrongAction => "wrong_action",
         }
     }
 }

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::sites::{create, member, settings};
 use super::{change, column, read, watched};
-use crate::support::{Api, Backend, Reply, Server, Visitor, eventually};
+use crate::support::{Api, Backend, Reply, Server, Visitor, eventually, secret_of};
 
 on_both_stores!(the_steps_are_ticked_off_on_any_replica);
 
@@ -146,4 +146,55 @@ async fn many_browsers_at_one_address_are_a_proxy_unless_others_come_between() {
             expected
         );
     }
+}
+
+#[tokio::test]
+async fn a_wrong_secret_or_action_is_named_until_a_token_is_spent() {
+    let server = Server::start(watched()).await;
+    let token = server.visitor("203.0.113.7").token().await;
+    let (own, other) = (secret_of("shop"), secret_of("blog"));
+    for (secret, action) in [("old", ""), ("", ""), (&other, ""), (&own, "join")] {
+        let fields = [
+            ("secret", secret),
+            ("response", &token),
+            ("expected_action", action),
+        ];
+        assert_eq!(server.siteverify(&fields).await["success"], false);
+    }
+    let expected = json!([
+        { "kind": "wrong_secret", "subject": "", "count": 2 },
+        { "kind": "wrong_secret", "subject": "blog", "count": 1 },
+        { "kind": "wrong_action", "subject": "register", "expected": "join", "count": 1 },
+    ]);
+    assert_eq!(mistakes(&server, "shop").await, expected);
+    assert_eq!(mistakes(&server, "blog").await, json!([]));
+
+    server.advance(1);
+    server.spend(&token).await;
+    assert_eq!(mistakes(&server, "shop").await, json!([]));
+}
+
+#[tokio::test]
+async fn an_unknown_site_key_is_named_and_strangers_store_little_and_no_secret() {
+    let server = Server::start(watched()).await;
+    let open = async |key: &str| {
+        let opening = json!({ "siteKey": key, "publicKey": "" });
+        let visitor = server.visitor("203.0.113.7");
+        let reply = visitor.send("/bot-defense/sessions", &opening).await;
+        assert_eq!(reply.error(), (400, "unknown_site"));
+    };
+    for key in ["shpo", &secret_of("shop"), "\u{1b}[2J"] {
+        open(key).await;
+    }
+    let named = mistakes(&server, "shop").await;
+    assert_eq!(column(&named, "subject"), json!(["?", "shpo"]));
+    assert_eq!(mistakes(&server, "blog").await, json!([]));
+
+    for stranger in 0..50 {
+        let text = format!("stranger-{stranger}");
+        open(&text).await;
+        server.siteverify(&[("secret", &text)]).await;
+    }
+    assert_eq!(mistakes(&server, "shop").await.as_array().unwrap().len(), 6);
+    assert_eq!(server.storage.count("bot_defense_hourly_counts").await, 12);
 }

@@ -1,0 +1,47 @@
+//! Counts a backend's mistakes, so that the site's page in the dashboard can name them.
+
+use bot_defense_protocol::base64url;
+use serde::Deserialize;
+
+use super::state::Inbound;
+use crate::storage::store::Counted;
+
+/// What a token says of itself. Anyone may have written it, so it only chooses where a note goes.
+#[derive(Deserialize)]
+struct Claims {
+    aud: String,
+    action: String,
+}
+
+/// Looks at the fields of a `siteverify` request, and decides nothing.
+pub(super) fn count(inbound: &Inbound, fields: &[(String, String)], bearer: Option<&str>) {
+    let field = |name: &str| {
+        let is_given = |(key, value): &&(String, String)| key == name && !value.trim().is_empty();
+        let given = fields.iter().find(is_given);
+        given.map(|(_, value)| value.as_str())
+    };
+    let (loaded, now) = (inbound.config.load(), inbound.clock.now());
+    let claims = field("response").and_then(claims_of);
+    let claims = claims.filter(|claims| loaded.site(&claims.aud).is_some());
+    let secret = field("secret").or(bearer);
+    let owner = secret.and_then(|secret| loaded.site_with_secret(secret));
+    let add = |kind, site: &str, names: &[&str]| inbound.counts.add_mistake(kind, site, names, now);
+    match (claims, owner.map(|site| &site.config.key)) {
+        (None, None) if secret.is_some() => add(Counted::WrongSecret, "", &[]),
+        (None, _) => {}
+        (Some(token), None) => add(Counted::WrongSecret, &token.aud, &[]),
+        (Some(token), Some(key)) if *key != token.aud => {
+            add(Counted::WrongSecret, &token.aud, &[key]);
+        }
+        (Some(token), Some(key)) => {
+            if let Some(expected) = field("expected_action").filter(|&it| it != token.action) {
+                add(Counted::WrongAction, key, &[&token.action, expected]);
+            }
+        }
+    }
+}
+
+fn claims_of(token: &str) -> Option<Claims> {
+    let payload = token.split('.').nth(1).filter(|part| part.len() <= 2048)?;
+    serde_json::from_slice(&base64url::decode(payload)?).ok()
+}
