@@ -16,7 +16,10 @@ pub(in crate::config) fn classify<'a>(message: &'a str, value: Option<&str>) -> 
         return Fault::MissingKey(rest.trim_end_matches('`'));
     }
     if let Some((word, known)) = unknown(message, "unknown variant `") {
-        return Fault::BadValue(format!("unknown value{}", advice(word, &known)));
+        return Fault::BadValue(match word {
+            "" => format!("expected \"{}\"", known.join("\" or \"")),
+            _ => format!("unknown value{}", advice(word, &known)),
+        });
     }
     if let Some((found, expected)) = message.rsplit_once(", expected ")
         && (found.starts_with("invalid type: ") || found.starts_with("invalid value: "))

@@ -5,6 +5,7 @@
 
 pub(crate) mod explain;
 pub(crate) mod problems;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -76,7 +77,8 @@ impl<'i> Draft<'i> {
             let line = draft.line_at(error.span().map_or(0, |span| span.start));
             if !draft.broken_lines.contains(&line) {
                 draft.broken_lines.push(line);
-                draft.push(line, Path::new(), error.message().to_owned());
+                let source = text.lines().nth(line - 1).unwrap_or_default();
+                draft.push(line, Path::new(), syntax::advice(error.message(), source));
             }
         }
         draft
@@ -114,6 +116,11 @@ impl<'i> Draft<'i> {
 
     /// Reports one error and works around it, or gives `None` if there is no way around.
     fn patch(&mut self, path: Path, message: &str) -> Option<()> {
+        // Only an unknown word makes serde list the words that it knows.
+        if message == "wanted string or table" || message.starts_with("wanted exactly 1 element") {
+            *tree::get_mut(&mut self.root, &path)?.get_mut() = DeValue::String("".into());
+            return Some(());
+        }
         let value = tree::get(&self.root, &path)?.get_ref().as_str();
         match explain::classify(message, value) {
             Fault::BadValue(message) => {

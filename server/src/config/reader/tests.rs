@@ -144,6 +144,33 @@ fn reports_each_syntax_error_and_what_else_it_can() {
 }
 
 #[test]
+fn a_usual_slip_is_told_what_to_type() {
+    for (slip, cure) in [
+        (".8", "as in 0.8"),
+        ("0,8", "as in 0.8"),
+        ("1.", "as in 0.8"),
+        ("80%", "as in 0.8"),
+        ("True", "true or false, in lower case"),
+        ("yes", "true or false"),
+        ("5m", "in quotes"),
+        ("pass", "in quotes"),
+        ("“pass”", "straight quotes"),
+        ("\"pass", "close the quotes"),
+        ("[1, 2", "closing bracket"),
+        ("", "write a value"),
+        ("1\nit = 2", "given twice"),
+        ("1\nother: 2", "`name = value`"),
+    ] {
+        let found = value::<f64>(slip).unwrap_err();
+        assert!(found.contains(cure), "{slip}: {found}");
+    }
+    for slip in ["true", "1", "['auto']", "{}"] {
+        let expected = r#"line 1: it: expected "auto" or "captcha""#;
+        assert_eq!(value::<Strategy>(slip).unwrap_err(), expected);
+    }
+}
+
+#[test]
 fn a_bad_item_does_not_make_its_list_look_empty_or_shift_the_rest() {
     assert_eq!(
         faults("sites = [3]"),

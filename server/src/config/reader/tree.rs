@@ -65,7 +65,7 @@ pub(super) fn insert<'i>(root: &mut Node<'i>, path: &[String], value: Node<'i>) 
     Some(())
 }
 
-fn get_mut<'a, 'i>(root: &'a mut Node<'i>, path: &[String]) -> Option<&'a mut Node<'i>> {
+pub(super) fn get_mut<'a, 'i>(root: &'a mut Node<'i>, path: &[String]) -> Option<&'a mut Node<'i>> {
     path.iter()
         .try_fold(root, |node, step| match node.get_mut() {
             DeValue::Table(table) => table.get_mut(step.as_str()),
