@@ -49,12 +49,22 @@ impl Operator {
         AuditEntry {
             at: now,
             act: act.to_owned(),
-            subject: subject.chars().take(200).collect(),
-            detail: detail.chars().take(2000).collect(),
+            subject: printable(subject).take(200).collect(),
+            detail: printable(&detail).take(2000).collect(),
             via: self.via.to_owned(),
             network: address::network(self.address).to_string(),
         }
     }
+}
+
+/// An operator's text, without the characters that steer a terminal or reverse what follows them.
+pub(super) fn printable(text: &str) -> impl Iterator<Item = char> {
+    text.chars().map(|character| match character {
+        '\t' | '\n' | '\r' | '\u{2028}' | '\u{2029}' => ' ',
+        '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => char::REPLACEMENT_CHARACTER,
+        _ if character.is_control() => char::REPLACEMENT_CHARACTER,
+        _ => character,
+    })
 }
 
 pub(crate) struct AdminAccess {
@@ -108,7 +118,15 @@ impl AdminAccess {
     ) -> Result<Operator, Denial> {
         let (digest, now) = (self.login_digest(login)?, self.clock.now());
         let via = "dashboard";
-        match self.store.has_login(&digest, now).await? {
+        let is_valid = match login.starts_with(UNSTORED) {
+            true => {
+                let ops = [LOGGED_IN, LOGGED_OUT].map(|fact| Some(self.counter(fact, &digest)));
+                let [begun, ended] = self.counters.count(ops, now).await;
+                begun.held_until_ms > now && ended.held_until_ms == 0
+            }
+            false => self.store.has_login(&digest, now).await?,
+        };
+        match is_valid {
             true => Ok(Operator { via, address }),
             false => Err(Denial::Wrong),
         }
@@ -122,12 +140,37 @@ impl AdminAccess {
         let expires_at = now + LOGIN_SECONDS * 1000;
         let act = operator.entry("login", "", format!("until {}", time::iso(expires_at)), now);
         let digest = self.login_digest(&login)?;
-        self.store.add_login(&digest, expires_at, &act).await?;
+        let Err(error) = self.store.add_login(&digest, expires_at, &act).await else {
+            return Ok(login);
+        };
+        // An operator needs the dashboard most when the disk is full.
+        tracing::warn!(network = act.network, %error, "a login is missing from the audit log");
+        let login = format!("{UNSTORED}{login}");
+        self.hold(LOGGED_IN, &self.login_digest(&login)?).await;
         Ok(login)
     }
 
     pub(crate) async fn log_out(&self, login: &str) -> Result<(), Denial> {
-        Ok(self.store.delete_login(&self.login_digest(login)?).await?)
+        let digest = self.login_digest(login)?;
+        match login.starts_with(UNSTORED) {
+            true => self.hold(LOGGED_OUT, &digest).await,
+            false => self.store.delete_login(&digest).await?,
+        }
+        Ok(())
+    }
+
+    /// Keeps a fact about a login among the counters, which need no disk.
+    async fn hold(&self, fact: &str, digest: &str) {
+        let now = self.clock.now();
+        let op = self.counter(fact, digest).holding(now + UNSTORED_MS);
+        self.counters.count_one(op, now).await;
+    }
+
+    fn counter(&self, fact: &str, digest: &str) -> Op {
+        Op::reading(
+            self.hasher.short(&[fact.as_bytes(), digest.as_bytes()]),
+            UNSTORED_MS,
+        )
     }
 
     pub(crate) fn admin_token(&self) -> Result<AdminToken, Denial> {
@@ -159,6 +202,10 @@ impl AdminAccess {
             Ok(AdminToken::Configured(_)) if claimed => {
                 self.store.forget_claim().await.map(|()| None)
             }
+            Ok(AdminToken::Claimed(_)) => {
+                tracing::info!("{WAY_BACK}");
+                Ok(None)
+            }
             _ => Ok(None),
         }
     }
@@ -174,6 +221,9 @@ impl AdminAccess {
         let act = Operator { via, address }.entry("claim", "", String::new(), now);
         let won = self.store.has_login(&code, now).await?
             && self.store.claim(&code, &token_digest(&token), &act).await?;
+        if won {
+            tracing::info!("{WAY_BACK}");
+        }
         won.then_some(token).ok_or(Denial::DeadLink)
     }
 
@@ -194,5 +244,12 @@ fn token_digest(token: &str) -> String {
 }
 
 pub(crate) const LOGIN_SECONDS: i64 = 12 * 3600;
+const WAY_BACK: &str = "the dashboard is claimed; if its token is lost, start the server with \
+    BOT_DEFENSE_ADMIN_TOKEN set to a new one of 32 characters or more";
+/// Starts the secret of a login that the store could not take.
+const UNSTORED: &str = "unstored-";
+const UNSTORED_MS: i64 = time::HOUR_MS;
+const LOGGED_IN: &str = "admin login";
+const LOGGED_OUT: &str = "admin logout";
 const MOST_GUESSES: u32 = 10;
 const GUESS_WINDOW_MS: i64 = 300_000;

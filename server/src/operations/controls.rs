@@ -7,7 +7,7 @@ use bot_defense_rules::time;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::access::Operator;
+use super::access::{Operator, printable};
 use super::training::Truth;
 use crate::base::clock::Clock;
 use crate::flows::addresses::NetworkRules;
@@ -114,7 +114,7 @@ impl Controls {
         let rule = NetworkRule {
             network: new.network,
             rule: new.rule,
-            note: new.note.trim().to_owned(),
+            note: printable(new.note.trim()).collect(),
             created_at: now,
             expires_at: now + i64::from(new.seconds) * 1000,
         };
@@ -124,7 +124,7 @@ impl Controls {
         };
         let act = operator.entry(rule.rule.as_str(), &net.to_string(), detail, now);
         self.store.set_network_rule(&rule, &act).await?;
-        self.network_rules.refresh().await?;
+        self.put_in_force().await;
         Ok(rule)
     }
 
@@ -137,8 +137,13 @@ impl Controls {
         let (network, now) = (network.to_string(), self.clock.now());
         let act = operator.entry("lift", &network, String::new(), now);
         let lifted = self.store.delete_network_rule(&network, &act).await?;
-        self.network_rules.refresh().await?;
+        self.put_in_force().await;
         Ok(lifted)
+    }
+
+    /// The change is stored, so a failure must not say that it is not. The next round reads it.
+    async fn put_in_force(&self) {
+        let _ = self.network_rules.refresh().await;
     }
 }
 

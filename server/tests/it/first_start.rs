@@ -65,6 +65,9 @@ async fn only_the_printed_link_claims_the_dashboard_and_only_once() {
     assert_eq!(sites(&again, &token).await.status, 200);
     again.end_with("TERM").await;
     assert_eq!(again.line().await, None);
+    for log in [server.log(), again.log()] {
+        assert!(log.contains("is lost, start the server with BOT_DEFENSE_ADMIN_TOKEN"));
+    }
 
     // A token in the environment takes the place of a lost one, for good.
     let env = [ANY_PORT, ("BOT_DEFENSE_ADMIN_TOKEN", TOKEN)];

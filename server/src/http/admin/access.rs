@@ -76,11 +76,15 @@ pub(super) async fn log_out(
     _: Operator,
     State(admin): State<Api<Admin>>,
     headers: HeaderMap,
-) -> Result<Response, ApiError> {
-    if let Some(login) = login_cookie(&headers) {
-        admin.access.log_out(login).await?;
+) -> Response {
+    let mut response = with_cookie(&headers, "", 0);
+    // The browser forgets the login even if the store cannot.
+    if let Some(login) = login_cookie(&headers)
+        && let Err(denial) = admin.access.log_out(login).await
+    {
+        response = (response.headers().clone(), ApiError::from(denial)).into_response();
     }
-    Ok(with_cookie(&headers, "", 0))
+    response
 }
 
 impl From<Denial> for ApiError {

@@ -184,3 +184,52 @@ async fn a_cookie_changes_nothing_from_another_page() {
     assert_eq!(column(&acts, "act"), json!(["block", "login"]));
     assert_eq!(column(&acts, "via"), json!(["dashboard", "dashboard"]));
 }
+
+#[tokio::test]
+async fn an_operator_can_sign_in_and_read_while_nothing_can_be_stored() {
+    let server = Server::start(watched()).await;
+    let earlier = cookie(&server).await;
+    for (table, change) in [
+        ("admin_logins", "INSERT"),
+        ("admin_logins", "DELETE"),
+        ("admin_acts", "INSERT"),
+        ("hourly_counts", "INSERT"),
+    ] {
+        let trigger = format!(
+            "CREATE TRIGGER {table}_{change} BEFORE {change} ON bot_defense_{table} \
+             BEGIN SELECT RAISE(ABORT, 'database or disk is full'); END"
+        );
+        server.storage.texts(&trigger).await;
+    }
+    let (first, second) = (cookie(&server).await, cookie(&server).await);
+    for path in ["sites/shop/setup", "access-rules", "acts"] {
+        server.siteverify(&[("secret", "counted")]).await;
+        let request = server.get(&format!("/admin/api/{path}"));
+        assert_eq!(
+            Reply::of(request.header("cookie", &first)).await.status,
+            200
+        );
+    }
+    let post = async |path: &str, cookie: &str| {
+        let rule = json!({ "network": "203.0.113.0/24", "rule": "block", "seconds": 60 });
+        let request = server.post(&format!("/admin/api/{path}")).json(&rule);
+        Reply::of(
+            request
+                .header("cookie", cookie)
+                .header("bot-defense-admin", "1"),
+        )
+        .await
+    };
+    assert_eq!(post("rules", &first).await.error(), (503, "unavailable"));
+    assert_eq!(read(&server, "rules").await, json!([]));
+
+    let unstored = post("logout", &earlier).await;
+    assert_eq!(unstored.status, 503);
+    assert!(unstored.header("set-cookie").unwrap().contains("Max-Age=0"));
+    assert_eq!(post("logout", &first).await.status, 204);
+    assert_eq!(status_with(&server, &first).await, 401);
+    assert_eq!(status_with(&server, &format!("{second}0")).await, 401);
+    assert_eq!(status_with(&server, &second).await, 200);
+    server.advance(3600);
+    assert_eq!(status_with(&server, &second).await, 401);
+}

@@ -139,3 +139,41 @@ async fn a_flagged_device_adds_to_the_risk(backend: Backend) {
         json!(["unflag", "flag"])
     );
 }
+
+#[tokio::test]
+async fn no_control_character_reaches_the_audit_log() {
+    let server = Server::start(watched()).await;
+    let rule = json!({ "network": "192.0.2.0/24", "rule": "block", "seconds": 60, "note": "a\u{1b}[2J\0\nb" });
+    let set = change(&server, Method::POST, "rules", rule).await;
+    assert_eq!(set["note"], "a\u{fffd}[2J\u{fffd} b");
+    let settings = json!({ "origins": ["https://a.example"], "more": "# \u{9b}2J\t\u{202e}" });
+    change(
+        &server,
+        Method::POST,
+        "sites",
+        json!({ "key": "club", "settings": settings }),
+    )
+    .await;
+    let rule = json!({ "name": "\u{202e}", "effect": "refuse", "userAgent": "\u{7f}\u{9b}\u{1b}" });
+    change(
+        &server,
+        Method::PUT,
+        "access-rules",
+        json!({ "rules": [rule] }),
+    )
+    .await;
+
+    let acts = read(&server, "acts").await;
+    assert_eq!(
+        column(&acts, "act"),
+        json!(["edit-rules", "create-site", "block"])
+    );
+    for act in acts.as_array().unwrap() {
+        for text in ["subject", "detail"].map(|field| act[field].as_str().unwrap()) {
+            assert!(
+                !text.contains(|c: char| c.is_control() || c == '\u{202e}'),
+                "{text:?}"
+            );
+        }
+    }
+}
