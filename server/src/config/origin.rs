@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use bot_defense_rules::names;
 use serde::de::{self, Deserialize, Deserializer};
 use url::Url;
 
@@ -44,6 +45,41 @@ impl OriginPattern {
         }
     }
 
+    /// Why no page can have it. Such an origin is refused as new input, but one that is already in
+    /// a file or the database only gets a warning.
+    pub(crate) fn flaw(&self) -> Option<&'static str> {
+        let Self::Listed { scheme, host, .. } = self else {
+            return None;
+        };
+        // An app may make up any scheme, so only one that looks like a slip is held against it.
+        let is_web = ["http", "https"].contains(&scheme.as_str());
+        let is_near = |web| strsim::damerau_levenshtein(scheme, web) <= 2;
+        if !is_web && (is_near("http") || is_near("https") || NO_PAGES.contains(&scheme.as_str())) {
+            return Some("it must start with https:// or http://, or with an app's own scheme");
+        }
+        let name = host.strip_suffix('.').unwrap_or(host);
+        if name.len() > LONGEST_HOST {
+            return Some("a host may be 253 characters at most");
+        }
+        let is_label = |label| names::is_plain(label, 63, b"-_");
+        let is_host = host.starts_with('[') || name.split('.').all(is_label);
+        (!is_host).then_some(
+            "each part of a host, between dots, must be 1 to 63 letters, digits and hyphens; \
+             for subdomains, write https://*.shop.example",
+        )
+    }
+
+    /// What someone who typed `text`, which is no origin, may have meant.
+    pub(crate) fn meant_by(text: &str) -> Option<Self> {
+        let text = text.trim();
+        let is_local = text.starts_with("localhost")
+            || text.starts_with(['[', '1']) && !text.contains(char::is_alphabetic);
+        let guess = if is_local { "http" } else { "https" };
+        let (scheme, rest) = text.split_once("://").unwrap_or((guess, text));
+        let host = rest.split(['/', '?', '#']).next()?;
+        Self::parse(&format!("{scheme}://{host}")).filter(|meant| meant.flaw().is_none())
+    }
+
     fn parse(text: &str) -> Option<Self> {
         let text = text.trim().trim_end_matches('/');
         if text.eq_ignore_ascii_case("self") {
@@ -67,10 +103,17 @@ impl FromStr for OriginPattern {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        Self::parse(text).ok_or(
-            "expected an origin with no path, such as https://shop.example, \
-             https://*.shop.example, http://localhost:* or self",
-        )
+        let has_path = |(_, rest): (_, &str)| rest.trim_end_matches('/').contains(['/', '?', '#']);
+        Self::parse(text).ok_or(match text.trim().split_once("://") {
+            None => "expected an origin that starts with https:// or http://, or the word self",
+            Some(parts) if has_path(parts) => {
+                "expected an origin with no path after its host or port"
+            }
+            Some(_) => {
+                "expected an origin such as https://shop.example, https://*.shop.example or \
+                 http://localhost:*"
+            }
+        })
     }
 }
 
@@ -104,3 +147,6 @@ impl<'de> Deserialize<'de> for OriginPattern {
         text.parse().map_err(de::Error::custom)
     }
 }
+
+const NO_PAGES: [&str; 4] = ["ws", "wss", "file", "ftps"];
+const LONGEST_HOST: usize = 253;

@@ -94,6 +94,16 @@ impl Default for SiteConfig {
 }
 
 impl SiteConfig {
+    /// One for each origin that no page can have.
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        self.origins.iter().filter_map(|origin| {
+            let (flaw, key, text) = (origin.flaw()?, &self.key, origin.to_string());
+            Some(format!(
+                "the site {key} lists {text:.80}, which no page can have: {flaw}"
+            ))
+        })
+    }
+
     /// `captcha` is what a browser needs to show the site's CAPTCHA.
     pub(crate) fn rules(&self, captcha: Option<Challenge>) -> SiteRules {
         SiteRules {

@@ -26,6 +26,10 @@ pub(crate) struct SiteSettings {
     #[serde(default)]
     #[schema(max_length = 8192)]
     pub(crate) more: String,
+    /// In an edit, the site's `version` as it was read. With it, another operator's change is not
+    /// overwritten. It is never stored.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) version: Option<String>,
 }
 
 impl SiteSettings {
@@ -38,8 +42,15 @@ impl SiteSettings {
             ));
         }
         let origin = |text: &String| {
-            let cause = |form| ConfigError(format!("origins: {:.80}: {form}", text.escape_debug()));
-            text.parse::<OriginPattern>().map_err(cause)
+            text.parse::<OriginPattern>().map_err(|form| {
+                origin_fault(
+                    text,
+                    &match OriginPattern::meant_by(text) {
+                        Some(meant) => format!("{form}; did you mean {meant}?"),
+                        None => form.to_owned(),
+                    },
+                )
+            })
         };
         let origins = self
             .origins
@@ -74,6 +85,21 @@ impl SiteSettings {
         read.map(whole)
             .map_err(|problems| ConfigError::listing(&problems, "more: "))
     }
+
+    /// Refuses an origin that no page can have, unless it is among those that the site `had`.
+    pub(crate) fn check_new_origins(&self, had: &[String]) -> Result<(), ConfigError> {
+        for text in self.origins.iter().filter(|text| !had.contains(text)) {
+            if let Some(flaw) = text.parse().ok().as_ref().and_then(OriginPattern::flaw) {
+                return Err(origin_fault(text, flaw));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn origin_fault(text: &str, cause: &str) -> ConfigError {
+    let shown = text.escape_debug().to_string();
+    ConfigError(format!("origins: {shown:.80}: {cause}"))
 }
 
 impl From<&SiteConfig> for SiteSettings {
@@ -83,6 +109,7 @@ impl From<&SiteConfig> for SiteSettings {
             strategy: site.strategies.first().copied().unwrap_or(auto()),
             monitor_only: site.monitor_only,
             more: String::new(),
+            version: None,
         }
     }
 }
@@ -91,14 +118,26 @@ type Keys = std::collections::BTreeMap<String, serde::de::IgnoredAny>;
 
 fn only_editable_keys(keys: &Keys, problems: &mut Problems) {
     for key in keys.keys().filter(|key| !EDITABLE.contains(&key.as_str())) {
-        let message = match key.as_str() {
-            "sites" => "leave `sites.` out of a table's name".to_owned(),
-            _ => format!(
-                "cannot be set here{}",
-                reader::explain::advice(key, &EDITABLE)
-            ),
+        let field = |label, name| format!(": use “{label}” above, or `{name}` in the API");
+        let cure = match key.as_str() {
+            "sites" => {
+                problems.add(key, "leave `sites.` out of a table's name");
+                continue;
+            }
+            "monitor_only" | "monitorOnly" => field("Monitor only", "monitorOnly"),
+            "strategy" | "strategies" => field("Strategy", "strategy"),
+            "origin" | "origins" => field("Origins of its pages", "origins"),
+            "difficulty" | "step_up_factor" | "max_factor" => {
+                format!("; did you mean `work.{key}`?")
+            }
+            "key" => ": add another site with that key".to_owned(),
+            "secret" | "previous_secret" => ": rotate the secret to get a new one".to_owned(),
+            "captcha" | "liveness" | "jwt" | "step_ups" | "work_when_providers_are_down" => {
+                ": define the site in the policy file or the environment".to_owned()
+            }
+            _ => reader::explain::advice(key, &EDITABLE),
         };
-        problems.add(key, message);
+        problems.add(key, format!("cannot be set here{cure}"));
     }
 }
 

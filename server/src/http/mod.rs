@@ -25,8 +25,9 @@ pub(crate) mod trace;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::{HeaderMap, Method, StatusCode, Uri};
 use axum::middleware::from_fn_with_state;
+use axum::response::Redirect;
 use axum::routing::any;
 use bot_defense_protocol::wire::{CaptchaStep, EvidenceStep, LivenessStep, WorkStep};
 
@@ -68,7 +69,6 @@ impl Routes<'_> {
         let routes = (self.own_routes().merge(probes))
             .merge(self.vendors(|vendor| vendor.own_paths))
             .merge(admin::routes().with_state(self.inbound.api(self.admin)));
-        let unknown = async || ApiError::not_found("not_found", "there is no such route");
         self.finish(openapi::serve(routes).map(|router| router.fallback(unknown)))
     }
 
@@ -210,6 +210,14 @@ const VENDORS: [Vendor; 3] = [
         ],
     },
 ];
+
+/// The root is no route, so that an application which merges this router can have its own.
+async fn unknown(method: Method, uri: Uri) -> Result<Redirect, ApiError> {
+    match method.is_safe() && uri.path() == "/" {
+        true => Ok(Redirect::temporary("admin")),
+        false => Err(ApiError::not_found("not_found", "there is no such route")),
+    }
+}
 
 async fn wrong_method() -> ApiError {
     ApiError::new(

@@ -72,14 +72,14 @@ impl Editor {
         let loaded = self.current().await?;
         let present = loaded.dashboard.rules_version();
         if version.is_some_and(|version| version != present) {
-            return Err(EditError::Stale);
+            return Err(EditError::Stale("rules"));
         }
         check(&rules, &loaded).map_err(EditError::Invalid)?;
         let (names, detail) = changes(&loaded.dashboard.rules, &rules);
         let act = operator.entry("edit-rules", &names, detail, self.now());
         let json = serde_json::json!(rules).to_string();
         let saving = self.store().replace_access_rules(&json, present, &act);
-        self.finish(saving.await?, EditError::Stale).await
+        self.finish(saving.await?, EditError::Stale("rules")).await
     }
 }
 

@@ -19,12 +19,12 @@ pub(crate) enum EditError {
     Invalid(String),
     #[error("no site has this key")]
     UnknownSite,
-    #[error("key: another site has it")]
-    KeyTaken,
+    #[error("key: there is already a site with the key {0}: use that site, or choose another key")]
+    KeyTaken(String),
     #[error("this site comes from the policy file or the environment: change it there")]
     ReadOnly,
-    #[error("someone has changed the rules since you read them: read them again")]
-    Stale,
+    #[error("someone has changed the {0} since you read them: read them again")]
+    Stale(&'static str),
     #[error(transparent)]
     Store(#[from] StoreError),
 }

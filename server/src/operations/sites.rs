@@ -1,13 +1,16 @@
 //! The sites that an operator makes, edits and removes in the dashboard.
 
 use bot_defense_protocol::wire::Strategy;
-use bot_defense_rules::{names, time};
+use bot_defense_rules::site::TestMode;
+use bot_defense_rules::{hash, names, time};
 use serde::Serialize;
+use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
 use super::access::Operator;
 use super::editing::{EditError, Editor};
 use crate::base::random;
+use crate::config::site::SiteConfig;
 use crate::config::site_settings::SiteSettings;
 use crate::flows::loaded_config::{self, LoadedConfig};
 use crate::storage::store::StoredSite;
@@ -19,12 +22,22 @@ pub(crate) struct ListedSite {
     key: String,
     source: Source,
     settings: SiteSettings,
-    /// Until when the secret from before a rotation still works.
+    /// It changes with `settings`. Null for a read-only site, as is `secretId`.
+    version: Option<String>,
+    /// It changes with the secret, so it shows whether a rotation whose answer was lost took place.
+    secret_id: Option<String>,
+    /// Until when the secret from before the last rotation still works.
     previous_secret_until: Option<String>,
+    /// The same for every old secret that still works, oldest first.
+    old_secrets_until: Vec<String>,
+    /// `pass` or `fail`, if `test_mode` is on.
+    test_mode: Option<&'static str>,
+    /// About settings that are in force but cannot work.
+    warnings: Vec<String>,
 }
 
 /// Where a site is defined. Only those of the dashboard can be changed through this API.
-#[derive(Serialize, ToSchema)]
+#[derive(Clone, Copy, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 enum Source {
     File,
@@ -34,28 +47,33 @@ enum Source {
 
 /// Only a digest of the secret is kept, so this is the one time that it is shown.
 #[derive(Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
 pub(crate) struct NewSecret {
     key: String,
     secret: String,
+    /// The site's `secretId`, for as long as this is its secret.
+    secret_id: String,
 }
 
 impl Editor {
     pub(crate) async fn sites(&self) -> Result<Vec<ListedSite>, EditError> {
         let loaded = self.current().await?;
-        let in_file = loaded.file.sites.iter().map(|site| ListedSite {
-            key: site.key.clone(),
-            source: match loaded.file.from_environment {
-                true => Source::Environment,
-                false => Source::File,
-            },
-            settings: site.into(),
-            previous_secret_until: None,
-        });
-        let own = loaded.dashboard_sites().map(|site| ListedSite {
-            key: site.stored.key.clone(),
-            source: Source::Dashboard,
-            settings: site.settings.clone(),
-            previous_secret_until: (site.stored.previous.as_ref()).map(|old| time::iso(old.1)),
+        let source = match loaded.file.from_environment {
+            true => Source::Environment,
+            false => Source::File,
+        };
+        let in_file = (loaded.file.sites.iter()).map(|site| ListedSite::of(site, source));
+        let own = loaded.dashboard_sites().map(|site| {
+            let previous = site.stored.previous.iter();
+            let ends: Vec<_> = previous.map(|(_, until)| time::iso(*until)).collect();
+            ListedSite {
+                settings: site.settings.clone(),
+                version: Some(id_of(site.stored.settings.as_bytes())),
+                secret_id: Some(id_of(&site.stored.secret_digest)),
+                previous_secret_until: ends.last().cloned(),
+                old_secrets_until: ends,
+                ..ListedSite::of(&site.config, Source::Dashboard)
+            }
         });
         Ok(in_file.chain(own).collect())
     }
@@ -71,7 +89,7 @@ impl Editor {
         if !names::is_plain(key, 64, b"-_.") || key.starts_with('.') {
             return Err(EditError::Invalid(KEY_FORM.to_owned()));
         }
-        let (json, detail) = checked(key, settings)?;
+        let (json, detail) = checked(key, settings, &[])?;
         let loaded = self.current().await?;
         if loaded.dashboard.sites.len() >= MOST_SITES {
             let message = format!("the dashboard may hold {MOST_SITES} sites at most");
@@ -82,11 +100,11 @@ impl Editor {
             key: key.to_owned(),
             settings: json,
             secret_digest: loaded_config::digest(&secret.secret).into(),
-            previous: None,
+            previous: Vec::new(),
         };
         let act = operator.entry("create-site", key, detail, self.now());
         let added = loaded.site(key).is_none() && self.store().add_site(&site, &act).await?;
-        self.finish(added, EditError::KeyTaken).await?;
+        self.finish(added, EditError::KeyTaken(site.key)).await?;
         Ok(secret)
     }
 
@@ -96,14 +114,27 @@ impl Editor {
         key: &str,
         settings: SiteSettings,
     ) -> Result<(), EditError> {
-        refuse_if_read_only(&self.reloader.config.load_full(), key)?;
-        let (json, detail) = checked(key, settings)?;
+        let loaded = self.current().await?;
+        refuse_if_read_only(&loaded, key)?;
+        let (version, site) = (settings.version.clone(), loaded.dashboard.site(key));
+        let origins = site.map_or(&[][..], |site| &site.settings.origins);
+        let (json, detail) = checked(key, settings, origins)?;
+        let (had, otherwise) = match (version, site.map(|site| site.stored.settings.as_str())) {
+            (None, _) => (None, EditError::UnknownSite),
+            (Some(_), None) => return Err(EditError::UnknownSite),
+            (Some(version), Some(stored)) if version == id_of(stored.as_bytes()) => {
+                (Some(stored), STALE)
+            }
+            // A repeat, as after a lost answer.
+            (Some(_), Some(stored)) if stored == json => return Ok(()),
+            (Some(_), Some(_)) => return Err(STALE),
+        };
         let act = operator.entry("edit-site", key, detail, self.now());
-        let edited = self.store().edit_site(key, &json, &act).await?;
-        self.finish(edited, EditError::UnknownSite).await
+        let edited = self.store().edit_site(key, &json, had, &act).await?;
+        self.finish(edited, otherwise).await
     }
 
-    /// The present secret works for `grace_seconds` more, and any before it stops at once.
+    /// The present secret works for `grace_seconds` more.
     pub(crate) async fn rotate_secret(
         &self,
         operator: &Operator,
@@ -118,7 +149,7 @@ impl Editor {
         let (secret, now) = (NewSecret::of(key), self.now());
         // With 0, a replica whose clock is behind does not keep a leaked secret either.
         let (until, detail) = match now + i64::from(grace_seconds) * 1000 {
-            until if until == now => (0, "the old one stops at once".to_owned()),
+            until if until == now => (0, "every old one stops at once".to_owned()),
             until => (
                 until,
                 format!("the old one works until {}", time::iso(until)),
@@ -137,17 +168,51 @@ impl Editor {
         key: &str,
     ) -> Result<(), EditError> {
         refuse_if_read_only(&self.reloader.config.load_full(), key)?;
-        let act = operator.entry("remove-site", key, String::new(), self.now());
-        let removed = self.store().remove_site(key, &act).await?;
+        let act = |rules: &[String]| {
+            let detail = match rules {
+                [] => String::new(),
+                _ => format!("with the rules {}", rules.join(", ")),
+            };
+            operator.entry("remove-site", key, detail, self.now())
+        };
+        let removed = self.store().remove_site(key, act).await?;
         self.finish(removed, EditError::UnknownSite).await
+    }
+}
+
+impl ListedSite {
+    fn of(site: &SiteConfig, source: Source) -> Self {
+        Self {
+            key: site.key.clone(),
+            source,
+            settings: site.into(),
+            version: None,
+            secret_id: None,
+            previous_secret_until: None,
+            old_secrets_until: Vec::new(),
+            test_mode: site.test_mode.map(|mode| match mode {
+                TestMode::Pass => "pass",
+                TestMode::Fail => "fail",
+            }),
+            warnings: site.warnings().collect(),
+        }
     }
 }
 
 impl NewSecret {
     fn of(key: &str) -> Self {
-        let (key, secret) = (key.to_owned(), random::secret());
-        Self { key, secret }
+        let secret = random::secret();
+        Self {
+            key: key.to_owned(),
+            secret_id: id_of(&loaded_config::digest(&secret)),
+            secret,
+        }
     }
+}
+
+/// It follows from what is stored, so it also shows a change by a replica of an older release.
+fn id_of(stored: &[u8]) -> String {
+    hash::hex(&Sha256::digest(stored)[..8])
 }
 
 fn refuse_if_read_only(loaded: &LoadedConfig, key: &str) -> Result<(), EditError> {
@@ -157,11 +222,18 @@ fn refuse_if_read_only(loaded: &LoadedConfig, key: &str) -> Result<(), EditError
     }
 }
 
-/// The settings as they are stored, and as the audit log gives them.
-fn checked(key: &str, mut settings: SiteSettings) -> Result<(String, String), EditError> {
+/// The settings as they are stored, and as the audit log gives them. `had` are the site's origins.
+fn checked(
+    key: &str,
+    mut settings: SiteSettings,
+    had: &[String],
+) -> Result<(String, String), EditError> {
     let invalid = |error: &dyn std::fmt::Display| EditError::Invalid(error.to_string());
     let config = settings.to_config(key).map_err(|error| invalid(&error))?;
-    settings.origins = SiteSettings::from(&config).origins;
+    settings
+        .check_new_origins(had)
+        .map_err(|error| invalid(&error))?;
+    (settings.origins, settings.version) = (SiteSettings::from(&config).origins, None);
     let parts = [
         Some(settings.origins.join(", ")),
         (settings.strategy != Strategy::Auto).then(|| settings.strategy.as_str().to_owned()),
@@ -174,6 +246,7 @@ fn checked(key: &str, mut settings: SiteSettings) -> Result<(String, String), Ed
     Ok((json, detail.join("; ")))
 }
 
+const STALE: EditError = EditError::Stale("settings");
 const KEY_FORM: &str =
     "key: must be 1 to 64 letters, digits and characters of -_. with no dot first";
 /// Every replica reads them all every two seconds.

@@ -94,7 +94,7 @@ fn edit_site() -> Operation {
 }
 
 fn remove_site() -> Operation {
-    let operation = change("Remove a site").errors(&[404, 409]);
+    let operation = change("Remove a site and its access rules").errors(&[404, 409]);
     operation.empty(204, "It is gone.")
 }
 

@@ -30,7 +30,8 @@ pub(super) struct NewSite {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
 pub(super) struct Rotation {
-    /// How long the present secret goes on working. By default a day. After a leak, send 0.
+    /// How long the present secret goes on working. By default a day. Older ones keep their time.
+    /// After a leak, send 0, which stops them all.
     #[schema(maximum = 2_592_000)]
     grace_seconds: Option<u32>,
 }
@@ -124,9 +125,9 @@ impl From<EditError> for ApiError {
             EditError::Store(error) => return error.into(),
             EditError::Invalid(message) => return Self::invalid(message),
             EditError::UnknownSite => (StatusCode::NOT_FOUND, "unknown_site"),
-            EditError::KeyTaken => (StatusCode::CONFLICT, "key_taken"),
+            EditError::KeyTaken(_) => (StatusCode::CONFLICT, "key_taken"),
             EditError::ReadOnly => (StatusCode::CONFLICT, "read_only"),
-            EditError::Stale => (StatusCode::CONFLICT, "stale_version"),
+            EditError::Stale(_) => (StatusCode::CONFLICT, "stale_version"),
         };
         Self::new(status, code, error)
     }

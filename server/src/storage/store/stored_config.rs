@@ -1,7 +1,7 @@
 //! What operators have set up in the dashboard: sites, access rules and the admin token.
 
-use super::audit::{ADD_LOGIN, DELETE_LOGIN};
-use super::{AuditEntry, Row, Store, StoreError, values};
+use super::audit::{ADD_LOGIN, DELETE_LOGIN, record};
+use super::{AuditEntry, Connection, Row, Store, StoreError, Value, values};
 
 /// All of it, as text that only the layers above understand.
 #[derive(Clone, Default, PartialEq)]
@@ -20,34 +20,53 @@ pub(crate) struct StoredSite {
     /// JSON.
     pub(crate) settings: String,
     pub(crate) secret_digest: Vec<u8>,
-    /// The secret before the last rotation, and when it stops working.
-    pub(crate) previous: Option<(Vec<u8>, i64)>,
+    /// The secrets from before rotations, oldest first.
+    pub(crate) previous: Vec<OldSecret>,
+}
+
+/// A digest, and when it stops working.
+type OldSecret = (Vec<u8>, i64);
+
+/// A site's row has room for one old secret, and the setting `old_secrets:<key>` has those before
+/// it. That names the present secret, so it is void once an older release has rotated or removed it.
+type OlderSecrets = (Vec<u8>, Vec<OldSecret>);
+
+impl StoredSite {
+    /// From a row of [`SITES`].
+    fn of(row: &Row) -> sqlx::Result<Self> {
+        let secret_digest = row.get("secret_digest")?;
+        let older: Option<String> = row.get("older")?;
+        let older = older.and_then(|json| serde_json::from_str::<OlderSecrets>(&json).ok());
+        let older = older.filter(|(present, _)| *present == secret_digest);
+        let mut previous = older.unwrap_or_default().1;
+        let last: Option<_> = row.get("previous_digest")?;
+        previous.extend(last.zip(Some(row.get("previous_until")?)));
+        Ok(Self {
+            key: row.get("site")?,
+            settings: row.get("settings")?,
+            secret_digest,
+            previous,
+        })
+    }
 }
 
 impl StoredConfig {
     pub(crate) fn drop_expired_secrets(&mut self, now: i64) {
         for site in &mut self.sites {
-            site.previous.take_if(|(_, until)| *until <= now);
+            site.previous.retain(|(_, until)| now < *until);
         }
     }
 }
 
 impl Store {
     pub(crate) async fn stored_config(&self) -> Result<StoredConfig, StoreError> {
-        let sql = "SELECT site, settings, secret_digest, previous_digest, previous_until \
-                   FROM bot_defense_sites ORDER BY created_at, site";
-        let site = |row: &Row| {
-            let previous: Option<_> = row.get("previous_digest")?;
-            Ok(StoredSite {
-                key: row.get("site")?,
-                settings: row.get("settings")?,
-                secret_digest: row.get("secret_digest")?,
-                previous: previous.zip(Some(row.get("previous_until")?)),
-            })
-        };
-        let rows = self.db.read(sql, values![]).await?;
+        let sql = format!("{SITES} ORDER BY created_at, site");
+        let rows = self.db.read(&sql, values![]).await?;
         let mut config = StoredConfig {
-            sites: rows.iter().map(site).collect::<sqlx::Result<_>>()?,
+            sites: rows
+                .iter()
+                .map(StoredSite::of)
+                .collect::<sqlx::Result<_>>()?,
             ..StoredConfig::default()
         };
         let sql = "SELECT name, value, version FROM bot_defense_settings";
@@ -80,37 +99,78 @@ impl Store {
         self.recorded_with(act, sql, terms, then).await
     }
 
-    /// This and the next two give false if there is no such site.
+    /// False if there is no such site, or its settings are no longer those that it `had`.
     pub(crate) async fn edit_site(
         &self,
         key: &str,
         settings: &str,
+        had: Option<&str>,
         act: &AuditEntry,
     ) -> Result<bool, StoreError> {
-        let sql = "UPDATE bot_defense_sites SET settings = ? WHERE site = ?";
-        self.recorded(act, sql, values![settings, key]).await
+        let sql = "UPDATE bot_defense_sites SET settings = ? \
+                   WHERE site = ? AND settings = COALESCE(?, settings)";
+        self.recorded(act, sql, values![settings, key, had]).await
     }
 
+    /// The present secret works `until` then, and older ones as long as they were promised. With
+    /// 0, all stop at once. This and the next give false if there is no such site.
     pub(crate) async fn rotate_site_secret(
         &self,
         key: &str,
         digest: &[u8],
-        previous_until: i64,
+        until: i64,
         act: &AuditEntry,
     ) -> Result<bool, StoreError> {
-        let sql = "UPDATE bot_defense_sites SET previous_digest = secret_digest, \
-                   previous_until = ?, secret_digest = ? WHERE site = ?";
-        let terms = values![previous_until, digest, key];
-        self.recorded(act, sql, terms).await
+        let write = async {
+            let mut transaction = self.db.begin().await?;
+            let mut db = transaction.connection();
+            let rows = db
+                .query(&format!("{SITES} WHERE site = ?"), values![key])
+                .await?;
+            let Some(row) = rows.first() else {
+                return transaction.commit().await.map(|()| false);
+            };
+            let mut older = StoredSite::of(row)?.previous;
+            older.retain(|(_, promised)| until != 0 && act.at < *promised);
+            // After a run of lost replies, it is the oldest that the backend has.
+            older.truncate(MOST_OLD_SECRETS - 1);
+            let sql = "UPDATE bot_defense_sites SET previous_digest = secret_digest, \
+                       previous_until = ?, secret_digest = ? WHERE site = ?";
+            db.execute(sql, values![until, digest, key]).await?;
+            db.execute(FORGET_OLDER, values![key]).await?;
+            if !older.is_empty() {
+                let (name, json) = (
+                    format!("old_secrets:{key}"),
+                    Value::json_text(&(digest, older)),
+                );
+                db.execute(FIRST_VALUE, values![&name, json]).await?;
+            }
+            record(&mut db, act).await?;
+            transaction.commit().await.map(|()| true)
+        };
+        self.db.guard(write).await
     }
 
+    /// Its access rules go with it, or they would apply to the next site with this key. `act` makes
+    /// the record from their names.
     pub(crate) async fn remove_site(
         &self,
         key: &str,
-        act: &AuditEntry,
+        act: impl FnOnce(&[String]) -> AuditEntry,
     ) -> Result<bool, StoreError> {
-        let sql = "DELETE FROM bot_defense_sites WHERE site = ?";
-        self.recorded(act, sql, values![key]).await
+        let write = async {
+            let mut transaction = self.db.begin().await?;
+            let mut db = transaction.connection();
+            let sql = "DELETE FROM bot_defense_sites WHERE site = ?";
+            let removed = db.execute(sql, values![key]).await? > 0;
+            if removed {
+                db.execute(FORGET_OLDER, values![key]).await?;
+                let names = remove_rules_of(&mut db, key).await?;
+                record(&mut db, &act(&names)).await?;
+            }
+            transaction.commit().await.map(|()| removed)
+        };
+        self.db.guard(write).await
     }
 
     /// False unless `version` is the stored one, which is 0 at first.
@@ -151,6 +211,31 @@ impl Store {
     }
 }
 
+/// Gives their names. The others stay as they are, even if a newer release wrote them.
+async fn remove_rules_of(db: &mut Connection<'_>, site: &str) -> sqlx::Result<Vec<String>> {
+    let sql = "SELECT value FROM bot_defense_settings WHERE name = ?";
+    let rows = db.query(sql, values![ACCESS_RULES]).await?;
+    let json: Option<String> = rows.first().map(|row| row.get("value")).transpose()?;
+    let rules: Option<Vec<serde_json::Value>> =
+        json.and_then(|json| serde_json::from_str(&json).ok());
+    let (own, others): (Vec<_>, Vec<_>) = rules
+        .into_iter()
+        .flatten()
+        .partition(|rule| rule["site"] == site);
+    if !own.is_empty() {
+        let sql = "UPDATE bot_defense_settings SET value = ?, version = version + 1 WHERE name = ?";
+        db.execute(sql, values![Value::json_text(&others), ACCESS_RULES])
+            .await?;
+    }
+    let names = own.iter().filter_map(|rule| rule["name"].as_str());
+    Ok(names.map(str::to_owned).collect())
+}
+
+const SITES: &str = "SELECT site, settings, secret_digest, previous_digest, previous_until, \
+    value AS older FROM bot_defense_sites \
+    LEFT JOIN bot_defense_settings ON name = 'old_secrets:' || site";
+const FORGET_OLDER: &str = "DELETE FROM bot_defense_settings WHERE name = 'old_secrets:' || ?";
+const MOST_OLD_SECRETS: usize = 20;
 const ACCESS_RULES: &str = "access_rules";
 const ADMIN_TOKEN: &str = "admin_token";
 const FIRST_VALUE: &str = "INSERT INTO bot_defense_settings (name, value, version) \

@@ -10,6 +10,9 @@ on_both_stores! {
     a_site_lives_on_every_replica_from_its_creation_to_its_removal,
     a_rotated_secret_works_for_its_grace_and_no_longer,
     of_two_sites_with_one_key_one_is_made,
+    rotating_again_keeps_every_promise_until_a_leak,
+    of_two_edits_of_one_version_one_is_made,
+    a_sites_rules_go_with_it,
 }
 
 /// Tiny work, as in the other tests.
@@ -235,6 +238,42 @@ async fn bad_settings_name_their_field_and_change_nothing() {
             json!({ "more": reads_a_file }),
             "more: line 1: jwt: cannot be set here",
         ),
+        (
+            json!({ "origins": ["localhost:3000"] }),
+            "origins: localhost:3000: expected an origin that starts with https:// or http://, or the word self; did you mean http://localhost:3000?",
+        ),
+        (
+            json!({ "origins": ["https://a.example/join"] }),
+            "origins: https://a.example/join: expected an origin with no path after its host or port; did you mean https://a.example?",
+        ),
+        (
+            json!({ "origins": ["htps://a.example"] }),
+            "origins: htps://a.example: it must start with https://",
+        ),
+        (
+            json!({ "origins": ["https://.a.example"] }),
+            "origins: https://.a.example: each part of a host",
+        ),
+        (
+            json!({ "origins": ["https://a..example"] }),
+            "origins: https://a..example: each part of a host",
+        ),
+        (
+            json!({ "origins": [format!("https://{}example", "a.".repeat(30_000))] }),
+            "origins: https://a.a.",
+        ),
+        (
+            json!({ "origins": ["app://a\u{1b}b"] }),
+            "origins: app://a\\u{1b}b: ",
+        ),
+        (
+            json!({ "more": "test_mode = true" }),
+            "more: line 1: test_mode: expected \"pass\" or \"fail\"",
+        ),
+        (
+            json!({ "more": "monitor_only = true" }),
+            "more: line 1: monitor_only: cannot be set here: use “Monitor only” above",
+        ),
         (json!({ "more": "#".repeat(9000) }), "more: may be 8 KiB"),
     ];
     for (fields, expected) in cases {
@@ -271,4 +310,115 @@ async fn a_stored_site_that_cannot_be_read_keeps_running_and_stops_no_start() {
         column(&read(&started, "sites").await, "key"),
         json!(["shop", "blog"])
     );
+}
+
+async fn rotating_again_keeps_every_promise_until_a_leak(backend: Backend) {
+    let server = Server::on(backend, watched()).await;
+    let rotate = async |seconds: u32| {
+        let body = json!({ "graceSeconds": seconds });
+        let reply = change(&server, Method::POST, "sites/club/secret", body).await;
+        assert_eq!(
+            reply["secretId"],
+            read(&server, "sites").await[2]["secretId"]
+        );
+        reply["secret"].as_str().unwrap().to_owned()
+    };
+    let works = async |secret: &str| check_with(&server, secret).await.status == 200;
+    let (live, unseen) = (create(&server).await, rotate(86_400).await);
+    for _ in 0..25 {
+        rotate(3600).await;
+    }
+    assert!(works(&live).await && works(&unseen).await);
+    server.advance(3600);
+    let ends = read(&server, "sites").await[2]["oldSecretsUntil"].take();
+    assert_eq!(ends.as_array().unwrap().len(), 1);
+    assert!(works(&live).await && !works(&unseen).await);
+    let last = rotate(0).await;
+    assert!(!works(&live).await && works(&last).await);
+
+    // A replica of an older release knows of one old secret, and stops them all the same.
+    rotate(3600).await;
+    rotate(3600).await;
+    let older = "UPDATE bot_defense_sites SET secret_digest = previous_digest, previous_until = 0";
+    server.storage.texts(older).await;
+    eventually("it has stopped", async || !works(&last).await).await;
+}
+
+async fn of_two_edits_of_one_version_one_is_made(backend: Backend) {
+    let server = Server::on(backend, watched()).await;
+    let other = server.replica(watched()).await;
+    create(&server).await;
+    let version = read(&server, "sites").await[2]["version"].take();
+    let edit = async |api: &Api, more: &str| {
+        let body = settings(json!({ "more": more, "version": version }));
+        change(api, Method::PUT, "sites/club", body).await
+    };
+    let texts = ["threshold = 0.8", "threshold = 0.9"];
+    let replies: [_; 2] = tokio::join!(edit(&server, texts[0]), edit(&other, texts[1])).into();
+    let won = usize::from(replies[0].status != 204);
+    assert_eq!(replies[1 - won].error(), (409, "stale_version"));
+    assert_eq!(edit(&server, texts[won]).await.status, 204);
+    assert_eq!(edit(&server, texts[1 - won]).await.status, 409);
+
+    // Older releases refuse a field that they do not know.
+    let stored = server
+        .storage
+        .texts("SELECT settings FROM bot_defense_sites")
+        .await;
+    let expected = json!({ "more": texts[won], "strategy": "auto", "monitorOnly": false });
+    assert_eq!(stored[0].parse::<Value>().unwrap(), settings(expected));
+}
+
+async fn a_sites_rules_go_with_it(backend: Backend) {
+    let server = Server::on(backend, watched()).await;
+    create(&server).await;
+    let rule = |name: &str, site: Value, network: &str| json!({ "name": name, "site": site, "effect": "refuse", "networks": [network] });
+    let rules = json!([
+        rule("own", json!("club"), "203.0.113.0/24"),
+        rule("shared", Value::Null, "192.0.2.0/24"),
+    ]);
+    let save = async |body| {
+        change(&server, Method::PUT, "access-rules", body)
+            .await
+            .status
+    };
+    assert_eq!(save(json!({ "rules": rules })).await, 204);
+    assert!(member(&server, "203.0.113.7").try_open().await.is_err());
+
+    change(&server, Method::DELETE, "sites/club", json!({})).await;
+    assert_eq!(
+        read(&server, "acts").await[0]["detail"],
+        "with the rules own"
+    );
+    create(&server).await;
+    member(&server, "203.0.113.7").open().await;
+    let kept = read(&server, "access-rules").await;
+    assert_eq!(column(&kept["rules"], "name"), json!(["shared"]));
+    assert_eq!(save(json!({ "rules": rules, "version": 1 })).await, 409);
+}
+
+#[tokio::test]
+async fn an_origin_that_no_page_can_have_still_loads_with_a_warning() {
+    let old = format!(
+        "[[sites]]\nkey = 'old'\nsecret = '{}'\norigins = ['https://.a.example']",
+        secret_of("old")
+    );
+    let server = Server::start(watched().top(old)).await;
+    create(&server).await;
+    let stored = r#"UPDATE bot_defense_sites SET settings = '{"origins": ["htps://a.example:*"]}'"#;
+    server.storage.texts(stored).await;
+    let sites = read(&server, "sites").await;
+    for (place, origin) in [(0, "https://.a.example"), (3, "htps://a.example")] {
+        assert!(
+            sites[place]["warnings"][0]
+                .as_str()
+                .unwrap()
+                .contains(origin)
+        );
+    }
+    let origins = "htps://a.example:* capacitor://localhost tauri://localhost app://bundle self \
+                   http://[::1]:* https://bücher.example https://*.my_shop.example.";
+    let body = settings(json!({ "origins": origins.split(' ').collect::<Vec<_>>() }));
+    let reply = change(&server, Method::PUT, "sites/club", body).await;
+    assert_eq!(reply.status, 204, "{}", reply.body);
 }
