@@ -12,6 +12,24 @@ export class ApiError extends Error {
   }
 }
 
+/** The reply to a change never came, and the page could not find out what became of it. */
+class UnknownOutcome extends Error {}
+
+/** What the frame wants to hear of, whichever view made the call. */
+export const listeners = {
+  /** Some call has been waiting for seconds, or none is any more. */
+  stalled(_isStalled: boolean) {},
+  unauthorized(_error: ApiError) {},
+};
+
+const STALL_MS = 4000;
+const LONGEST_READ_MS = 60_000;
+const LONGEST_CHANGE_MS = 15_000;
+/** No reply, or a proxy's in its place. */
+const LOST = [0, 500, 502, 504];
+
+let stalls = 0;
+
 /** Relative to the page, so that a proxy may serve it under a prefix. Empty values are left out. */
 export function address(path: string, query: Query = {}): string {
   return `admin/api/${path}${queryString(query)}`;
@@ -23,23 +41,74 @@ export function queryString(query: Query): string {
   return text && `?${text}`;
 }
 
-export async function read<T>(path: string, query?: Query): Promise<T> {
-  return (await call(address(path, query), {})).json();
+export function read<T>(path: string, query?: Query): Promise<T> {
+  return call(address(path, query), {}, LONGEST_READ_MS);
 }
 
-/** Gives the answer's JSON, if it has any. */
-export async function change<T = void>(method: string, path: string, body?: object): Promise<T> {
+/**
+ * Gives the answer's JSON, if it has any. If the reply is lost, `isDone` finds out whether the
+ * change was made all the same, and then there is no answer to give.
+ */
+export async function change<T = void>(
+  method: string,
+  path: string,
+  body?: object,
+  isDone?: () => Promise<boolean>,
+): Promise<T | undefined> {
   const headers = { 'bot-defense-admin': '1', 'content-type': 'application/json' };
-  const response = await call(address(path), { method, headers, body: JSON.stringify(body) });
-  return response.status === 204 ? (undefined as T) : response.json();
+  try {
+    return await call(
+      address(path),
+      { method, headers, body: JSON.stringify(body) },
+      LONGEST_CHANGE_MS,
+    );
+  } catch (error) {
+    const { status } = error as ApiError;
+    const isLost = LOST.includes(status) || status > 504;
+    // A write that the store gave up waiting for may still have gone through.
+    if (!isLost && status !== 503) throw error;
+    const outcome = isDone && (await findOut(isDone));
+    if (outcome) return undefined;
+    throw isLost && outcome === undefined ? new UnknownOutcome() : error;
+  }
 }
 
-async function call(url: string, init: RequestInit): Promise<Response> {
-  const response = await fetch(url, init).catch(() => {
-    throw new ApiError(0, 'unreachable', 'the server does not answer');
-  });
-  if (response.ok) return response;
-  const fault = await response.json().catch(() => ({}));
-  const message = fault.message ?? `the server answered ${response.status}`;
-  throw new ApiError(response.status, fault.error ?? 'unknown', message);
+/** What to tell the operator of a change that threw `error`. */
+export function failure(error: Error): string {
+  if (error instanceof UnknownOutcome) {
+    return 'The server did not reply, so this may or may not have been done.';
+  }
+  const hasExpired = error instanceof ApiError && error.code === 'invalid_admin_token';
+  const cause = hasExpired ? 'your login had ended. Try again' : error.message;
+  return `Not done: ${cause}${/[.?]$/.test(cause) ? '' : '.'}`;
+}
+
+/** Twice, since the change may still be on its way. Undefined if the server does not say. */
+async function findOut(isDone: () => Promise<boolean>): Promise<boolean | undefined> {
+  const pause = (ms: number) => new Promise<undefined>((resolve) => setTimeout(resolve, ms));
+  const ask = () => Promise.race([isDone().catch(() => undefined), pause(LONGEST_CHANGE_MS)]);
+  return (await ask()) || pause(1000).then(ask);
+}
+
+async function call<T>(url: string, init: RequestInit, longestMs: number): Promise<T> {
+  let isStalled = false;
+  const watch = setTimeout(() => {
+    isStalled = true;
+    listeners.stalled(++stalls > 0);
+  }, STALL_MS);
+  try {
+    const response = await fetch(url, { ...init, signal: AbortSignal.timeout(longestMs) });
+    if (response.ok) return response.status === 204 ? (undefined as T) : await response.json();
+    const fault = await response.json().catch(() => ({}));
+    const message = fault.message ?? `the server answered ${response.status}`;
+    throw new ApiError(response.status, fault.error ?? 'unknown', message);
+  } catch (error) {
+    if (!(error instanceof ApiError))
+      throw new ApiError(0, 'unreachable', 'the server does not answer');
+    if (error.status === 401) listeners.unauthorized(error);
+    throw error;
+  } finally {
+    clearTimeout(watch);
+    if (isStalled) listeners.stalled(--stalls > 0);
+  }
 }

@@ -1,9 +1,10 @@
 // The frame: signing in, choosing a view by the address, and keeping it fresh.
 
-import { ApiError, change, type Query, queryString, read } from './api.js';
+import { type ApiError, change, failure, listeners, type Query, queryString, read } from './api.js';
 import { fill, find, h } from './dom.js';
 import { sentence } from './format.js';
 import { switchEntry } from './scroll.js';
+import { steadily } from './steady.js';
 import type { Status } from './types.js';
 import type { Context, View } from './view.js';
 import { attempts, checks } from './views/activity.js';
@@ -11,7 +12,7 @@ import { claim } from './views/claim.js';
 import { overview } from './views/overview.js';
 import { rules } from './views/rules.js';
 import { session } from './views/session.js';
-import { signIn } from './views/sign-in.js';
+import { logIn, signIn } from './views/sign-in.js';
 import { site } from './views/site.js';
 import { sites } from './views/sites.js';
 import { tuning } from './views/tuning.js';
@@ -31,6 +32,7 @@ const live = find<HTMLInputElement>('#live');
 let leave = new AbortController();
 let refresh = async () => {};
 let newsTimer = 0;
+const troubles = { failure: '', isStalled: false };
 
 function place() {
   const [name = '', query] = location.hash.slice(1).split(/\?(.*)/);
@@ -43,11 +45,10 @@ async function open(): Promise<void> {
   const [token, code] = [carried.get('token'), carried.get('claim')];
   if (token || code) history.replaceState(null, '', location.pathname);
   if (code) {
-    leaveView();
-    return present('Welcome', [claim(code, open)], false);
+    return present('Welcome', [claim(code, leaveView(), open)], false);
   }
   if (token) {
-    await change('POST', 'login', { token }).catch((error) => tell(sentence(error.message)));
+    await logIn(token).catch((error) => tell(error.message));
   }
   const [left, offset] = [leaveView(), switchEntry()];
   const { name, params } = place();
@@ -55,7 +56,7 @@ async function open(): Promise<void> {
   const link = (view: string, query?: Query) => `#${view}${queryString({ ...scope, ...query })}`;
   const done = (text: string) => act(async () => {}, text);
   const view = (VIEWS.get(name) ?? overview)({ scope, params, left, link, act, done });
-  let isShown = false;
+  let [isShown, isSignedOut] = [false, false];
   const show = (status?: Status) => {
     const keys = status?.sites.map(({ key }) => h('option', { value: key }, key));
     if (keys) fill(siteChoice, h('option', { value: '' }, 'All sites'), ...keys);
@@ -71,19 +72,36 @@ async function open(): Promise<void> {
   };
   const load = async () => {
     try {
+      if (left.aborted || isSignedOut) return;
       const status = await read<Status>('status');
-      if (left.aborted) return;
+      if (left.aborted || isSignedOut) return;
       if (name === 'overview' && status.sites.length === 0) return location.replace('#sites');
       show(status);
       await view.refresh(status);
-      trouble.textContent = '';
+      warn({ failure: '' });
     } catch (error) {
-      if (left.aborted) return;
-      if (error instanceof ApiError && error.status === 401) return askForToken(error);
+      if (left.aborted || isSignedOut) return;
       show();
-      const text = `${sentence((error as Error).message)} What you see may be out of date.`;
-      if (trouble.textContent !== text) trouble.textContent = text;
+      warn({ failure: sentence((error as Error).message) });
     }
+  };
+  // The view is only put aside, so that what was typed in it is still there after signing in.
+  listeners.unauthorized = (error: ApiError) => {
+    if (isSignedOut) return;
+    isSignedOut = true;
+    const [scrolled, focused] = [scrollY, document.activeElement];
+    const resume = () => {
+      isSignedOut = false;
+      if (isShown) {
+        present(view.title, view.content, true);
+        if (focused instanceof HTMLElement) focused.focus();
+        scrollTo(0, scrolled);
+      }
+      refresh();
+    };
+    warn({ failure: '' });
+    present('Sign in', [signIn(error.code, isShown, resume)], false);
+    main.querySelector('input')?.focus();
   };
   // One at a time, so that a slow answer never overwrites a newer one.
   let queue = Promise.resolve();
@@ -99,6 +117,7 @@ function leaveView(): AbortSignal {
   leave.abort();
   leave = new AbortController();
   refresh = async () => {};
+  listeners.unauthorized = () => {};
   return leave.signal;
 }
 
@@ -111,18 +130,30 @@ function present(title: string, content: HTMLElement[], isSignedIn: boolean): vo
   scrollTo(0, 0);
 }
 
-function askForToken(error: ApiError): void {
-  leaveView();
-  trouble.textContent = '';
-  present('Sign in', [signIn(error.code, open)], false);
-  main.querySelector('input')?.focus();
+function act(work: () => Promise<unknown>, text?: string): void {
+  steadily(async () => {
+    await work().then(
+      () => text && tell(text),
+      (error: Error) => tell(failure(error)),
+    );
+    await refresh();
+  });
 }
 
-function act(work: () => Promise<unknown>, text?: string): void {
-  const failed = (error: Error) => tell(`Not done: ${error.message}.`);
-  work()
-    .then(() => text && tell(text), failed)
-    .then(() => refresh());
+function warn(update: Partial<typeof troubles>): void {
+  const { failure, isStalled } = Object.assign(troubles, update);
+  const cause = failure || (isStalled ? 'The server is not answering.' : '');
+  const text = cause && `${cause} What you see may be out of date.`;
+  if (trouble.textContent !== text) trouble.textContent = text;
+}
+
+async function signOut(): Promise<void> {
+  await change('POST', 'logout').catch((error: ApiError) => {
+    if (error.status === 503)
+      tell('This browser is signed out, but the server could not end the login.');
+    else if (error.status !== 401) tell(failure(error));
+  });
+  await open();
 }
 
 function tell(text: string): void {
@@ -138,7 +169,8 @@ for (const choice of [siteChoice, periodChoice]) {
     location.hash = name + queryString(Object.fromEntries(params));
   });
 }
-find('#sign-out').addEventListener('click', () => act(() => change('POST', 'logout')));
+find('#sign-out').addEventListener('click', signOut);
+listeners.stalled = (isStalled) => warn({ isStalled });
 addEventListener('hashchange', open);
 
 async function keepFresh(): Promise<void> {

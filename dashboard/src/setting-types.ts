@@ -4,6 +4,7 @@ export interface Rule {
   network: string;
   rule: 'block' | 'allow';
   note: string;
+  createdAt: string;
   expiresAt: string;
 }
 
@@ -34,12 +35,17 @@ export interface ListedSite {
   key: string;
   source: 'file' | 'environment' | 'dashboard';
   settings: SiteSettings;
-  previousSecretUntil: string | null;
+  version: string | null;
+  secretId: string | null;
+  oldSecretsUntil: string[];
+  testMode: 'pass' | 'fail' | null;
+  warnings: string[];
 }
 
 export interface NewSecret {
   key: string;
   secret: string;
+  secretId: string;
 }
 
 export interface Setup {

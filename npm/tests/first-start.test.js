@@ -54,14 +54,20 @@ test('a first start leads to a protected site', async (t) => {
   const origin = shop.url;
 
   await t.test('the link gives the admin token, once', async (t) => {
-    const stranger = (await visit(t, browser, { url: `${serverUrl}/admin` })).page;
+    const stranger = (await visit(t, browser, { url: serverUrl })).page;
     await stranger.getByText('The dashboard is not claimed yet').waitFor();
     await press('Claim the dashboard');
     assert.match(await copy('Admin token'), /^\w{64}$/);
     await inspect('claim');
+    const isHeld = () => !dispatchEvent(new Event('beforeunload', { cancelable: true }));
+    assert.equal(await page.evaluate(isHeld), true);
     await press('I have saved it');
     await heading('Add a site').waitFor();
     assert.doesNotMatch(page.url(), /claim/);
+    assert.equal(await page.evaluate(isHeld), false);
+    await stranger.reload();
+    await stranger.getByRole('heading', { name: 'Sign in' }).waitFor();
+    await stranger.getByText('restart the server with BOT_DEFENSE_ADMIN_TOKEN').waitFor();
 
     await stranger.goto(url);
     await stranger.getByRole('button', { name: 'Claim the dashboard' }).click();

@@ -1,71 +1,91 @@
 // The ordered rules that allow, step up or refuse, with their hits.
 
-import { change, read } from '../api.js';
+import { ApiError, change, read } from '../api.js';
+import { changeForm, undoing, wrappingTable } from '../changes.js';
 import { type Child, fill, h } from '../dom.js';
 import { count, time } from '../format.js';
-import { badge, button, type Column, card, checkedForm, hint, table, theirs } from '../parts.js';
+import { merge, same } from '../merge.js';
+import { badge, button, type Column, card, hint, theirs } from '../parts.js';
 import type { AccessRule, RuleList } from '../setting-types.js';
 import type { Status } from '../types.js';
 import type { Context } from '../view.js';
-import { ADDRESS_KINDS, EFFECTS, NEW_RULE, ruleFields } from './rule-form.js';
+import { ADDRESS_KINDS, EFFECTS, LABELS, NEW_RULE, ruleFields } from './rule-form.js';
 
 const TONES = { refuse: 'bad', step_up: 'warn', allow: 'good' } as const;
 
-export function accessRules({ act, done }: Context) {
+export function accessRules(context: Context) {
+  const { act, done } = context;
   let list: RuleList = { readOnly: [], rules: [], version: 0, hits: {}, hasGeoip: false };
   let siteKeys: string[] = [];
   const [rows, editor] = [h('div'), h('div')];
-  const save = (rules: AccessRule[]) =>
-    change('PUT', 'access-rules', { rules, version: list.version });
+  const undo = undoing(context);
 
-  const adding = button('Add a rule', () => edit(-1));
+  const adding = button('Add a rule', () => edit());
   const close = () => editor.replaceChildren(h('div', { class: 'buttons' }, adding));
   const closeAndFocus = () => {
     close();
     adding.focus();
   };
-  const edit = (place: number) => {
-    const before = list.rules[place];
-    const fields = ruleFields(before ?? NEW_RULE, siteKeys, list.hasGeoip);
+  const edit = (before?: AccessRule) => {
+    let fields = ruleFields(before ?? NEW_RULE, siteKeys, list.hasGeoip);
+    /** Lets the form start again from what another operator has left of the rule. */
+    const catchUp = (base: AccessRule, rules: AccessRule[]): Error => {
+      before = rules.find(({ name }) => name === base.name);
+      if (!before)
+        return new Error('someone has removed or renamed this rule. Save again to add yours');
+      const [merged, conflict] = merge([base, fields.read(), before], LABELS);
+      const old = fields.element;
+      fields = ruleFields(merged, siteKeys, list.hasGeoip);
+      old.replaceWith(fields.element);
+      saving.focus();
+      return conflict;
+    };
     const submit = async () => {
-      // The list may have been refreshed since the form was opened.
-      const rules = [...list.rules];
-      const now = rules.findIndex((rule) => JSON.stringify(rule) === JSON.stringify(before));
-      if (before && now < 0) throw new Error('someone has changed this rule since you opened it');
-      rules[before ? now : rules.length] = fields.read();
-      await save(rules).catch((error) => {
-        throw new Error(error.message.replace(/^rules\[\d+]\./, ''));
+      const mine = fields.read();
+      await alter((rules) => {
+        const place = before ? rules.findIndex((rule) => same(rule, before)) : rules.length;
+        if (before && place < 0) throw catchUp(before, rules);
+        rules[place] = mine;
       });
       closeAndFocus();
       done('The rule is saved.');
     };
     const saving = h('button', { class: 'primary' }, 'Save the rule');
     const cancelling = button('Cancel', closeAndFocus);
-    editor.replaceChildren(checkedForm(submit, fields.element, saving, cancelling));
+    editor.replaceChildren(changeForm(submit, fields.element, saving, cancelling));
     editor.querySelector('input')?.focus();
   };
   close();
 
-  const controlsOf = ({ name, countOnly }: AccessRule, place: number): Child => {
-    // A row that looks the same keeps its buttons, so each finds its rule when it is pressed.
-    const placeNow = () => list.rules.findIndex((rule) => rule.name === name);
-    const changing = (text: string, alter: (rules: AccessRule[], at: number) => void) => {
-      const work = () => {
-        const rules = structuredClone(list.rules);
-        alter(rules, placeNow());
-        return save(rules);
+  const controlsOf = (rule: AccessRule, place: number): Child => {
+    const enforced = { ...rule, countOnly: false };
+    /** Puts `next` in the rule's stead, `shift` places on. */
+    const changing = (text: string, doing: string, next: AccessRule[], shift = 0) => {
+      const work = async () => {
+        let at = 0;
+        await alter((rules) => {
+          at = takeOut(rules, rule);
+          rules.splice(Math.max(0, at + shift), 0, ...next);
+        });
+        const putBack = (rules: AccessRule[]) => {
+          for (const made of next) takeOut(rules, made);
+          rules.splice(at, 0, rule);
+        };
+        undo.offer(`${doing} “${rule.name}”`, () => alter(putBack));
       };
-      return button(text, () => act(work, 'The rules are in force.'), `${text}: ${name}`);
+      return button(text, () => act(work, 'The rules are in force.'), `${text}: ${rule.name}`);
     };
     return h(
       'span',
       { class: 'row-buttons' },
-      countOnly && changing('Enforce', (rules, at) => Object.assign(rules[at] ?? {}, ENFORCED)),
-      place > 0 && changing('Up', (rules, at) => rules.splice(at - 1, 0, ...rules.splice(at, 1))),
-      button('Edit', () => edit(placeNow()), `Edit: ${name}`),
-      changing('Remove', (rules, at) => rules.splice(at, 1)),
+      rule.countOnly && changing('Enforce', 'enforcing', [enforced]),
+      place > 0 && changing('Up', 'moving', [rule], -1),
+      button('Edit', () => edit(rule), `Edit: ${rule.name}`),
+      changing('Remove', 'removing', []),
     );
   };
+  const siteOf = ({ site }: AccessRule): Child =>
+    site === null ? 'All sites' : theirs(siteKeys.includes(site) ? site : `${site} (no such site)`);
   const hitsOf = ({ name }: AccessRule): Child => {
     const hits = new Map(Object.entries(list.hits)).get(name);
     return hits ? h('span', { title: `Last: ${time(hits.lastAt)}` }, count(hits.count)) : '0';
@@ -74,7 +94,7 @@ export function accessRules({ act, done }: Context) {
     list.readOnly.includes(rule) ? 'Read-only' : controlsOf(rule, list.rules.indexOf(rule));
   const columns: Column<AccessRule>[] = [
     ['Name', (rule) => theirs(rule.name)],
-    ['On', (rule) => rule.site ?? 'All sites'],
+    ['On', siteOf],
     ['When', (rule) => theirs(conditionsOf(rule)), 'long'],
     ['Effect', effectOf],
     ['Hits in a day', hitsOf, 'number'],
@@ -85,16 +105,42 @@ export function accessRules({ act, done }: Context) {
     'limits only if it names networks, since anything else can be faked. No rule skips verification.',
   );
   return {
-    element: card('Access rules', rows, meaning, editor),
+    element: card('Access rules', rows, undo.element, meaning, editor),
     async refresh({ sites }: Status) {
       list = await read<RuleList>('access-rules');
       siteKeys = sites.map(({ key }) => key);
-      fill(rows, table('Access rules', columns, [...list.readOnly, ...list.rules], 'None yet.'));
+      fill(
+        rows,
+        wrappingTable('Access rules', columns, [...list.readOnly, ...list.rules], 'None yet.'),
+      );
     },
   };
 }
 
-const ENFORCED = { countOnly: false };
+/** Changes the list as it is stored now, so that only a change to the same rule is a conflict. */
+async function alter(edit: (rules: AccessRule[]) => void): Promise<void> {
+  const stored = () => read<RuleList>('access-rules');
+  const { rules, version } = await stored();
+  edit(rules);
+  const isDone = async () => {
+    const now = await stored();
+    // The server respells networks and countries.
+    const gist = (all: AccessRule[]) => all.map((rule) => [rule.name, rule.effect, rule.countOnly]);
+    return now.version !== version && same(gist(now.rules), gist(rules));
+  };
+  await change('PUT', 'access-rules', { rules, version }, isDone).catch((error: Error) => {
+    if (error instanceof ApiError && error.code === 'stale_version') return alter(edit);
+    throw Object.assign(error, { message: error.message.replace(/^rules\[\d+]\./, '') });
+  });
+}
+
+/** Gives where it was. */
+function takeOut(rules: AccessRule[], rule: AccessRule): number {
+  const place = rules.findIndex((other) => same(other, rule));
+  if (place < 0) throw new Error('this rule has just been changed or removed');
+  rules.splice(place, 1);
+  return place;
+}
 
 function effectOf({ effect, countOnly }: AccessRule): Child {
   const name = EFFECTS[effect];

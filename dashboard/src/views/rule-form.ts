@@ -29,6 +29,20 @@ export const NEW_RULE: AccessRule = {
   headers: {},
 };
 
+export const LABELS: Record<keyof AccessRule, string> = {
+  name: 'Name',
+  site: 'On',
+  effect: 'Effect',
+  countOnly: 'Count only',
+  networks: 'Networks',
+  addressKinds: 'Kinds of address',
+  countries: 'Countries',
+  asns: 'AS numbers',
+  actions: 'Actions',
+  userAgent: 'User agent',
+  headers: 'Headers',
+};
+
 export function ruleFields(rule: AccessRule, siteKeys: string[], hasGeoip: boolean) {
   const text = (value: string, placeholder: string, disabled = false) =>
     h('input', { value, placeholder, disabled, spellcheck: 'false' });
@@ -52,14 +66,19 @@ export function ruleFields(rule: AccessRule, siteKeys: string[], hasGeoip: boole
   const kinds = Object.keys(ADDRESS_KINDS).map((value) =>
     h('input', { type: 'checkbox', value, checked: rule.addressKinds.includes(value) }),
   );
-  const row = (...fields: HTMLElement[]) => h('div', { class: 'fields' }, ...fields);
+  const row = (controls: { [Key in keyof AccessRule]?: HTMLElement }) => {
+    const fields = Object.entries(controls).map(([key, control]) =>
+      field(LABELS[key as keyof AccessRule], control),
+    );
+    return h('div', { class: 'fields' }, ...fields);
+  };
   const element = h(
     'fieldset',
     {},
     h('legend', {}, rule.name ? 'Edit the rule' : 'A new rule'),
-    row(field('Name', name), field('On', site), field('Effect', effect)),
-    row(field('Networks', networks), field('Countries', countries), field('AS numbers', asns)),
-    row(field('Actions', actions), field('User agent', userAgent), field('Headers', headers)),
+    row({ name, site, effect }),
+    row({ networks, countries, asns }),
+    row({ actions, userAgent, headers }),
     h(
       'div',
       { class: 'fields', role: 'group', 'aria-label': 'Kinds of address' },

@@ -1,8 +1,10 @@
 // Blocking and allowing, and the record of what operators have done.
 
 import { change, queryString, read } from '../api.js';
+import { changeForm, undoing, wrappingTable } from '../changes.js';
 import { fill, h } from '../dom.js';
 import { count, time } from '../format.js';
+import { same } from '../merge.js';
 import {
   badge,
   button,
@@ -12,7 +14,6 @@ import {
   code,
   csvLink,
   field,
-  form,
   hint,
   table,
   theirs,
@@ -28,6 +29,8 @@ const LIFETIMES: [number, string][] = [
   [604_800, '7 days'],
 ];
 
+type Undo = ReturnType<typeof undoing>;
+
 const ACTS: Column<Act>[] = [
   ['Time', (act) => time(act.at)],
   ['Act', (act) => act.act],
@@ -42,13 +45,19 @@ export function rules(context: Context): View {
   const rule = choice(Object.entries({ block: 'Block', allow: 'Allow' }), 'block');
   const lifetime = h('select');
   const note = h('input', { maxlength: 200 });
+  const [ruleUndo, deviceUndo] = [undoing(context), undoing(context)];
   const save = async () => {
     const terms = { rule: rule.value, seconds: Number(lifetime.value), note: note.value };
-    await change('POST', 'rules', { network: network.value, ...terms });
+    const [made, replaced] = await setRule({ network: network.value, ...terms });
+    if (made) {
+      const undo = () => (replaced ? restore(replaced) : lift(made));
+      ruleUndo.offer(`the rule for ${made.network}`, undo);
+    }
     network.value = note.value = '';
+    context.done('The rule is in force.');
   };
-  const editor = form(
-    () => context.act(save, 'The rule is in force.'),
+  const editor = changeForm(
+    save,
     field('Address or range', network),
     field('Rule', rule),
     field('For', lifetime),
@@ -66,8 +75,8 @@ export function rules(context: Context): View {
     follows: [],
     content: [
       access.element,
-      card('Block or allow a network for a while', editor, meaning, inForce),
-      card('Flagged devices', devices),
+      card('Block or allow a network for a while', editor, meaning, inForce, ruleUndo.element),
+      card('Flagged devices', devices, deviceUndo.element),
       card('What operators have done', record, hint(csvLink('Export as CSV', 'acts'))),
     ],
     async refresh(status) {
@@ -79,8 +88,19 @@ export function rules(context: Context): View {
         access.refresh(status),
       ]);
       const noDevice = 'None. Flag one from its session, on a site that has device_fingerprints.';
-      fill(inForce, table('Rules in force', ruleColumns(context), ruled, 'No rule is in force.'));
-      fill(devices, table('Devices', deviceColumns(context), flagged, noDevice));
+      fill(
+        inForce,
+        wrappingTable(
+          'Rules in force',
+          ruleColumns(context, ruleUndo),
+          ruled,
+          'No rule is in force.',
+        ),
+      );
+      fill(
+        devices,
+        wrappingTable('Devices', deviceColumns(context, deviceUndo), flagged, noDevice),
+      );
       fill(record, table('Acts', ACTS, acts, 'Nothing yet.'));
     },
   };
@@ -93,11 +113,45 @@ function lifetimes(longest: number): HTMLElement[] {
   return allowed.map(([value, text]) => h('option', { value, selected: value === 3600 }, text));
 }
 
-function ruleColumns({ act }: Context): Column<Rule>[] {
-  const lifting = ({ network, rule }: Rule) => {
-    const text = rule === 'block' ? 'Unblock' : 'Remove';
-    const lift = () => change('DELETE', `rules${queryString({ network })}`);
-    return button(text, () => act(lift, 'The rule is lifted.'), `${text} ${network}`);
+const stored = () => read<Rule[]>('rules');
+
+/** Gives the rule as it is stored, and any that it replaced. */
+async function setRule(terms: { network: string; rule: string; seconds: number; note: string }) {
+  const before = await stored();
+  const isNew = (rule: Rule) => rule.rule === terms.rule && !before.some((old) => same(old, rule));
+  const findNew = async () => (await stored()).find(isNew);
+  const isDone = async () => (await findNew()) !== undefined;
+  const made = (await change<Rule>('POST', 'rules', terms, isDone)) ?? (await findNew());
+  return [made, before.find(({ network }) => network === made?.network)];
+}
+
+function restore({ network, rule, note, createdAt, expiresAt }: Rule): Promise<unknown> {
+  const left = Date.parse(expiresAt) - Math.max(Date.now(), Date.parse(createdAt));
+  return setRule({ network, rule, note, seconds: Math.max(1, Math.floor(left / 1000)) });
+}
+
+/** Gives the rule as it was last stored. */
+async function lift({ network, rule }: Rule): Promise<Rule> {
+  const find = async () => (await stored()).find((other) => other.network === network);
+  const present = await find();
+  if (present?.rule !== rule) throw new Error('this rule has just been changed or lifted');
+  await change(
+    'DELETE',
+    `rules${queryString({ network })}`,
+    undefined,
+    async () => !(await find()),
+  );
+  return present;
+}
+
+function ruleColumns({ act }: Context, undo: Undo): Column<Rule>[] {
+  const lifting = (row: Rule) => {
+    const text = row.rule === 'block' ? 'Unblock' : 'Remove';
+    const work = async () => {
+      const lifted = await lift(row);
+      undo.offer(`lifting ${row.network}`, () => restore(lifted));
+    };
+    return button(text, () => act(work, 'The rule is lifted.'), `${text} ${row.network}`);
   };
   return [
     ['Network', (row) => row.network],
@@ -108,9 +162,15 @@ function ruleColumns({ act }: Context): Column<Rule>[] {
   ];
 }
 
-function deviceColumns({ act }: Context): Column<Device>[] {
+function deviceColumns({ act }: Context, undo: Undo): Column<Device>[] {
   const clearing = ({ id }: Device) => {
-    const clear = () => change('PUT', `devices/${id}`, { flagged: false });
+    const isFlagged = async () => (await read<Device[]>('devices')).some((one) => one.id === id);
+    const flag = (flagged: boolean) =>
+      change('PUT', `devices/${id}`, { flagged }, async () => (await isFlagged()) === flagged);
+    const clear = async () => {
+      await flag(false);
+      undo.offer('clearing the flag', () => flag(true));
+    };
     return button('Clear', () => act(clear, 'The flag is cleared.'), `Clear ${id}`);
   };
   return [

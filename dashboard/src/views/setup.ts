@@ -1,9 +1,9 @@
 // How far a site's set-up has come, and what is wrong with it.
 
 import { type Child, h } from '../dom.js';
-import { count, time } from '../format.js';
+import { count, sentence, time } from '../format.js';
 import { badge, card, code, hint } from '../parts.js';
-import type { Mistake, Setup } from '../setting-types.js';
+import type { ListedSite, Mistake, Setup } from '../setting-types.js';
 
 export function stepsOf(setup: Setup): HTMLElement {
   const steps: [string, string | null, string][] = [
@@ -25,10 +25,29 @@ export function mistakesOf({ mistakes }: Setup): HTMLElement[] {
   const kinds = Object.entries(WORDS).map(([kind, words]) => {
     const found = mistakes.filter((mistake) => mistake.kind === kind);
     const paragraphs = found.map((mistake) => h('p', {}, ...words.finding(mistake)));
-    return found.length ? [card(words.title, ...paragraphs, hint(...words.cure()))] : [];
+    return found.length ? [warning(words.title, ...paragraphs, hint(...words.cure()))] : [];
   });
-  for (const element of kinds.flat()) element.classList.add('mistake');
   return kinds.flat();
+}
+
+/** About the settings, where `mistakesOf` is about the traffic. */
+export function warningsOf({ testMode, warnings }: ListedSite): Child[] {
+  const effect =
+    testMode === 'pass'
+      ? 'Everyone passes, bots too. Tokens are marked as tests, and the backend code below refuses them, whatever Progress shows.'
+      : 'Everyone fails, people too.';
+  const cure = hint('Turn ', code('test_mode'), ' off before real visitors come.');
+  const flaws = warnings.map((text) => h('p', {}, sentence(text)));
+  return [
+    testMode && warning('This site is in test mode', h('p', {}, effect), cure),
+    flaws.length > 0 && warning('An origin cannot work', ...flaws),
+  ];
+}
+
+export function warning(title: string, ...children: Child[]): HTMLElement {
+  const element = card(title, ...children);
+  element.classList.add('mistake');
+  return element;
 }
 
 /** The server keeps `?` for a name that is malformed, or long enough to be a secret. */
@@ -74,7 +93,7 @@ const WORDS: Record<Mistake['kind'], Words> = {
     cure: () => [
       'If the backend is this site’s, set its ',
       code('BOT_DEFENSE_SECRET'),
-      ' to this site’s secret, and restart it. If that is lost, replace it. ',
+      ' to this site’s secret, and restart it. If you have lost it, rotate it. ',
       ANYONE,
     ],
   },

@@ -4,42 +4,129 @@ import { h } from '../dom.js';
 import { listIn } from '../format.js';
 import { choice, code, field, hint, toggle } from '../parts.js';
 import type { SiteSettings } from '../setting-types.js';
+import { sets, takeLines } from '../toml-lines.js';
 
 const STRATEGIES: Record<string, string> = {
   auto: 'Auto: doubtful visitors do a step-up',
   behavioral: 'Behavioral: doubtful visitors are refused',
 };
 
-export const NO_SETTINGS: SiteSettings = {
-  origins: [],
-  strategy: 'auto',
-  monitorOnly: false,
-  more: '',
+const TEST_MODES = { '': 'Off', pass: 'Pass everyone', fail: 'Fail everyone' };
+
+/** The usual settings, each with its label, and a number with its default. */
+const NUMBERS = {
+  threshold: ['Threshold', '0.7'],
+  'work.difficulty': ['Difficulty of the work', '8192'],
+  max_attempts: ['Attempts in a session', '3'],
+} as const;
+const SWITCHES = {
+  allow_noscript: 'Offer a code to visitors with JavaScript off',
+  device_fingerprints: 'Recognise returning devices',
+  keep_summaries: 'Keep summaries of visits, to train a model',
+  allow_webdriver: 'Let automated browsers pass, for your own tests',
 };
 
-export function siteFields(settings: SiteSettings) {
-  const value = settings.origins.join(', ');
+const FORMS = new Map<string, RegExp>([
+  ...Object.keys(NUMBERS).map((key) => [key, /^\d+(\.\d+)?$/] as const),
+  ...Object.keys(SWITCHES).map((key) => [key, /^(true|false)$/] as const),
+  ['test_mode', /^["'](pass|fail)["']$/],
+]);
+
+/** What each field holds. */
+export type Draft = Record<string, string | string[] | boolean>;
+
+export const LABELS: Record<string, string> = {
+  origins: 'Origins of its pages',
+  strategy: 'Strategy',
+  monitorOnly: 'Monitor only',
+  ...Object.fromEntries(Object.entries(NUMBERS).map(([key, [label]]) => [key, label])),
+  test_mode: 'Test mode',
+  ...SWITCHES,
+  more: 'More settings',
+};
+
+export function originsField(): [HTMLElement, HTMLInputElement] {
   const placeholder = 'https://shop.example, http://localhost:*';
-  const origins = h('input', { value, placeholder, required: true, spellcheck: 'false' });
-  const strategies = { [settings.strategy]: settings.strategy, ...STRATEGIES };
-  const strategy = choice(Object.entries(strategies), settings.strategy);
-  const monitorOnly = h('input', { type: 'checkbox', checked: settings.monitorOnly });
-  const more = h('textarea', { rows: 4, spellcheck: 'false' }, settings.more);
-  return {
-    origins: field('Origins of its pages', origins),
-    strategy: field('Strategy', strategy),
-    monitorOnly: toggle('Monitor only: log risk, limits and rules, but refuse nobody', monitorOnly),
-    more: h(
-      'div',
-      {},
-      field('More settings', more),
-      hint('In TOML, one on each line, such as ', code('threshold = 0.8'), '.'),
+  const input = h('input', { placeholder, required: true, spellcheck: 'false' });
+  return [field('Origins of its pages', input), input];
+}
+
+export function draftOf({ more, ...basics }: SiteSettings): Draft {
+  const { values, rest } = takeLines(more, FORMS);
+  const usual = [...FORMS.keys()].map((key) => {
+    const text = values.get(key)?.replace(/["']/g, '') ?? '';
+    return [key, key in SWITCHES ? text === 'true' : text];
+  });
+  return { ...basics, ...Object.fromEntries(usual), more: rest };
+}
+
+/** A read-only site shows only what the server lists of it. */
+export function siteFields(firstStrategy: string, isOwn: boolean) {
+  const [originsLabel, origins] = originsField();
+  const strategy = choice(Object.entries({ [firstStrategy]: firstStrategy, ...STRATEGIES }), '');
+  const monitorOnly = h('input', { type: 'checkbox' });
+  const more = h('textarea', { rows: 4, spellcheck: 'false' });
+  const numbers = Object.entries(NUMBERS).map(
+    ([key, [, placeholder]]) =>
+      [key, h('input', { type: 'number', step: 'any', placeholder })] as const,
+  );
+  const values = [...numbers, ['test_mode', choice(Object.entries(TEST_MODES), '')] as const];
+  const boxes = Object.keys(SWITCHES).map(
+    (key) => [key, h('input', { type: 'checkbox' })] as const,
+  );
+  const label = (key: string) => LABELS[key] ?? key;
+  const usual = [
+    h('div', { class: 'fields' }, ...values.map(([key, control]) => field(label(key), control))),
+    ...boxes.map(([key, box]) => toggle(label(key), box)),
+    field(label('more'), more),
+    hint(
+      'In TOML, one on each line, such as ',
+      code('token_ttl = "10m"'),
+      '. A line here takes the place of its field above.',
     ),
+  ];
+  const element = h(
+    'fieldset',
+    { disabled: !isOwn, 'aria-label': 'Settings' },
+    h('div', { class: 'fields' }, originsLabel, field(label('strategy'), strategy)),
+    toggle(
+      'Monitor only: log what risk, limits and rules would do, without doing it. Verification still applies.',
+      monitorOnly,
+    ),
+    ...(isOwn ? usual : []),
+  );
+  const yieldToMore = () => {
+    for (const [key, control] of [...values, ...boxes]) control.disabled = sets(more.value, key);
+  };
+  more.addEventListener('input', yieldToMore);
+
+  const lines = () => [
+    ...values
+      .filter(([, { value, disabled }]) => value && !disabled)
+      .map(([key, { value }]) => `${key} = ${key in NUMBERS ? Number(value) : `"${value}"`}`),
+    ...boxes.filter(([, box]) => box.checked && !box.disabled).map(([key]) => `${key} = true`),
+  ];
+  return {
+    element,
     read: (): SiteSettings => ({
       origins: listIn(origins.value),
       strategy: strategy.value,
       monitorOnly: monitorOnly.checked,
-      more: more.value,
+      more: [...lines(), more.value].filter(Boolean).join('\n'),
     }),
+    write(draft: Draft) {
+      origins.value = [draft.origins].flat().join(', ');
+      [strategy.value, more.value] = [String(draft.strategy), String(draft.more)];
+      monitorOnly.checked = Boolean(draft.monitorOnly);
+      for (const [key, control] of values) control.value = String(draft[key]);
+      for (const [key, box] of boxes) box.checked = Boolean(draft[key]);
+      yieldToMore();
+    },
+    /** Names the field, or the line of More settings, where the server names a line of `more`. */
+    place: (message: string) =>
+      message.replace(/^more: line (\d+): (\S+: )?/gm, (_, number, key = '') => {
+        const line = number - lines().length;
+        return line > 0 ? `${label('more')}, line ${line}: ${key}` : `${label(key.slice(0, -2))}: `;
+      }),
   };
 }

@@ -3,81 +3,58 @@
 import { change, read } from '../api.js';
 import { copyable } from '../copyable.js';
 import { type Child, fill, h } from '../dom.js';
-import { time } from '../format.js';
-import { button, card, checkedForm, choice, code, field, hint } from '../parts.js';
-import type { ListedSite, NewSecret, Setup } from '../setting-types.js';
+import { button, card, choice, code, field, hint } from '../parts.js';
+import type { AccessRule, RuleList, Setup } from '../setting-types.js';
 import { FOR_BACKEND, forPage, type Snippets } from '../snippets.js';
 import type { Context, View } from '../view.js';
-import { mistakesOf, stepsOf } from './setup.js';
-import { siteFields } from './site-form.js';
-
-export const SOURCES = {
-  file: 'the policy file',
-  environment: 'the environment',
-  dashboard: 'the dashboard',
-};
-
-const GRACES: [string, string][] = [
-  ['86400', 'For a day'],
-  ['3600', 'For an hour'],
-  ['0', 'No longer: it has leaked'],
-];
-
-let handed: NewSecret | undefined;
-
-/** For the next view alone, so that the secret is in no address and no storage. */
-export function handOver(secret: NewSecret): void {
-  handed = secret;
-}
+import { mistakesOf, stepsOf, warningsOf } from './setup.js';
+import { siteSecret } from './site-secret.js';
+import { findSite, pathOf, siteSettings } from './site-settings.js';
 
 export function site(context: Context): View {
   const key = context.params.get('key') ?? '';
-  const path = `sites/${encodeURIComponent(key)}`;
   const stack = () => h('div', { class: 'stack' });
-  const [secret, mistakes, settings] = [stack(), stack(), stack()];
-  const [steps, grace] = [h('div', { 'aria-live': 'polite' }), h('div')];
-  if (handed?.key === key) secret.append(secretCard(handed));
-  handed = undefined;
-  const showSecret = (made: NewSecret) => {
-    secret.replaceChildren(secretCard(made));
-    secret.querySelector('button')?.focus();
-  };
+  const [mistakes, ruled, controls] = [stack(), stack(), stack()];
+  const steps = h('div', { 'aria-live': 'polite' });
+  const secret = siteSecret(context, key);
   const guide = h(
     'div',
     { class: 'stack', hidden: true },
     card('Progress', steps),
     h('div', { class: 'columns' }, pageCard(key), backendCard()),
   );
+  let settings: ReturnType<typeof siteSettings> | undefined;
   return {
     title: `Site ${key}`,
     follows: [],
-    content: [secret, mistakes, guide, settings],
+    content: [secret.shown, mistakes, guide, ruled, controls],
     async refresh() {
-      const listed = (await read<ListedSite[]>('sites')).find((one) => one.key === key);
+      const listed = await findSite(key);
       guide.hidden = !listed;
-      if (!listed) return fill(settings, hint('No site has this key.'));
-      // Filled once, so that a refresh never undoes typing.
-      if (!settings.querySelector('form')) {
-        const isOwn = listed.source === 'dashboard';
-        const dangers = isOwn && dangersOf(context, path, key, showSecret, grace);
-        fill(settings, settingsCard(context, path, listed), dangers);
+      if (!listed) {
+        settings = undefined;
+        for (const region of [mistakes, ruled]) region.replaceChildren();
+        return fill(controls, hint('No site has this key.'));
       }
-      const until = listed.previousSecretUntil;
-      fill(grace, until && hint(`The previous secret works until ${time(until)}.`));
-      const setup = await read<Setup>(`${path}/setup`);
+      if (!settings) {
+        // Rules may be left from an earlier site with this key, in a file or an older release.
+        const names = namesOf(Object.values(await rulesOf(key)).flat());
+        const link = h('a', { href: context.link('rules') }, 'Change them');
+        fill(ruled, names && card('Its own access rules', h('p', {}, `${names}. `, link)));
+        settings = siteSettings(context, listed);
+        const dangers = h('div', { class: 'columns' }, secret.rotation, removalCard(context, key));
+        controls.replaceChildren(
+          settings.element,
+          ...(listed.source === 'dashboard' ? [dangers] : []),
+        );
+      }
+      settings.follow(listed);
+      secret.follow(listed);
+      const setup = await read<Setup>(`${pathOf(key)}/setup`);
       fill(steps, stepsOf(setup));
-      fill(mistakes, ...mistakesOf(setup));
+      fill(mistakes, ...warningsOf(listed), ...mistakesOf(setup));
     },
   };
-}
-
-function secretCard({ secret }: NewSecret): HTMLElement {
-  const advice = ['Give it to your backend as ', code('BOT_DEFENSE_SECRET'), ', and to no page. '];
-  return card(
-    'The site’s secret',
-    h('p', {}, ...advice, h('b', {}, 'It is shown only now.')),
-    copyable('Secret', secret),
-  );
 }
 
 function pageCard(key: string): HTMLElement {
@@ -105,54 +82,34 @@ function snippetCard(title: string, name: string, advice: Child[], snippets: Sni
   return card(title, hint(...advice), chooser, shown);
 }
 
-function settingsCard({ done }: Context, path: string, { source, settings }: ListedSite) {
-  const fields = siteFields(settings);
-  const isOwn = source === 'dashboard';
-  const save = async () => {
-    await change('PUT', path, fields.read());
-    done('The settings are in force.');
-  };
-  const all = h(
-    'fieldset',
-    { disabled: !isOwn, 'aria-label': 'Settings' },
-    h('div', { class: 'fields' }, fields.origins, fields.strategy),
-    fields.monitorOnly,
-    isOwn && fields.more,
-  );
-  return card(
-    'Settings',
-    checkedForm(save, all, isOwn && h('button', { class: 'primary' }, 'Save')),
-    !isOwn && hint(`This site is defined in ${SOURCES[source]}, and can only be changed there.`),
-  );
-}
-
-function dangersOf(
-  { act, link }: Context,
-  path: string,
-  key: string,
-  showSecret: (made: NewSecret) => void,
-  grace: HTMLElement,
-): HTMLElement {
-  const lasts = choice(GRACES, '86400');
-  const rotate = async () => {
-    if (!confirm(`Replace the secret of ${key}? Its backend will need the new one.`)) return;
-    showSecret(await change('POST', `${path}/secret`, { graceSeconds: Number(lasts.value) }));
-  };
+function removalCard({ act, link }: Context, key: string): HTMLElement {
   const remove = async () => {
-    if (!confirm(`Remove ${key}? Its forms will stop working at once.`)) return;
-    await change('DELETE', path);
+    const { own, readOnly } = await rulesOf(key);
+    const question = [
+      `Remove ${key}? Its forms will stop working at once.`,
+      own.length > 0 && `These access rules go with it: ${namesOf(own)}.`,
+      readOnly.length > 0 &&
+        `These read-only rules stay, and apply to any new site with this key: ${namesOf(readOnly)}.`,
+    ];
+    if (!confirm(question.filter(Boolean).join('\n\n'))) return;
+    await change('DELETE', pathOf(key), undefined, async () => !(await findSite(key)));
     location.hash = link('sites', { site: '' });
   };
-  const rotation = [field('The old one keeps working', lasts), button('Rotate', () => act(rotate))];
-  const removal = button('Remove the site', () => act(remove));
-  return h(
-    'div',
-    { class: 'columns' },
-    card('Rotate the secret', h('div', { class: 'fields' }, ...rotation), grace),
-    card(
-      'Remove the site',
-      hint('Its key and secret stop working. Its records expire as usual.'),
-      h('div', { class: 'buttons' }, removal),
+  return card(
+    'Remove the site',
+    hint('Its key and secret stop working, and its access rules go. Its records expire as usual.'),
+    h(
+      'div',
+      { class: 'buttons' },
+      button('Remove the site', () => act(remove)),
     ),
   );
 }
+
+async function rulesOf(key: string) {
+  const { rules, readOnly } = await read<RuleList>('access-rules');
+  const isIts = (rule: AccessRule) => rule.site === key;
+  return { readOnly: readOnly.filter(isIts), own: rules.filter(isIts) };
+}
+
+const namesOf = (rules: AccessRule[]) => rules.map(({ name }) => `“${name}”`).join(', ');

@@ -1,12 +1,15 @@
 // Every site, and the making of a new one.
 
 import { change, read } from '../api.js';
-import { fill, h } from '../dom.js';
-import { badge, type Column, card, checkedForm, code, field, hint, table } from '../parts.js';
+import { changeForm, wrappingTable } from '../changes.js';
+import { type Child, fill, h } from '../dom.js';
+import { listIn } from '../format.js';
+import { badge, type Column, card, code, field, hint } from '../parts.js';
 import type { ListedSite, NewSecret } from '../setting-types.js';
 import type { Context, View } from '../view.js';
-import { handOver, SOURCES } from './site.js';
-import { NO_SETTINGS, siteFields } from './site-form.js';
+import { originsField } from './site-form.js';
+import { handOver } from './site-secret.js';
+import { findSite, SOURCES } from './site-settings.js';
 
 export function sites({ link }: Context): View {
   const page = (key: string) => link('site', { key });
@@ -14,21 +17,22 @@ export function sites({ link }: Context): View {
     ['Site', ({ key }) => h('a', { href: page(key) }, key)],
     ['Origins', ({ settings }) => settings.origins.join(', '), 'long'],
     ['Strategy', ({ settings }) => settings.strategy],
-    ['Mode', ({ settings }) => (settings.monitorOnly ? badge('warn', 'monitor only') : 'enforced')],
+    ['Mode', modeOf],
     ['Defined in', ({ source }) => SOURCES[source]],
   ];
   const key = h('input', { required: true, maxlength: 64, placeholder: 'shop' });
-  const fields = siteFields(NO_SETTINGS);
+  const [originsLabel, origins] = originsField();
   const create = async () => {
-    const site = { key: key.value, settings: fields.read() };
-    const made = await change<NewSecret>('POST', 'sites', site);
-    handOver(made);
-    location.hash = page(made.key);
+    const site = { key: key.value.trim(), settings: { origins: listIn(origins.value) } };
+    const existed = await findSite(site.key);
+    const isAdded = async () => !existed && (await findSite(site.key)) !== undefined;
+    handOver(site.key, await change<NewSecret>('POST', 'sites', site, isAdded));
+    location.hash = page(site.key);
   };
-  const editor = checkedForm(
+  const editor = changeForm(
     create,
     field('Site key', key),
-    fields.origins,
+    originsLabel,
     h('button', { class: 'primary' }, 'Add the site'),
   );
   const meaning = hint(
@@ -44,7 +48,13 @@ export function sites({ link }: Context): View {
     follows: [],
     content: [card('Add a site', editor, meaning), card('Your sites', list)],
     async refresh() {
-      fill(list, table('Sites', columns, await read<ListedSite[]>('sites'), 'None yet.'));
+      fill(list, wrappingTable('Sites', columns, await read<ListedSite[]>('sites'), 'None yet.'));
     },
   };
+}
+
+function modeOf({ settings, testMode }: ListedSite): Child {
+  const modes = [testMode && `test mode: ${testMode}`, settings.monitorOnly && 'monitor only'];
+  const badges = modes.map((mode) => mode && badge('warn', mode));
+  return badges.some(Boolean) ? h('span', {}, ...badges) : 'enforced';
 }

@@ -1,0 +1,47 @@
+// What the views that change something share.
+
+import { failure } from './api.js';
+import { type Child, h } from './dom.js';
+import { button, type Column, form, table } from './parts.js';
+import { steadily } from './steady.js';
+import type { Context } from './view.js';
+
+/** A form that shows its error in place, and is sent once at a time. */
+export function changeForm(send: () => Promise<void>, ...children: Child[]): HTMLFormElement {
+  const fault = h('p', { role: 'alert', class: 'fault' });
+  let sending: Promise<void> | undefined;
+  const attempt = async () => {
+    fault.replaceChildren();
+    await steadily(send).catch((error: Error) => fault.append(failure(error)));
+    sending = undefined;
+  };
+  return form(() => (sending ??= attempt()), ...children, fault);
+}
+
+/** A place for the button that takes back the last change to a list. */
+export function undoing({ act }: Context) {
+  const element = h('div', { class: 'buttons' });
+  const offer = (what: string, undo: () => Promise<unknown>) => {
+    const work = async () => {
+      await undo();
+      element.replaceChildren();
+    };
+    element.replaceChildren(button(`Undo ${what}`, () => act(work, 'It is undone.')));
+  };
+  return { element, offer };
+}
+
+/** A table whose rows wrap on a phone, so that a row's name and buttons are on screen together. */
+export function wrappingTable<Row>(
+  name: string,
+  columns: Column<Row>[],
+  rows: Row[],
+  empty: string,
+) {
+  const element = table(name, columns, rows, empty);
+  element.classList.add('wrapping');
+  for (const cell of element.querySelectorAll('td')) {
+    cell.dataset.label = columns[cell.cellIndex]?.[0];
+  }
+  return element;
+}
