@@ -23,7 +23,7 @@ const SWITCHES = {
   allow_noscript: 'Offer a code to visitors with JavaScript off',
   device_fingerprints: 'Recognise returning devices',
   keep_summaries: 'Keep summaries of visits, to train a model',
-  allow_webdriver: 'Let automated browsers pass, for your own tests',
+  allow_webdriver: 'Treat automated browsers like any other, for your own tests',
 };
 
 const FORMS = new Map<string, RegExp>([

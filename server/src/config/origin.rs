@@ -54,7 +54,8 @@ impl OriginPattern {
         // An app may make up any scheme, so only one that looks like a slip is held against it.
         let is_web = ["http", "https"].contains(&scheme.as_str());
         let is_near = |web| strsim::damerau_levenshtein(scheme, web) <= 2;
-        if !is_web && (is_near("http") || is_near("https") || NO_PAGES.contains(&scheme.as_str())) {
+        let is_slip = || is_near("http") || is_near("https") || NO_PAGES.contains(&scheme.as_str());
+        if scheme.len() > LONGEST_SCHEME || !is_web && is_slip() {
             return Some("it must start with https:// or http://, or with an app's own scheme");
         }
         let name = host.strip_suffix('.').unwrap_or(host);
@@ -150,3 +151,4 @@ impl<'de> Deserialize<'de> for OriginPattern {
 
 const NO_PAGES: [&str; 4] = ["ws", "wss", "file", "ftps"];
 const LONGEST_HOST: usize = 253;
+const LONGEST_SCHEME: usize = 64;

@@ -88,8 +88,11 @@ impl SiteSettings {
 
     /// Refuses an origin that no page can have, unless it is among those that the site `had`.
     pub(crate) fn check_new_origins(&self, had: &[String]) -> Result<(), ConfigError> {
-        for text in self.origins.iter().filter(|text| !had.contains(text)) {
-            if let Some(flaw) = text.parse().ok().as_ref().and_then(OriginPattern::flaw) {
+        for text in &self.origins {
+            if let Ok(origin) = text.parse::<OriginPattern>()
+                && let Some(flaw) = origin.flaw()
+                && !had.contains(&origin.to_string())
+            {
                 return Err(origin_fault(text, flaw));
             }
         }

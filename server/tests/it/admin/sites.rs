@@ -267,6 +267,10 @@ async fn bad_settings_name_their_field_and_change_nothing() {
             "origins: app://a\\u{1b}b: ",
         ),
         (
+            json!({ "origins": ["a".repeat(60_000) + "://a"] }),
+            "origins: aaaa",
+        ),
+        (
             json!({ "more": "test_mode = true" }),
             "more: line 1: test_mode: expected \"pass\" or \"fail\"",
         ),
@@ -416,7 +420,7 @@ async fn an_origin_that_no_page_can_have_still_loads_with_a_warning() {
                 .contains(origin)
         );
     }
-    let origins = "htps://a.example:* capacitor://localhost tauri://localhost app://bundle self \
+    let origins = "htps://a.example capacitor://localhost tauri://localhost app://bundle self \
                    http://[::1]:* https://bücher.example https://*.my_shop.example.";
     let body = settings(json!({ "origins": origins.split(' ').collect::<Vec<_>>() }));
     let reply = change(&server, Method::PUT, "sites/club", body).await;
