@@ -1,4 +1,4 @@
-//! RFC 4180 files in which no cell is a formula. `columns` are JSON names with commas between.
+//! RFC 4180 files in which no cell is a formula or has a control character. `columns` are JSON names with commas between.
 
 use axum::body::Body;
 use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
@@ -44,7 +44,7 @@ fn cell(value: &Value) -> String {
     }
 }
 
-/// An apostrophe stops a formula from running, and is added wherever a cell could start. That includes after `;` and a tab,
+/// An apostrophe stops a formula from running, and is added wherever a cell could start. That includes after `;`,
 /// at which some locales' spreadsheets split a line whatever its quotes.
 fn quoted(text: &str) -> String {
     let (mut cell, mut at_start) = (String::from('"'), true);
@@ -52,12 +52,20 @@ fn quoted(text: &str) -> String {
         if at_start && "=+-@＝＋－＠".contains(character) {
             cell.push('\'');
         }
-        cell.extend((character == '"').then_some('"'));
-        cell.push(character);
+        match character {
+            '"' => cell.push_str("\"\""),
+            _ if steers_display(character) => cell.extend(character.escape_default()),
+            _ => cell.push(character),
+        }
         let skipped = character.is_whitespace() || character.is_control() || character == '"';
-        at_start = matches!(character, ';' | '\t' | '\r' | '\n') || (at_start && skipped);
+        at_start = character == ';' || (at_start && skipped);
     }
     cell + "\""
+}
+
+/// Terminal escapes, line ends, and the marks that reorder the text after them.
+fn steers_display(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 #[cfg(test)]
@@ -68,10 +76,11 @@ mod tests {
     fn text_stays_text() {
         let cases = [
             ("=1+1", r#""'=1+1""#),
-            (" \t@SUM(A1)", "\" \t'@SUM(A1)\""),
+            (" \t@SUM(A1)", r#"" \t'@SUM(A1)""#),
             ("a;-2", r#""a;'-2""#),
             ("a;\"+2", r#""a;""'+2""#),
-            ("a\n＝b", "\"a\n'＝b\""),
+            ("a\r\n＝b", r#""a\r\n＝b""#),
+            ("\u{1b}[2J\u{9b}\u{202e}é", r#""\u{1b}[2J\u{9b}\u{202e}é""#),
             (r#"a "b", c=d-e@f"#, r#""a ""b"", c=d-e@f""#),
         ];
         for (text, cell) in cases {
