@@ -10,6 +10,7 @@ pub const SQLITE: &[&str] = &[
     include_str!("../sqlite/0003_groups.sql"),
     include_str!("../sqlite/0004_sites.sql"),
     include_str!("../sqlite/0005_parallel_writes.sql"),
+    include_str!("../sqlite/0006_refusals.sql"),
 ];
 
 /// The migrations for PostgreSQL 15 and later, in order. The first is version 1.
@@ -19,4 +20,5 @@ pub const POSTGRES: &[&str] = &[
     include_str!("../postgres/0003_groups.sql"),
     include_str!("../postgres/0004_sites.sql"),
     include_str!("../postgres/0005_parallel_writes.sql"),
+    include_str!("../postgres/0006_refusals.sql"),
 ];

@@ -45,8 +45,12 @@ pub(super) async fn from_backend(
 }
 
 pub(super) fn answer(label: Truth, trainable: Option<bool>) -> Result<Json<Reported>, ApiError> {
-    let missing =
-        || ApiError::not_found("session_not_found", "no attempt of such a session is kept");
+    let missing = || {
+        ApiError::not_found(
+            "session_not_found",
+            "no attempt or refusal of such a visitor is kept",
+        )
+    };
     let trainable = trainable.ok_or_else(missing)?;
     Ok(Json(Reported { label, trainable }))
 }

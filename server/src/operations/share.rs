@@ -14,9 +14,14 @@ pub(crate) struct Share {
 
 impl Share {
     pub(crate) fn new(count: i64, of: i64) -> Self {
-        let (n, z2) = (of as f64, Z * Z);
+        Self::of_sample(count, of, of as f64)
+    }
+
+    /// Of trials that go together, and so tell only as much as `n` independent ones.
+    pub(crate) fn of_sample(count: i64, of: i64, n: f64) -> Self {
+        let z2 = Z * Z;
         // A step-up can end inside a period that its attempt began before.
-        let hits = count.clamp(0, of.max(0)) as f64;
+        let hits = count.clamp(0, of.max(0)) as f64 / of.max(1) as f64 * n;
         let centre = (hits + z2 / 2.0) / (n + z2);
         let margin = Z * (hits * (n - hits) / n.max(1.0) + z2 / 4.0).sqrt() / (n + z2);
         Self {

@@ -4,7 +4,7 @@ use utoipa::ToSchema;
 
 use super::controls;
 use super::descriptions::{CSV, NEWEST, guarded};
-use super::logs::{self, Filter};
+use super::logs::{self, Counted, Filter, Page};
 use super::shared::Admin;
 use super::views::{self, OfSite, Scope, Supposition};
 use crate::http::descriptions::backend;
@@ -15,7 +15,7 @@ use crate::operations::reports::figures::Stats;
 use crate::operations::reports::status::Status;
 use crate::operations::reports::story::Story;
 use crate::operations::reports::tuning::{Tuning, WhatIf};
-use crate::storage::store::{Day, LoggedCheck, LoggedStep, Page};
+use crate::storage::store::{Day, LoggedCheck, LoggedStep};
 
 pub(super) fn routes() -> Table<Api<Admin>> {
     Table::new()
@@ -27,8 +27,12 @@ pub(super) fn routes() -> Table<Api<Admin>> {
         .get("/admin/api/daily.csv", views::daily_csv, daily_csv)
         .get("/admin/api/attempts", logs::attempts, log::<LoggedStep>)
         .get("/admin/api/attempts.csv", logs::attempts_csv, log_csv)
+        .get("/admin/api/attempts/count", logs::count_attempts, count)
         .get("/admin/api/checks", logs::checks, log::<LoggedCheck>)
         .get("/admin/api/checks.csv", logs::checks_csv, log_csv)
+        .get("/admin/api/checks/count", logs::count_checks, count)
+        .get("/admin/api/checks/{id}", views::story_of_check, story)
+        .post("/admin/api/checks/{id}/report", views::report_check, report)
         .get("/admin/api/sessions/{id}", views::story, story)
         .post("/admin/api/sessions/{id}/report", controls::report, report)
         .get("/metrics", views::metrics, metrics)
@@ -78,8 +82,13 @@ fn log_csv() -> Operation {
     by_site("Export a log").query::<Filter>().text(CSV, NEWEST)
 }
 
+fn count() -> Operation {
+    let operation = by_site("Count the matching rows of a log").query::<Filter>();
+    operation.json::<Counted>(200, "Those in one stretch of the log")
+}
+
 fn story() -> Operation {
-    let operation = guarded("A session's history in plain words").errors(&[404]);
+    let operation = guarded("A visitor's history in plain words").errors(&[404]);
     operation.json::<Story>(200, "Its story")
 }
 

@@ -1,7 +1,8 @@
-//! The figures.
+//! The figures, and the story of one visitor.
 
 use axum::Json;
-use axum::extract::State;
+use axum::extract::rejection::PathRejection;
+use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
@@ -10,8 +11,10 @@ use utoipa::IntoParams;
 
 use super::csv;
 use super::shared::{Admin, Params, known_site};
+use crate::http::body::Sent;
 use crate::http::error::ApiError;
 use crate::http::extract::SessionId;
+use crate::http::report::{self, Report, Reported};
 use crate::http::state::Api;
 use crate::operations::access::Operator;
 use crate::operations::reports::figures::Stats;
@@ -127,6 +130,35 @@ pub(super) async fn story(
     let story = admin.reports.story(&id.to_string()).await?;
     let missing = || ApiError::not_found("session_not_found", "nothing is kept on such a session");
     story.map(Json).ok_or_else(missing)
+}
+
+pub(super) async fn story_of_check(
+    _: Operator,
+    State(admin): State<Api<Admin>>,
+    id: Result<Path<i64>, PathRejection>,
+) -> Result<Json<Story>, ApiError> {
+    let Path(id) = id.map_err(|_| no_check())?;
+    let story = admin.reports.story_of_check(id).await?;
+    story.map(Json).ok_or_else(no_check)
+}
+
+pub(super) async fn report_check(
+    operator: Operator,
+    State(admin): State<Api<Admin>>,
+    id: Result<Path<i64>, PathRejection>,
+    Sent(Report { label }): Sent<Report>,
+) -> Result<Json<Reported>, ApiError> {
+    let (Path(id), now) = (id.map_err(|_| no_check())?, admin.reports.clock.now());
+    let act = |subject: &str| operator.entry("report", subject, label.as_str().to_owned(), now);
+    let reporting = admin
+        .reports
+        .store
+        .report_check(id, label.as_str(), act, now);
+    report::answer(label, reporting.await?)
+}
+
+fn no_check() -> ApiError {
+    ApiError::not_found("check_not_found", "no such check is kept")
 }
 
 pub(super) async fn metrics(

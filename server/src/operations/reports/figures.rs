@@ -8,7 +8,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Reports, wording};
-use crate::storage::store::{Kind, Period, StoreError, Traffic, Window};
+use crate::storage::store::{Kind, LoggedCheck, LoggedStep, Period, StoreError, Traffic, Window};
 
 /// The figures of a period.
 #[derive(Serialize, ToSchema)]
@@ -20,6 +20,10 @@ pub(crate) struct Stats {
     bucket_ms: i64,
     /// Logged rows that the figures lack so far. It is 0 unless a backlog is being counted.
     uncounted: i64,
+    /// The store refused a write, so the latest checks or counts are missing.
+    writes_fail: bool,
+    /// With `from`, it makes a list show just the rows that these figures count.
+    before: Before,
     totals: Outcomes,
     series: Vec<Bucket>,
     /// Scored attempts by whole hundredths of confidence, from 0 to 100.
@@ -36,6 +40,13 @@ pub(crate) struct Stats {
     check_reasons: Vec<Count>,
     /// The ten with the most attempts and checks.
     networks: Vec<NoisyNetwork>,
+}
+
+/// The parameter `before`, for each list.
+#[derive(Serialize, ToSchema)]
+struct Before {
+    attempts: Option<i64>,
+    checks: Option<i64>,
 }
 
 /// How attempts and checks went. `passedAtOnce`, `challenged` and `failedAtOnce` add up to `attempts`.
@@ -55,7 +66,7 @@ pub(crate) struct Outcomes {
     pub(crate) refused: i64,
     /// Those that would have been, but for monitor-only mode.
     pub(crate) spared: i64,
-    /// Steps of sites in test mode, which no other figure includes.
+    /// Attempts on sites in test mode, which no other figure includes.
     pub(crate) test: i64,
 }
 
@@ -71,7 +82,7 @@ struct Count {
     name: String,
     count: i64,
     /// A sentence for operators.
-    description: &'static str,
+    description: String,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -124,7 +135,12 @@ impl Reports {
         site: Option<&str>,
         period: Period,
     ) -> Result<Stats, StoreError> {
-        let uncounted = self.catch_up().await?;
+        let backlog = self.catch_up().await?;
+        let _held = self.store.hold_tallies().await;
+        let before = Before {
+            attempts: (self.store.last_counted::<LoggedStep>().await?).map(|id| id + 1),
+            checks: (self.store.last_counted::<LoggedCheck>().await?).map(|id| id + 1),
+        };
         let window = period.window(site, self.clock.now());
         let mut totals = Outcomes::default();
         let empty = window.buckets().map(|at| (at, Outcomes::default()));
@@ -148,7 +164,9 @@ impl Reports {
             period,
             from: time::iso(window.from),
             bucket_ms: window.span,
-            uncounted,
+            uncounted: backlog.uncounted,
+            writes_fail: backlog.writes_fail,
+            before,
             totals,
             series: series.into_iter().map(bucket).collect(),
             confidence,

@@ -1,4 +1,4 @@
-//! The figures of the dashboard, the alerts and the metrics. `docs/dashboard.md` describes them.
+//! The figures of the dashboard, the alerts and the metrics. `docs/traffic.md` describes them.
 
 pub(crate) mod campaigns;
 pub(crate) mod figures;
@@ -7,7 +7,7 @@ mod prometheus;
 pub(crate) mod status;
 pub(crate) mod story;
 pub(crate) mod tuning;
-mod wording;
+pub(crate) mod wording;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -30,16 +30,35 @@ pub(crate) struct Reports {
     pub(crate) provider_health: Arc<ProviderHealth>,
 }
 
+/// What the figures lack.
+pub(crate) struct Backlog {
+    /// Logged rows.
+    uncounted: i64,
+    writes_fail: bool,
+}
+
 impl Reports {
-    /// Brings the tallies up to date, and gives the number of logged rows that are still uncounted.
-    pub(crate) async fn catch_up(&self) -> Result<i64, StoreError> {
-        self.risk.log.flush().await?;
-        self.store
-            .tally(self.clock.now(), Duration::from_secs(3))
-            .await
+    /// Brings the tallies up to date, as far as the store takes writes. On a full disk it takes none,
+    /// and the operator needs the figures all the more.
+    pub(crate) async fn catch_up(&self) -> Result<Backlog, StoreError> {
+        let (logged, now) = (self.flush_checks().await, self.clock.now());
+        let tallied = self.store.tally(now, Duration::from_secs(3)).await;
+        Ok(Backlog {
+            writes_fail: !logged || tallied.is_err(),
+            uncounted: match tallied {
+                Ok(uncounted) => uncounted,
+                // With no time to count, it only reads.
+                Err(_) => self.store.tally(now, Duration::ZERO).await?,
+            },
+        })
     }
 
-    /// The same in the background, unless nobody can see the figures.
+    /// Writes the checks that wait to be logged. A reader goes on without them if that fails.
+    pub(crate) async fn flush_checks(&self) -> bool {
+        self.risk.log.flush().await.is_ok()
+    }
+
+    /// Counts in the background, unless nobody can see the figures.
     pub(crate) async fn tally(&self) -> Result<(), StoreError> {
         if self.config.load().file.is_watched() {
             self.store.tally(self.clock.now(), Duration::MAX).await?;

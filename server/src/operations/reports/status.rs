@@ -27,6 +27,8 @@ pub(crate) struct Status {
     retention_seconds: i64,
     /// The counters are in Redis, and this replica cannot reach it.
     redis_down: bool,
+    /// The store refused a write, so the latest checks or counts are missing.
+    writes_fail: bool,
     /// Events that the slowest consumer has yet to take.
     event_backlog: i64,
     /// How long a recording that passed is known again. It is shorter than `replayRetentionSeconds`
@@ -103,7 +105,7 @@ impl ProviderStatus {
 
 impl Reports {
     pub(crate) async fn status(&self) -> Result<Status, StoreError> {
-        self.catch_up().await?;
+        let backlog = self.catch_up().await?;
         let loaded = self.config.load_full();
         let mut sites = Vec::new();
         for site in &loaded.sites {
@@ -124,6 +126,7 @@ impl Reports {
             model: loaded.model.id().to_owned(),
             retention_seconds: loaded.file.retention.requests.millis() / 1000,
             redis_down: self.risk.counters.health() == CountersHealth::RedisDown,
+            writes_fail: backlog.writes_fail,
             event_backlog: backlogs.map(|(_, waiting)| waiting).max().unwrap_or(0),
             replay_horizon_seconds: self.replay_horizon_seconds(&loaded),
             replay_retention_seconds: loaded.file.retention.replays.millis() / 1000,
@@ -186,7 +189,11 @@ impl Reports {
         &self,
         loaded: &LoadedConfig,
     ) -> Result<Vec<ProviderStatus>, StoreError> {
-        let records = self.provider_health.share().await?;
+        let records = match self.provider_health.share().await {
+            Ok(records) => records,
+            // It may be only the write that failed.
+            Err(_) => self.store.provider_records().await?,
+        };
         let mut configured = Vec::new();
         for Site { config, .. } in &loaded.sites {
             let site = Some(&config.key);

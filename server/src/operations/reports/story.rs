@@ -1,4 +1,4 @@
-//! One session's history in plain words.
+//! One visitor's history in plain words.
 
 use bot_defense_rules::session::{Grant, Session, Stage};
 use bot_defense_rules::time;
@@ -9,10 +9,11 @@ use super::Reports;
 use super::wording::describe;
 use crate::storage::store::{LoggedCheck, LoggedStep, Needle, Search, StoreError, hundredths};
 
-/// What is known of a session.
+/// What is known of a session, or of a check that had none.
 #[derive(Default, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Story {
+    /// Empty for a check that had none.
     session_id: String,
     site: String,
     action: String,
@@ -25,10 +26,11 @@ pub(crate) struct Story {
     device_flagged: bool,
     /// `bot` or `person`, once reported.
     label: Option<String>,
-    /// Whether it made an attempt, without which it cannot be reported.
     attempted: bool,
-    /// How it stands, in a sentence.
-    ending: &'static str,
+    /// It made an attempt or was refused.
+    reportable: bool,
+    /// How it stands, in a sentence or two.
+    ending: String,
     /// Oldest first.
     moments: Vec<Moment>,
 }
@@ -43,7 +45,7 @@ struct Moment {
 
 impl Reports {
     pub(crate) async fn story(&self, id: &str) -> Result<Option<Story>, StoreError> {
-        self.risk.log.flush().await?;
+        self.flush_checks().await;
         let search = Search {
             needle: Some(Needle::Session(id.to_owned())),
             limit: MOST_ROWS,
@@ -52,10 +54,34 @@ impl Reports {
         let session = self.store.session(id).await?;
         let steps = self.store.search::<LoggedStep>(&search).await?.items;
         let checks = self.store.search::<LoggedCheck>(&search).await?.items;
-        let mut story = Story {
+        let story = self.tell(session, &steps, &checks).await?;
+        Ok(story.map(|story| Story {
             session_id: id.to_owned(),
+            ..story
+        }))
+    }
+
+    pub(crate) async fn story_of_check(&self, id: i64) -> Result<Option<Story>, StoreError> {
+        let Some(check) = self.store.logged_check(id).await? else {
+            return Ok(None);
+        };
+        match &check.session_id {
+            Some(session) => self.story(session).await,
+            None => self.tell(None, &[], &[check]).await,
+        }
+    }
+
+    /// The rows come newest first.
+    async fn tell(
+        &self,
+        session: Option<Session>,
+        steps: &[LoggedStep],
+        checks: &[LoggedCheck],
+    ) -> Result<Option<Story>, StoreError> {
+        let mut story = Story {
             ending: ending(steps.first(), checks.first()),
             attempted: !steps.is_empty(),
+            reportable: !steps.is_empty() || checks.iter().any(LoggedCheck::is_refusal),
             ..Story::default()
         };
         // A request's risk is weighed before its evidence, and a token is checked after it.
@@ -65,6 +91,7 @@ impl Reports {
             story.note(&check.site, &check.action, &check.user_id);
             story.network = Some(check.network.clone());
             story.user_agent = check.user_agent.clone().or(story.user_agent);
+            story.label = check.label.clone().or(story.label);
         }
         for step in steps.iter().rev() {
             moments.push((step.at, step_moment(step)));
@@ -96,25 +123,52 @@ impl Story {
     }
 }
 
-fn ending(last_step: Option<&LoggedStep>, last_check: Option<&LoggedCheck>) -> &'static str {
-    let refused = last_check.is_some_and(|check| {
-        let latest = last_step.is_none_or(|step| step.at < check.at);
-        latest && check.enforced && matches!(check.verdict.as_str(), "BLOCK" | "RATE_LIMIT")
-    });
-    let is_confirming = last_step.is_some_and(|step| step.detail == "confirmation");
-    match last_step.map(|step| (step.outcome.as_str(), step.is_first())) {
-        _ if refused => "This visitor was refused for the request's risk or rate.",
-        None => "This visitor has not submitted anything.",
-        Some(("pass", true)) => "This visitor passed on the evidence alone.",
-        Some(("pass", false)) if is_confirming => {
+fn ending(last_step: Option<&LoggedStep>, last_check: Option<&LoggedCheck>) -> String {
+    match (last_step, last_check) {
+        (step, Some(check))
+            if check.is_refusal()
+                && check.enforced
+                && step.is_none_or(|step| step.at <= check.at) =>
+        {
+            format!("This visitor was refused. {}", ground_of(check))
+        }
+        (Some(step), _) => ending_of(step).to_owned(),
+        (None, Some(check)) if check.is_refusal() => {
+            format!("This visitor would have been refused. {}", ground_of(check))
+        }
+        (None, Some(check)) => describe(&check.verdict),
+        (None, None) => "This visitor has not submitted anything.".to_owned(),
+    }
+}
+
+/// The other reasons only add to the request's risk.
+fn ground_of(refusal: &LoggedCheck) -> String {
+    let decisive = [
+        "denied_address",
+        "refused_by_rule",
+        "blocked_address",
+        "rate_limit",
+        "user_rate_limit",
+    ];
+    let has = |code: &&str| refusal.reasons.iter().any(|reason| reason == code);
+    let ground = decisive.into_iter().find(has);
+    ground.map_or_else(|| "The request's risk was too high.".to_owned(), describe)
+}
+
+fn ending_of(step: &LoggedStep) -> &'static str {
+    let is_confirming = step.detail == "confirmation";
+    match (step.outcome.as_str(), step.is_first()) {
+        _ if step.is_noscript() => "This visitor had JavaScript off, and passed by waiting.",
+        ("pass", true) => "This visitor passed on the evidence alone.",
+        ("pass", false) if is_confirming => {
             "This visitor looked automated, and passed by confirming."
         }
-        Some(("pass", false)) => "This visitor passed after a step-up.",
-        Some(("challenge", _)) if is_confirming => {
+        ("pass", false) => "This visitor passed after a step-up.",
+        ("challenge", _) if is_confirming => {
             "This visitor was asked to confirm and has not finished."
         }
-        Some(("challenge", _)) => "This visitor was given a step-up and has not finished it.",
-        Some(_) => "This visitor failed and got no token.",
+        ("challenge", _) => "This visitor was given a step-up and has not finished it.",
+        _ => "This visitor failed and got no token.",
     }
 }
 
@@ -123,12 +177,13 @@ fn step_moment(step: &LoggedStep) -> Moment {
     let mut reasons = Vec::new();
     if !step.is_first() {
         text += "the step-up was answered. ";
-    } else if step.was_scored() || step.test {
+    } else if step.was_scored() || step.test && !step.is_noscript() {
         // Rounding up could show 0.70 for a confidence that missed a threshold of 0.70.
         let confidence = hundredths(step.confidence) as f64 / 100.0;
         let threshold = step.threshold;
         text += &format!("the evidence scored {confidence:.2} and needed {threshold:.2}. ");
-        reasons.extend(step.reasons.iter().map(|code| sentence(code)));
+        let codes = step.reasons.iter().chain(&step.implied_cause);
+        reasons.extend(codes.map(|code| sentence(code)));
         if step.work_factor > 1 {
             let factor = step.work_factor;
             reasons.push(format!(
@@ -154,7 +209,11 @@ fn step_moment(step: &LoggedStep) -> Moment {
 
 fn check_moment(check: &LoggedCheck) -> Moment {
     let (score, verdict) = (check.score, describe(&check.verdict));
-    let mut text = format!("The request's risk was {score} of 100. {verdict}");
+    // A block or a limit can refuse a request before its risk is weighed.
+    let mut text = match score == 0 && check.is_refusal() {
+        true => verdict,
+        false => format!("The request's risk was {score} of 100. {verdict}"),
+    };
     if !check.enforced {
         text += " That was only logged: the site is in monitor-only mode.";
     }

@@ -15,10 +15,10 @@ use crate::storage::store::{Kind, Period, StoreError, Window, hundredths};
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Tuning {
     variants: Vec<VariantFigures>,
-    /// Sessions reported as people.
-    people: Split,
-    /// Sessions reported as bots.
-    bots: Split,
+    /// Visitors reported as people.
+    people: ErrorRates,
+    /// Visitors reported as bots.
+    bots: ErrorRates,
     /// Null unless the configuration names a `shadow_model`.
     shadow: Option<Shadow>,
 }
@@ -32,12 +32,25 @@ struct Split {
     failed_at_once: Share,
 }
 
-/// Each share is of the variant's attempts.
+/// How reported visitors fared. The four shares add up.
+#[derive(Serialize, ToSchema)]
+struct ErrorRates {
+    #[serde(flatten)]
+    attempts: Split,
+    refused: Share,
+}
+
+/// Each share is of the variant's attempts. Its interval counts `effectiveAddresses`, since a
+/// variant follows the address.
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 struct VariantFigures {
     site: String,
     name: String,
+    /// A lower bound, in a period with more than 25,000 steps.
+    addresses: i64,
+    /// Far fewer than `addresses` when a few of them made most of the attempts.
+    effective_addresses: f64,
     passed_at_once: Share,
     challenged: Share,
     passed: Share,
@@ -82,8 +95,8 @@ impl Reports {
         let reported = self.moves(window, 1.0).await?;
         Ok(Tuning {
             variants: self.variants(window).await?,
-            people: reported.comparison("person").actual,
-            bots: reported.comparison("bot").actual,
+            people: reported.error_rates("person"),
+            bots: reported.error_rates("bot"),
             shadow: self.shadow(window).await?,
         })
     }
@@ -111,6 +124,8 @@ impl Reports {
             let enough = confidence.parse().unwrap_or(0) >= hundredths(threshold);
             let (actual, projected) = match (result, enough) {
                 ("held", _) => ("challenge", "challenge"),
+                ("noscript", _) => ("pass", "pass"),
+                ("refused", _) => ("refused", "refused"),
                 (actual, true) => (actual, "pass"),
                 ("pass", false) => ("pass", "challenge"),
                 (actual, false) => (actual, actual),
@@ -129,13 +144,24 @@ impl Reports {
                 outcomes.add(outcome, *count);
             }
         }
-        let figures = |((site, name), seen): ((&str, &str), Outcomes)| VariantFigures {
-            site: site.to_owned(),
-            name: name.to_owned(),
-            passed_at_once: Share::new(seen.passed_at_once, seen.attempts),
-            challenged: Share::new(seen.challenged, seen.attempts),
-            passed: Share::new(seen.passed, seen.attempts),
-            failed: Share::new(seen.failed, seen.attempts),
+        if variants.is_empty() {
+            return Ok(Vec::new());
+        }
+        let senders = self.store.senders(window).await?;
+        let figures = |((site, name), seen): ((&str, &str), Outcomes)| {
+            let key = (site.to_owned(), name.to_owned());
+            let senders = senders.get(&key).copied().unwrap_or_default();
+            let share = |count| Share::of_sample(count, seen.attempts, senders.effective);
+            VariantFigures {
+                site: key.0,
+                name: key.1,
+                addresses: senders.addresses,
+                effective_addresses: senders.effective,
+                passed_at_once: share(seen.passed_at_once),
+                challenged: share(seen.challenged),
+                passed: share(seen.passed),
+                failed: share(seen.failed),
+            }
         };
         Ok(variants.into_iter().map(figures).collect())
     }
@@ -172,25 +198,44 @@ impl Moves {
         }
     }
 
+    /// No threshold or model has a say in a refusal, so refusals are left out.
     fn comparison(&self, group: &str) -> Comparison {
-        let [actual, projected] = [1, 2].map(|side| {
-            let counts = ["pass", "challenge", "fail"].map(|outcome| {
-                let alike =
-                    (self.0.iter()).filter(|(key, _)| key[0] == group && key[side] == outcome);
-                alike.map(|(_, count)| count).sum::<i64>()
-            });
-            let [passed_at_once, challenged, failed_at_once] =
-                counts.map(|count| Share::new(count, counts.iter().sum()));
-            Split {
-                passed_at_once,
-                challenged,
-                failed_at_once,
-            }
-        });
-        Comparison { actual, projected }
+        Comparison {
+            actual: self.split(group, ACTUAL, 0),
+            projected: self.split(group, PROJECTED, 0),
+        }
+    }
+
+    fn error_rates(&self, group: &str) -> ErrorRates {
+        let refused = self.count(group, ACTUAL, "refused");
+        let attempts = self.split(group, ACTUAL, refused);
+        ErrorRates {
+            refused: Share::new(refused, attempts.challenged.of),
+            attempts,
+        }
+    }
+
+    /// Each share is of the group's attempts and of `others`.
+    fn split(&self, group: &str, side: usize, others: i64) -> Split {
+        let counts = ["pass", "challenge", "fail"].map(|outcome| self.count(group, side, outcome));
+        let [passed_at_once, challenged, failed_at_once] =
+            counts.map(|count| Share::new(count, counts.iter().sum::<i64>() + others));
+        Split {
+            passed_at_once,
+            challenged,
+            failed_at_once,
+        }
+    }
+
+    fn count(&self, group: &str, side: usize, outcome: &str) -> i64 {
+        let alike = (self.0.iter()).filter(|(key, _)| key[0] == group && key[side] == outcome);
+        alike.map(|(_, count)| count).sum()
     }
 }
 
 fn words<const N: usize>(name: &str) -> Option<[&str; N]> {
     name.split(' ').collect::<Vec<_>>().try_into().ok()
 }
+
+const ACTUAL: usize = 1;
+const PROJECTED: usize = 2;

@@ -4,7 +4,15 @@ use bot_defense_detector::Reason;
 use bot_defense_rules::agent::SignatureFault;
 
 /// A reason, an error, a method or a verdict. One from a newer release gets no words.
-pub(super) fn describe(code: &str) -> &'static str {
+pub(crate) fn describe(code: &str) -> String {
+    match code.split_once(':') {
+        Some(("rule", name)) => format!("The access rule “{name}” decided."),
+        Some(("agent", name)) => format!("The listed agent “{name}” signed the request."),
+        _ => sentence_of(code).to_owned(),
+    }
+}
+
+fn sentence_of(code: &str) -> &'static str {
     if let Some(reason) = Reason::ALL.iter().find(|reason| reason.code() == code) {
         return reason.describe();
     }
@@ -25,7 +33,6 @@ pub(super) fn describe(code: &str) -> &'static str {
         "denied_address" => "An operator has blocked the network.",
         "refused_by_rule" => "An access rule refuses such requests.",
         "stepped_up_by_rule" => "An access rule asks for a step-up.",
-        _ if code.starts_with("rule:") => "This access rule decided.",
         "invalid_token" => "The token was forged, expired, spent or for another action.",
         "missing_token" => "The route needs a token, and there was none.",
         "webdriver" => "The browser declared that a program drives it.",
@@ -36,6 +43,22 @@ pub(super) fn describe(code: &str) -> &'static str {
         "format_1" => "An older SDK, which cannot tell a driven browser from a person.",
         "format_2" => "The current SDK.",
         "test_mode" => "The site is in test mode.",
+
+        "price_rose" => {
+            "The evidence passed, but pressure on its group or network raised the price after the session opened. The difference is paid in unseen work."
+        }
+        "threshold_raised" => {
+            "The evidence met the usual threshold, but pressure on its group or network had raised it."
+        }
+        "risky_request" => "The request's risk score asked for a step-up.",
+        "group_routed" => "The site's `groups` setting sends this group to a visible step.",
+        "below_threshold" => {
+            "Nothing spoke against the evidence, but it fell short of the threshold."
+        }
+        "slow_engine" => "The browser was too slow for the work, and asked to wait instead.",
+        "provider_required" => {
+            "The evidence passed, but the site's settings or an earlier failure call for a provider."
+        }
 
         "insufficient_work" => "The proof of work was wrong or missing.",
         "evidence_too_long" => "The evidence covered more time than the session had lasted.",
@@ -58,7 +81,6 @@ pub(super) fn describe(code: &str) -> &'static str {
         "CAPTCHA" => "A challenge was asked for.",
         "BLOCK" => "The request was blocked.",
         "RATE_LIMIT" => "The request was rate limited.",
-        _ if code.starts_with("agent:") => "A listed agent signed the request.",
         _ => SignatureFault::describe(code).unwrap_or_default(),
     }
 }

@@ -1,10 +1,26 @@
-//! Reads the logs of attempts and checks.
+//! The rows of the logs of attempts and checks.
+
+use std::collections::{BTreeSet, HashMap};
 
 use bot_defense_rules::time;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Row, Store, StoreError, Value, values};
+
+/// Why a first step did not pass, where its row shows that and its reasons do not. It is SQL so that
+/// the tallies and the searches cannot disagree.
+macro_rules! implied_cause {
+    () => {
+        r#"CASE WHEN step <> 'verify' OR outcome = 'pass' OR work_factor = 0 THEN NULL
+            WHEN detail = 'wait' THEN 'slow_engine'
+            WHEN confidence < threshold THEN CASE WHEN REPLACE(REPLACE(reasons, '[', ','),
+                ',"natural_', '') NOT LIKE '%,"%' THEN 'below_threshold' END
+            WHEN detail IN ('captcha', 'liveness') AND reasons NOT LIKE '%"risky_request"%'
+                THEN 'provider_required' END"#
+    };
+}
+pub(super) use implied_cause;
 
 /// One step of an attempt. A later step repeats the scoring of the first.
 #[derive(Serialize, ToSchema)]
@@ -41,6 +57,17 @@ pub(crate) struct LoggedStep {
     pub(crate) shadow_confidence: Option<f64>,
     /// 1 for an SDK that sends no signals of a driven browser, and otherwise 2.
     pub(crate) evidence_format: i64,
+    /// With `figure`: the kind of the attempt's first step-up, if it had one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    step_up: Option<String>,
+    /// With `figure`: how the attempt ended, which is `pass`, `fail` or `unfinished`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    result: Option<String>,
+    /// With `figure`: the method or the error of that end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    result_detail: Option<String>,
+    #[serde(skip)]
+    pub(crate) implied_cause: Option<String>,
 }
 
 /// A check, or a suspicious verification request.
@@ -63,6 +90,9 @@ pub(crate) struct LoggedCheck {
     pub(crate) reasons: Vec<String>,
     pub(crate) network: String,
     pub(crate) user_agent: Option<String>,
+    /// `bot` or `person`, on a refusal that was reported.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) label: Option<String>,
 }
 
 /// A row of one of the two logs.
@@ -73,42 +103,20 @@ pub(crate) trait Logged: Sized + Send {
     const RESULT: &str;
     /// All that a search for text looks through.
     const TEXT: &str;
+    /// The same, with what [`Self::complete`] adds.
+    const WHOLE_TEXT: &str = Self::TEXT;
 
     fn read(row: &Row) -> sqlx::Result<Self>;
     fn id(&self) -> i64;
+    fn reasons(&self) -> &[String];
+
+    /// Adds what other rows tell, to rows that each stand for a whole attempt or check.
+    fn complete(_: &Store, _: &mut [Self]) -> impl Future<Output = Result<(), StoreError>> + Send {
+        async { Ok(()) }
+    }
 }
 
-#[derive(Clone, Default)]
-pub(crate) struct Search {
-    pub(crate) site: Option<String>,
-    pub(crate) result: Option<String>,
-    pub(crate) needle: Option<Needle>,
-    /// Only rows with a lower id.
-    pub(crate) before: Option<i64>,
-    pub(crate) limit: u32,
-}
-
-#[derive(Clone)]
-pub(crate) enum Needle {
-    Session(String),
-    User(String),
-    /// Of a session or a user.
-    Id(String),
-    Network(String),
-    Text(String),
-}
-
-/// Rows, newest first.
-#[derive(Serialize, ToSchema)]
-pub(crate) struct Page<T> {
-    #[schema(inline)]
-    pub(crate) items: Vec<T>,
-    /// The `before` of the next page, or null at the end. A page can be short, or empty, and still
-    /// have one: a search looks through a bounded number of rows at a time.
-    pub(crate) next: Option<i64>,
-}
-
-/// A row of the view `bot_defense_daily_stats`. Its counts are of steps.
+/// A row of the view `bot_defense_daily_stats`. Its counts are of attempts.
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Day {
@@ -122,31 +130,13 @@ pub(crate) struct Day {
 }
 
 impl Store {
-    pub(crate) async fn search<T: Logged>(&self, search: &Search) -> Result<Page<T>, StoreError> {
-        let (first, last) = self.id_range(T::TABLE).await?;
-        let before = search.before.unwrap_or(i64::MAX).clamp(0, last + 1);
-        let mut terms: Vec<(String, Vec<Value>)> = vec![("id < ?".into(), values![before])];
-        terms.extend((search.site.iter()).map(|site| ("site = ?".into(), values![site])));
-        let result = |result| (format!("{} = ?", T::RESULT), values![result]);
-        terms.extend(search.result.iter().map(result));
-        terms.extend(search.needle.iter().map(Needle::term::<T>));
-        let (floor, order) = match search.needle {
-            // Sorting by an expression keeps the planner on the index of the id that is sought.
-            Some(Needle::Session(_) | Needle::User(_) | Needle::Id(_)) => (first, "id + 0"),
-            _ => (first.max(before - MOST_SCANNED), "id"),
-        };
-        terms.push(("id >= ?".into(), values![floor]));
-        let (conditions, values): (Vec<_>, Vec<_>) = terms.into_iter().unzip();
-        let (columns, table, conditions) = (T::COLUMNS, T::TABLE, conditions.join(" AND "));
+    pub(crate) async fn logged_check(&self, id: i64) -> Result<Option<LoggedCheck>, StoreError> {
         let sql = format!(
-            "SELECT {columns} FROM {table} WHERE {conditions} ORDER BY {order} DESC LIMIT ?"
+            "SELECT {} FROM bot_detection_events WHERE id = ?",
+            LoggedCheck::COLUMNS
         );
-        let values = [values.concat(), values![search.limit]].concat();
-        let rows = self.db.read(&sql, values).await?;
-        let items: Vec<T> = rows.iter().map(T::read).collect::<sqlx::Result<_>>()?;
-        let full = items.last().filter(|_| items.len() as u32 == search.limit);
-        let next = Some(full.map_or(floor, T::id)).filter(|&next| next > first);
-        Ok(Page { items, next })
+        let rows = self.db.read(&sql, values![id]).await?;
+        Ok(rows.first().map(LoggedCheck::read).transpose()?)
     }
 
     /// Newest first.
@@ -179,32 +169,35 @@ impl Store {
             None => Ok((0, 0)),
         }
     }
-}
 
-impl Needle {
-    fn term<T: Logged>(&self) -> (String, Vec<Value>) {
-        match self {
-            Self::Session(id) => ("session_id = ?".into(), values![id]),
-            Self::User(id) => ("user_id = ?".into(), values![id]),
-            Self::Id(id) => (
-                "(session_id = ? OR user_id = ?)".into(),
-                values![&id.to_ascii_lowercase(), id],
-            ),
-            Self::Network(network) => ("network = ?".into(), values![network]),
-            Self::Text(text) => {
-                let escape = |text: String, mark| text.replace(mark, &format!("!{mark}"));
-                let literal = ['!', '%', '_'].into_iter().fold(text.clone(), escape);
-                let sql = format!("LOWER({}) LIKE LOWER(?) ESCAPE '!'", T::TEXT);
-                (sql, values![&format!("%{literal}%")])
-            }
+    /// Runs `sql` with `keys` in the place of its `{keys}`, which follows its other `values`.
+    pub(super) async fn read_among(
+        &self,
+        sql: &str,
+        values: &[Value],
+        keys: &[Value],
+    ) -> Result<Vec<Row>, StoreError> {
+        let sql = sql.replace("{keys}", &["?"; AT_A_TIME].join(","));
+        let mut rows = Vec::new();
+        for some in keys.chunks(AT_A_TIME) {
+            // Padding keeps it one prepared statement.
+            let padded = some.iter().cycle().take(AT_A_TIME);
+            let values = values.iter().chain(padded).cloned().collect();
+            rows.extend(self.db.read(&sql, values).await?);
         }
+        Ok(rows)
     }
 }
 
 impl LoggedStep {
-    /// Whether it is the first step of its attempt, which sends the evidence.
+    /// Whether it is the first step of its attempt, as [`FIRST_STEP`] asks in SQL.
     pub(crate) fn is_first(&self) -> bool {
-        self.step == "verify"
+        self.step == "verify" || self.is_noscript()
+    }
+
+    /// Such an attempt has one step, and no evidence.
+    pub(crate) fn is_noscript(&self) -> bool {
+        self.step == "noscript"
     }
 
     pub(crate) fn was_scored(&self) -> bool {
@@ -212,14 +205,39 @@ impl LoggedStep {
     }
 }
 
+impl LoggedCheck {
+    /// Whether or not it was enforced, as [`REFUSAL`] asks in SQL.
+    pub(crate) fn is_refusal(&self) -> bool {
+        matches!(self.verdict.as_str(), "BLOCK" | "RATE_LIMIT")
+    }
+}
+
+macro_rules! text_of_step {
+    () => {
+        "action || ' ' || detail || ' ' || reasons || ' ' || network || ' ' || \
+         COALESCE(user_id, '') || ' ' || COALESCE(device, '')"
+    };
+}
+
 impl Logged for LoggedStep {
     const TABLE: &str = "bot_defense_attempts";
-    const COLUMNS: &str = "id, created_at, session_id, site, action, user_id, variant, attempt, \
-        step, outcome, detail, confidence, threshold, reasons, risk_score, work_factor, network, \
-        device, test, label, shadow_model, shadow_confidence, evidence_format";
+    const COLUMNS: &str = concat!(
+        "id, created_at, session_id, site, action, user_id, variant, attempt, step, outcome, \
+         detail, confidence, threshold, reasons, risk_score, work_factor, network, device, test, \
+         label, shadow_model, shadow_confidence, evidence_format, ",
+        implied_cause!(),
+        " AS implied_cause"
+    );
     const RESULT: &str = "outcome";
-    const TEXT: &str = "action || ' ' || detail || ' ' || reasons || ' ' || network || ' ' || \
-        COALESCE(user_id, '') || ' ' || COALESCE(device, '')";
+    const TEXT: &str = text_of_step!();
+    const WHOLE_TEXT: &str = concat!(
+        text_of_step!(),
+        " || ' ' || COALESCE(",
+        implied_cause!(),
+        ", '') || ' ' || COALESCE(CASE WHEN outcome = 'challenge' THEN (SELECT detail \
+         FROM bot_defense_attempts AS later WHERE session_id = bot_defense_attempts.session_id \
+         AND attempt = bot_defense_attempts.attempt AND outcome <> 'challenge' LIMIT 1) END, '')"
+    );
 
     fn read(row: &Row) -> sqlx::Result<Self> {
         Ok(Self {
@@ -246,18 +264,60 @@ impl Logged for LoggedStep {
             shadow_model: row.get("shadow_model")?,
             evidence_format: row.get("evidence_format")?,
             shadow_confidence: row.get("shadow_confidence")?,
+            step_up: None,
+            result: None,
+            result_detail: None,
+            implied_cause: row.get("implied_cause")?,
         })
     }
 
     fn id(&self) -> i64 {
         self.id
     }
+
+    fn reasons(&self) -> &[String] {
+        &self.reasons
+    }
+
+    async fn complete(store: &Store, rows: &mut [Self]) -> Result<(), StoreError> {
+        let stepped_up = rows
+            .iter()
+            .filter(|row| !row.is_first() || row.outcome == "challenge");
+        let sessions: BTreeSet<_> = stepped_up.map(|row| &row.session_id).collect();
+        let sessions: Vec<_> = sessions.into_iter().map(Value::from).collect();
+        let sql = format!(
+            "SELECT {} FROM {} WHERE session_id IN ({{keys}})",
+            Self::COLUMNS,
+            Self::TABLE
+        );
+        let mut steps = HashMap::<_, Vec<Self>>::new();
+        for row in store.read_among(&sql, &[], &sessions).await? {
+            let step = Self::read(&row)?;
+            let attempt = (step.session_id.clone(), step.attempt);
+            steps.entry(attempt).or_default().push(step);
+        }
+        for row in rows {
+            let steps = steps.get(&(row.session_id.clone(), row.attempt));
+            let all = || steps.into_iter().flatten().chain([&*row]);
+            let first = all().find(|step| step.is_first()).unwrap_or(row);
+            let end = all().find(|step| step.outcome != "challenge");
+            let cause = first.implied_cause.clone();
+            (row.label, row.step_up, row.result, row.result_detail) = (
+                first.label.clone(),
+                (first.outcome == "challenge").then(|| first.detail.clone()),
+                Some(end.map_or("unfinished", |end| &end.outcome).to_owned()),
+                end.map(|end| end.detail.clone()),
+            );
+            row.reasons.extend(cause);
+        }
+        Ok(())
+    }
 }
 
 impl Logged for LoggedCheck {
     const TABLE: &str = "bot_detection_events";
     const COLUMNS: &str = "id, created_at, session_id, site, action, user_id, verdict, enforced, \
-        score, CAST(failed_checks AS TEXT) AS reasons, network, user_agent";
+        score, CAST(failed_checks AS TEXT) AS reasons, network, user_agent, label";
     const RESULT: &str = "verdict";
     const TEXT: &str = "action || ' ' || CAST(failed_checks AS TEXT) || ' ' || network || ' ' || \
         COALESCE(user_id, '') || ' ' || COALESCE(user_agent, '')";
@@ -276,13 +336,19 @@ impl Logged for LoggedCheck {
             reasons: row.json("reasons")?,
             network: row.get("network")?,
             user_agent: row.get("user_agent")?,
+            label: row.get("label")?,
         })
     }
 
     fn id(&self) -> i64 {
         self.id
     }
+
+    fn reasons(&self) -> &[String] {
+        &self.reasons
+    }
 }
 
-/// An index for every filter would slow every attempt, so a search without one scans a limited range of ids.
-const MOST_SCANNED: i64 = 25_000;
+pub(super) const FIRST_STEP: &str = "step IN ('verify', 'noscript')";
+pub(super) const REFUSAL: &str = "verdict IN ('BLOCK', 'RATE_LIMIT')";
+const AT_A_TIME: usize = 64;

@@ -17,11 +17,13 @@ impl Store {
         let acts = format!(
             "UPDATE bot_defense_admin_acts SET subject = '' WHERE EXISTS \
              (SELECT 1 FROM bot_defense_attempts WHERE session_id = subject AND {THEIRS}) \
-             OR subject IN (SELECT device FROM bot_defense_device_users WHERE {THEIRS})"
+             OR subject IN (SELECT device FROM bot_defense_device_users WHERE {THEIRS}) \
+             OR subject IN (SELECT COALESCE(session_id, 'check ' || id) FROM bot_detection_events \
+             WHERE {THEIRS} AND label IS NOT NULL)"
         );
         erased += self
             .db
-            .write(&acts, values![user, site, user, site])
+            .write(&acts, values![user, site, user, site, user, site])
             .await?;
         // An account under attack has too many rows for one transaction.
         for table in LOGS {

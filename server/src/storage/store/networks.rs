@@ -27,21 +27,15 @@ impl Store {
         }
         let candidates: Vec<_> = candidates.iter().map(Value::from).collect();
         let mut found = BTreeMap::new();
-        for some in candidates.chunks(AT_A_TIME) {
-            // Padding keeps it one prepared statement.
-            let padded = some.iter().cycle().take(AT_A_TIME).cloned();
-            let mut terms = values![window.span, window.from, window.site];
-            terms.extend(padded);
-            let sql = NETWORK_SUMS.replace("{networks}", &["?"; AT_A_TIME].join(","));
-            for row in self.db.read(&sql, terms).await? {
-                let traffic = Traffic {
-                    attempts: row.get("attempts")?,
-                    checks: row.get("checks")?,
-                    failed: row.get("failed")?,
-                    refused: row.get("refused")?,
-                };
-                found.insert(row.get("network")?, traffic);
-            }
+        let terms = values![window.span, window.from, window.site];
+        for row in self.read_among(NETWORK_SUMS, &terms, &candidates).await? {
+            let traffic = Traffic {
+                attempts: row.get("attempts")?,
+                checks: row.get("checks")?,
+                failed: row.get("failed")?,
+                refused: row.get("refused")?,
+            };
+            found.insert(row.get("network")?, traffic);
         }
         let mut found: Vec<_> = found.into_iter().collect();
         found.sort_by_key(|(_, traffic)| Reverse(traffic.requests()));
@@ -106,9 +100,8 @@ impl Store {
 const NOISIEST: usize = 10;
 /// In one batch, for all sites.
 const MOST_COUNTED: usize = 64;
-const AT_A_TIME: usize = 64;
 const NETWORK_SUMS: &str = "SELECT network, CAST(SUM(attempts) AS BIGINT) AS attempts, \
     CAST(SUM(requests - attempts) AS BIGINT) AS checks, CAST(SUM(failed) AS BIGINT) AS failed, \
     CAST(SUM(refused) AS BIGINT) AS refused FROM bot_defense_network_tallies \
-    WHERE span = ? AND bucket >= ? AND site = COALESCE(?, site) AND network IN ({networks}) \
+    WHERE span = ? AND bucket >= ? AND site = COALESCE(?, site) AND network IN ({keys}) \
     GROUP BY network";

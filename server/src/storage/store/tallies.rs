@@ -5,6 +5,7 @@ use std::ops::AddAssign;
 use std::time::{Duration, Instant};
 
 use compact_str::CompactString;
+use tokio::sync::MutexGuard;
 
 use super::tally::Tallies;
 use super::{Kind, Logged, Period, Row, Rows, Store, StoreError, Value, Window, values};
@@ -17,6 +18,17 @@ impl Store {
         let in_time = || started.elapsed() < patience;
         let steps = self.follow(Tallies::add_step, now, &in_time).await?;
         Ok(steps + self.follow(Tallies::add_check, now, &in_time).await?)
+    }
+
+    /// Keeps this replica's tallies as they are until the guard is dropped.
+    pub(crate) async fn hold_tallies(&self) -> MutexGuard<'_, ()> {
+        self.tallying.lock().await
+    }
+
+    /// The id of the last row of a log that the tallies include.
+    pub(crate) async fn last_counted<T: Logged>(&self) -> Result<Option<i64>, StoreError> {
+        let cursor = self.db.read(POSITION, values![&cursor_of::<T>()]).await?;
+        Ok(cursor.first().map(|row| row.get("position")).transpose()?)
     }
 
     /// By name, the largest first.
@@ -79,11 +91,10 @@ impl Store {
     ) -> Result<i64, StoreError> {
         let (columns, table) = (T::COLUMNS, T::TABLE);
         let (_, last) = self.id_range(table).await?;
-        let name = &format!("tally:{table}");
+        let name = &cursor_of::<T>();
         loop {
-            let _lock = self.tallying.lock().await;
-            let cursor = self.db.read(POSITION, values![name]).await?;
-            let position = cursor.first().map_or(Ok(last), |row| row.get("position"))?;
+            let _held = self.hold_tallies().await;
+            let position = self.last_counted::<T>().await?.unwrap_or(last);
             if position >= last || !in_time() {
                 return Ok((last - position).max(0));
             }
@@ -162,6 +173,10 @@ fn in_every_span<Name: Ord, Amount: AddAssign + Copy + Default>(
         }
     }
     sums.into_iter()
+}
+
+fn cursor_of<T: Logged>() -> String {
+    format!("tally:{}", T::TABLE)
 }
 
 fn selection(window: Window<'_>, kind: Kind) -> Vec<Value> {

@@ -24,7 +24,7 @@ pub(crate) enum Kind {
     Confidence,
     /// The site, the variant and an outcome.
     Variant,
-    /// A label, and then as `Confidence`.
+    /// A label, and then as `Confidence`. The result can also be `refused` or `noscript`.
     Report,
     /// The shadow model, a label or `all`, and the outcomes by the live model and by that one.
     Shadow,
@@ -115,7 +115,8 @@ impl Tallies {
             count(Kind::Format, &format!("format_{}", step.evidence_format));
             count(Kind::Confidence, &scoring(step));
             let against = |reason: &&String| !reason.starts_with("natural_");
-            let reasons = step.reasons.iter().filter(|_| step.outcome != "pass");
+            let reasons = step.reasons.iter().chain(&step.implied_cause);
+            let reasons = reasons.filter(|_| step.outcome != "pass");
             (reasons.filter(against)).for_each(|reason| count(Kind::Reason, reason));
         }
         if let Some(name) = shadowing(step, "all") {
@@ -132,7 +133,7 @@ impl Tallies {
 
     pub(crate) fn add_check(&mut self, check: &LoggedCheck) {
         let mut count = |kind, name: &str| self.add(check.at, &check.site, kind, name, 1);
-        let refusal = matches!(check.verdict.as_str(), "BLOCK" | "RATE_LIMIT");
+        let refusal = check.is_refusal();
         count(Kind::Verdict, &check.verdict);
         if refusal {
             let name = if check.enforced { "refused" } else { "spared" };
@@ -147,16 +148,27 @@ impl Tallies {
         };
     }
 
+    /// Counts a report once: as a `refusal` if there is one, or else by the attempt's first `step`.
     /// A `change` of -1 takes an earlier report back.
-    pub(crate) fn add_report(&mut self, step: &LoggedStep, label: &str, change: i64) {
-        let names = [
-            (Kind::Report, Some(format!("{label} {}", scoring(step)))),
-            (Kind::Shadow, shadowing(step, label)),
-        ];
-        for (kind, name) in names {
-            if let Some(name) = name.filter(|_| !step.test) {
-                self.add(step.at, &step.site, kind, &name, change);
-            }
+    pub(crate) fn add_report(
+        &mut self,
+        (step, refusal): (Option<&LoggedStep>, Option<&LoggedCheck>),
+        label: &str,
+        change: i64,
+    ) {
+        if let Some(check) = refusal {
+            let name = format!("{label} 0 refused");
+            self.add(check.at, &check.site, Kind::Report, &name, change);
+        }
+        let Some(step) = step.filter(|step| !step.test) else {
+            return;
+        };
+        if refusal.is_none() {
+            let name = format!("{label} {}", scoring(step));
+            self.add(step.at, &step.site, Kind::Report, &name, change);
+        }
+        if let Some(name) = shadowing(step, label) {
+            self.add(step.at, &step.site, Kind::Shadow, &name, change);
         }
     }
 
@@ -178,6 +190,9 @@ pub(crate) fn hundredths(confidence: f64) -> usize {
 
 /// `held` marks a step-up despite passing evidence, which another threshold would not change.
 fn scoring(step: &LoggedStep) -> String {
+    if step.is_noscript() {
+        return "0 noscript".to_owned();
+    }
     let held = step.outcome == "challenge" && step.confidence >= step.threshold;
     let result = if held { "held" } else { &step.outcome };
     format!("{} {result}", hundredths(step.confidence))

@@ -12,6 +12,7 @@ on_both_stores! {
     the_totals_equal_what_was_sent,
     a_flood_from_many_networks_hides_no_noisy_one,
     replicas_that_read_together_count_each_row_once,
+    a_variants_interval_counts_addresses,
     nothing_that_names_a_network_or_session_outlives_the_retention,
 }
 
@@ -231,6 +232,33 @@ async fn variants_stand_side_by_side() {
     assert!((low - passed as f64 / (passed as f64 + 3.8415)).abs() < 1e-4);
 }
 
+async fn a_variants_interval_counts_addresses(backend: Backend) {
+    let server = Server::on(backend, watched()).await;
+    // Of each variant's 600 attempts, half pass. They come from 3 addresses, or from 600.
+    let fill = format!(
+        "WITH RECURSIVE n (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 1199) \
+         INSERT INTO bot_defense_attempts (created_at, session_id, site, action, variant, attempt, \
+         step, outcome, detail, confidence, threshold, reasons, risk_score, work_factor, network, \
+         address_hash, test) SELECT {}, 'id' || i, 'shop', '', CASE WHEN i < 600 THEN 'few' \
+         ELSE 'many' END, 1, 'verify', CASE WHEN i % 2 = 0 THEN 'pass' ELSE 'fail' END, '', 0.5, 0.7, \
+         '[]', 0, 1, '', 'hash' || CASE WHEN i < 600 THEN i % 3 ELSE i END, 0 FROM n",
+        server.now_ms()
+    );
+    server.storage.texts(&fill).await;
+    let variants = &read(&server, "tuning").await["variants"];
+    assert_eq!(column(variants, "addresses"), json!([3, 600]));
+    for (share, low) in [
+        (&variants[0]["passed"], 0.1253),
+        (&variants[1]["passed"], 0.4601),
+    ] {
+        assert_eq!([&share["count"], &share["of"]], [300, 600]);
+        assert!(
+            (share["low"].as_f64().unwrap() - low).abs() < 1e-4,
+            "{share}"
+        );
+    }
+}
+
 #[tokio::test]
 async fn test_mode_and_monitor_only_are_counted_apart() {
     let server = Server::start(watched().shop("test_mode = 'pass'")).await;
@@ -254,6 +282,9 @@ async fn a_bad_query_names_its_fault() {
         ("what-if?threshold=NaN", 400, "threshold"),
         ("attempts?limit=501", 400, "limit"),
         ("attempts?outcome=won", 400, "outcome"),
+        ("attempts?figure=refused", 400, "passedAtOnce"),
+        ("checks/count?q=192.0.2.0/33", 400, "from 0 to 32"),
+        ("checks/nonsense", 404, "no such check"),
         (&long, 400, "256 characters"),
         ("sessions/nonsense", 404, "session"),
     ] {
