@@ -20,6 +20,15 @@ export const code = (text: string) => h('code', {}, text);
 export const badge = (tone: Tone, text: string) =>
   h('span', { class: 'badge', 'data-tone': tone }, text);
 
+export const warning = (...children: Child[]) =>
+  h('p', { class: 'banner', 'data-tone': 'warn' }, ...children);
+
+export const unwritten = ({ writesFail }: { writesFail: boolean }) =>
+  writesFail &&
+  warning(
+    'The database is not taking writes, so the latest traffic is missing here. Its disk may be full.',
+  );
+
 /** A visitor's own text, which must not turn what is around it right to left. */
 export const theirs = (text: string | null) => text && h('bdi', { class: 'theirs' }, text);
 
@@ -70,26 +79,32 @@ export function checkedForm(send: () => Promise<void>, ...children: Child[]): HT
 export function table<Row>(name: string, columns: Column<Row>[], rows: Row[], empty: string) {
   if (rows.length === 0) return hint(empty);
   const headings = columns.map(([text, , kind]) => h('th', { scope: 'col', class: kind }, text));
-  const cells = (row: Row) => columns.map(([, cell, kind]) => h('td', { class: kind }, cell(row)));
+  // On a phone a row wraps, and each cell shows its heading.
+  const cells = (row: Row) =>
+    columns.map(([text, cell, kind]) => h('td', { class: kind, 'data-label': text }, cell(row)));
   const body = h('tbody', {}, ...rows.map((row) => h('tr', {}, ...cells(row))));
   const whole = h('table', {}, h('thead', {}, h('tr', {}, ...headings)), body);
-  return h('div', { class: 'scroll', role: 'group', 'aria-label': name, tabindex: 0 }, whole);
+  return h(
+    'div',
+    { class: 'scroll wrapping', role: 'group', 'aria-label': name, tabindex: 0 },
+    whole,
+  );
 }
 
-/** The commonest few, each with a bar. `link` gives where its name leads, if anywhere. */
-export function ranking(counts: Count[], empty: string, link?: (name: string) => string) {
+/** Each with a bar, and a name that leads to its rows. A rare one may be the one that hits people. */
+export function ranking(counts: Count[], empty: string, link: (name: string) => string) {
   const most = counts[0]?.count;
   if (!most) return hint(empty);
   const item = ({ name, count: times, description }: Count) =>
     h(
       'li',
       {},
-      link ? h('a', { href: link(name) }, name) : h('span', {}, name),
+      h('a', { href: link(name) }, name),
       h('b', {}, count(times)),
       track(0, times / most),
       h('small', {}, description),
     );
-  return h('ol', { class: 'ranking' }, ...counts.slice(0, 6).map(item));
+  return h('ol', { class: 'ranking' }, ...counts.map(item));
 }
 
 /** A proportion with its interval, in words and as a bar from 0 to 100%. */

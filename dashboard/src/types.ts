@@ -4,6 +4,7 @@ export interface Status {
   model: string;
   retentionSeconds: number;
   redisDown: boolean;
+  writesFail: boolean;
   eventBacklog: number;
   replayHorizonSeconds: number;
   replayRetentionSeconds: number;
@@ -65,8 +66,11 @@ export interface Outcomes {
 }
 
 export interface Stats {
+  from: string;
+  before: Record<'attempts' | 'checks', number | null>;
   bucketMs: number;
   uncounted: number;
+  writesFail: boolean;
   totals: Outcomes;
   series: (Outcomes & { at: string })[];
   confidence: number[];
@@ -94,6 +98,7 @@ export interface NoisyNetwork {
 }
 
 export interface Logged {
+  id: number;
   at: string;
   sessionId: string | null;
   site: string;
@@ -101,15 +106,17 @@ export interface Logged {
   userId: string | null;
   reasons: string[];
   network: string;
+  label?: string | null;
 }
 
-export interface Step extends Logged {
-  outcome: 'pass' | 'challenge' | 'fail';
-  detail: string;
+export interface Attempt extends Logged {
+  step: string;
+  stepUp?: string;
+  result: 'pass' | 'fail' | 'unfinished';
+  resultDetail?: string;
   evidenceFormat: number;
   confidence: number;
   test: boolean;
-  label: string | null;
 }
 
 export interface Check extends Logged {
@@ -122,9 +129,18 @@ export interface Check extends Logged {
 export interface Page<T> {
   items: T[];
   next: number | null;
+  descriptions: Record<string, string>;
+}
+
+export interface Counted {
+  count: number;
+  next: number | null;
+  from: number | null;
+  before: number;
 }
 
 export interface Story {
+  sessionId: string;
   site: string;
   action: string;
   userId: string | null;
@@ -135,6 +151,7 @@ export interface Story {
   deviceFlagged: boolean;
   label: string | null;
   attempted: boolean;
+  reportable: boolean;
   ending: string;
   moments: { at: string; text: string; reasons: string[] }[];
 }
@@ -151,11 +168,14 @@ export type WhatIf = Record<'all' | 'people' | 'bots', { actual: Split; projecte
 export type Variant = Record<'passedAtOnce' | 'challenged' | 'passed' | 'failed', Share> & {
   site: string;
   name: string;
+  addresses: number;
+  effectiveAddresses: number;
 };
+export type ErrorRates = Split & { refused: Share };
 
 export interface Tuning {
   variants: Variant[];
-  people: Split;
-  bots: Split;
+  people: ErrorRates;
+  bots: ErrorRates;
   shadow: (WhatIf & { model: string }) | null;
 }

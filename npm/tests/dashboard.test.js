@@ -20,6 +20,9 @@ const { site, browser } = await setUp({
     strict: { ...CONFIRMING, device_fingerprints: true },
     forum: { ...LIGHT, variants: [{ name: 'only' }] },
     quiet: LIGHT,
+    counted: LIGHT,
+    busy: LIGHT,
+    sought: LIGHT,
   },
 });
 const { server } = site;
@@ -53,6 +56,14 @@ async function check(siteKey, ip, fields = {}) {
   });
   return (await response.json()).action;
 }
+
+async function exported(page) {
+  const [file] = await Promise.all([page.waitForEvent('download'), follow(page, 'Export as CSV')]);
+  return readFileSync(await file.path(), 'utf8');
+}
+
+const exportedRows = async (page) => (await exported(page)).trim().split('\r\n').length - 1;
+const total = (page, text) => page.getByText(text, { exact: true }).waitFor();
 
 async function submitForm(t, siteKey) {
   const form = site.addForm(siteKey);
@@ -170,6 +181,99 @@ test('a block takes effect, is recorded, and can be lifted', async (t) => {
   await page.getByText('Not done: network: expected an address').waitFor();
 });
 
+test("a figure's link opens just its rows, though more have come since", async (t) => {
+  const earn = () => earnToken(server, { siteKey: 'counted', origin: site.url });
+  for (let sent = 0; sent < 2; sent++) await earn();
+  for (let sent = 0; sent < 6; sent++) await check('counted', '198.51.100.9');
+  const { page } = await dashboard(t, 'overview?site=counted');
+  await figuresReach(page, { Attempts: 2, Refused: 1 });
+  await page.getByLabel('Live').uncheck();
+  const tile = (name) => page.getByRole('group', { name, exact: true }).getByRole('link');
+  for (const [link, list, count] of [
+    [tile('Refused'), 'Checks', 1],
+    [page.getByRole('link', { name: 'rate_limit' }), 'Checks', 1],
+    [page.getByTitle('checks from 198.51.100.0/24'), 'Checks', 6],
+    [page.getByRole('link', { name: 'no_evidence' }), 'Attempts', 2],
+    [page.getByRole('link', { name: 'work', exact: true }), 'Attempts', 2],
+    [tile('Stepped up'), 'Attempts', 2],
+  ]) {
+    await link.click();
+    await page.getByText(new RegExp(`^${count} \\w+ in the last hour, since`)).waitFor();
+    assert.equal(await rows(page, list).count(), count);
+    await page.goBack();
+  }
+
+  await figuresReach(page, { Attempts: 2 });
+  await earn();
+  await tile('Attempts').click();
+  await total(page, '2 attempts');
+  assert.equal(await exportedRows(page), 2);
+  await page.getByLabel('Live').check();
+  await press(page, 'Show 1 newer');
+  await total(page, '3 attempts');
+});
+
+test('a search follows its controls, and a refusal is explained and reported', async (t) => {
+  const { page } = await dashboard(t, 'checks?site=sought');
+  await page.getByLabel('Live').uncheck();
+  await page.getByRole('searchbox').fill('198.51.0.0/16');
+  await press(page, 'Search');
+  await page.getByText('Nothing matches.').waitFor();
+  for (let sent = 0; sent < 6; sent++) await check('sought', '198.51.100.1');
+  await check('sought', '198.52.0.1');
+  await press(page, 'Search');
+  await total(page, '6 checks');
+  await page.getByLabel('Outcome').selectOption('Rate limited');
+  assert.equal(await exportedRows(page), 1);
+
+  const refused = rows(page, 'Checks').filter({ hasText: 'A rate limit was reached.' });
+  await refused.getByRole('link').first().click();
+  await heading(page, 'This visitor was refused. A rate limit was reached.');
+  await press(page, 'Report as a person');
+  await page.getByText('Reported as a person.').waitFor();
+  await follow(page, 'tuning');
+  await page.getByRole('columnheader', { name: 'Refused' }).waitFor();
+  assert.match(await rows(page, 'Error rates').locator('td').last().textContent(), /^100%/);
+
+  await page.goto(`${server.url}/admin#checks?q=198.51.0.0/33`);
+  await page.getByRole('alert').getByText('must be from 0 to 32').waitFor();
+});
+
+test('a list stays put while it is in use, and Back returns to its place', async (t) => {
+  let hosts = 0;
+  const arrive = () => check('busy', `10.0.${hosts++}.1`);
+  while (hosts < 60) await arrive();
+  const { page } = await dashboard(t, 'checks?site=busy');
+  await total(page, '60 checks');
+  const network = (number) => page.getByRole('link', { name: `10.0.${number}.0/24` });
+  const focused = () => page.locator(':focus').evaluate((link) => link.closest('tr').textContent);
+
+  await network(57).hover();
+  const place = await network(57).boundingBox();
+  await arrive();
+  await page.getByRole('button', { name: 'Show 1 newer' }).waitFor();
+  await network(57).focus();
+  await page.mouse.move(0, 0);
+  await arrive();
+  await page.getByRole('button', { name: 'Show 2 newer' }).waitFor();
+  assert.deepEqual(await network(57).boundingBox(), place);
+  assert.match(await focused(), /10\.0\.57\.0/);
+  await network(57).blur();
+  await total(page, '62 checks');
+
+  await page.getByRole('button', { name: 'Show older' }).dblclick();
+  await network(0).waitFor();
+  const row = rows(page, 'Checks').filter({ has: network(3) });
+  await row.scrollIntoViewIfNeeded();
+  const offset = await page.evaluate(() => scrollY);
+  await row.getByRole('link').first().click();
+  await heading(page, 'The request was allowed.');
+  await page.goBack();
+  await page.waitForFunction((offset) => offset > 0 && scrollY === offset, offset);
+  assert.equal(await rows(page, 'Checks').count(), 62);
+  assert.match(await focused(), /10\.0\.3\.0/);
+});
+
 test('hostile text stays text in the page, the export and the log', async (t) => {
   await check('forum', '203.0.113.5', { userId: HOSTILE, headers: { 'user-agent': HOSTILE } });
   const response = await earnToken(server, { siteKey: 'forum', action: '-2-3', origin: site.url });
@@ -177,23 +281,16 @@ test('hostile text stays text in the page, the export and the log', async (t) =>
   await fetch(`${server.url}/bot-defense/siteverify`, { method: 'POST', body });
 
   const { page, events } = await dashboard(t, 'checks');
-  const exported = async () => {
-    const [file] = await Promise.all([
-      page.waitForEvent('download'),
-      follow(page, 'Export as CSV'),
-    ]);
-    return readFileSync(await file.path(), 'utf8');
-  };
   const cell = `"'${HOSTILE.replaceAll('"', '""')}"`;
   await page.getByRole('searchbox').fill(HOSTILE);
   await press(page, 'Search');
   await until('one match', async () => (await rows(page, 'Checks').count()) === 1);
   assert.equal(await rows(page, 'Checks').getByText(HOSTILE, { exact: true }).count(), 2);
-  assert.equal((await exported()).split(cell).length - 1, 2);
+  assert.equal((await exported(page)).split(cell).length - 1, 2);
 
   await page.goto(`${server.url}/admin#attempts?q=onerror`);
   await rows(page, 'Attempts').first().waitFor();
-  assert.ok((await exported()).includes(`"'-2-3",${cell}`));
+  assert.ok((await exported(page)).includes(`"'-2-3",${cell}`));
   await rows(page, 'Attempts').getByRole('link').first().click();
   await heading(page, 'This visitor passed after a step-up.');
   await page.getByText(HOSTILE, { exact: true }).waitFor();
@@ -214,6 +311,7 @@ test("the demo's link opens a dashboard that its sample traffic fills", async (t
   // The first samples may all be of another variant, so this needs the page to refresh.
   await follow(page, 'tuning');
   await rows(page, 'Variants').getByText('control').waitFor();
+  await page.getByText('Do not choose by these figures yet.').waitFor();
   await page.getByLabel('Live').uncheck();
   const passing = rows(page, 'What if').first().locator('td').nth(1);
   await passing.waitFor();
@@ -236,6 +334,10 @@ for (const colorScheme of ['light', 'dark']) {
       await content.first().waitFor();
       assert.deepEqual((await page.evaluate(() => window.axe.run())).violations, []);
       assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), viewport.width);
+      const isCut = (table) => table.scrollWidth > table.clientWidth && table.ariaLabel;
+      for (const table of await page.locator('.scroll').all()) {
+        assert.equal(await table.evaluate(isCut), false);
+      }
     };
     const views = { overview: 'Networks', checks: 'Checks', rules: 'Acts', tuning: 'Variants' };
     for (const [view, table] of Object.entries({ ...views, attempts: 'Attempts' })) {

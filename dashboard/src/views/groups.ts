@@ -2,7 +2,7 @@
 
 import { type Child, h } from '../dom.js';
 import { count } from '../format.js';
-import { badge, type Column, code, hint, table } from '../parts.js';
+import { badge, type Column, hint, table } from '../parts.js';
 import type { Group, Site } from '../types.js';
 
 type Row = Group & { site: string };
@@ -17,17 +17,17 @@ export function groupsOf(sites: Site[]): Child[] {
     ['Pays', (row) => (row.sentTo ? row.sentTo : `${row.work}× work`), 'number'],
     ['Usually', (row) => `${row.ordinaryWork}× work`, 'number'],
   ];
-  if (sites.length > 1) columns.unshift(['Site', (row) => row.site]);
-  // Those who look automated get the visible step already.
-  const worst = rows.find(({ name, sentTo }) => !sentTo && !name.startsWith('automated/'));
+  if (sites.length > 1) columns.splice(1, 0, ['Site', (row) => row.site]);
+  // No advice to route a group: the people in it would get the visible step with its bots.
+  const isUnderPressure = rows.some(
+    ({ name, load, sentTo }) => load > 1 && !sentTo && !name.startsWith('automated/'),
+  );
   return [
     table('Groups', columns, rows.slice(0, MOST_ROWS), 'No visits in the last five minutes.'),
-    worst &&
-      worst.load > 1 &&
+    isUnderPressure &&
       hint(
-        'To send a group to the visible step, add ',
-        code(`groups."${worst.name}" = "confirmation"`),
-        ' to its site’s settings.',
+        'A group past its normal pays more work, which its visitors do not see. That needs nothing ',
+        'from you. A rush of people looks the same as one of bots.',
       ),
   ];
 }

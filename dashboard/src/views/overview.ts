@@ -4,11 +4,23 @@ import { read } from '../api.js';
 import { confidenceChart, outcomesChart } from '../charts.js';
 import { type Child, fill, h } from '../dom.js';
 import { count, percent, time } from '../format.js';
-import { badge, type Column, card, code, csvLink, hint, ranking, table } from '../parts.js';
+import {
+  badge,
+  type Column,
+  card,
+  code,
+  csvLink,
+  hint,
+  ranking,
+  table,
+  unwritten,
+  warning,
+} from '../parts.js';
 import type { Incident, NoisyNetwork, Site, Stats, Status } from '../types.js';
 import { type Context, sitesInScope, thresholdsOf, type View } from '../view.js';
 import { campaignsOf } from './campaigns.js';
 import { groupsOf } from './groups.js';
+import { openAsCounted } from './log.js';
 
 export function overview(context: Context): View {
   const { scope, left, link } = context;
@@ -19,7 +31,7 @@ export function overview(context: Context): View {
   const [methods, formats, reasons, checks] = [h('div'), h('div'), h('div'), h('div')];
   const [groups, networks, health] = [h('div'), h('div'), h('div')];
   const campaigns = h('div');
-  const daily = csvLink('Daily totals as CSV', 'daily', { site: scope.site });
+  const daily = csvLink('Totals by UTC day, as CSV', 'daily', { site: scope.site });
   const traffic = h(
     'div',
     { class: 'stack', hidden: true },
@@ -43,6 +55,15 @@ export function overview(context: Context): View {
     ),
   );
   const bottom = [card('Noisiest networks', networks), card('Health', health)];
+  const lower = h('div', { class: 'columns wide-first' }, ...bottom);
+  const isAimedAt = aimedAt([methods, formats, reasons, checks, networks]);
+  const countedFrom = new Map<HTMLElement, Stats>();
+  for (const region of [notes, tiles, methods, formats, reasons, checks, networks]) {
+    region.addEventListener('click', ({ target }) => {
+      const [anchor, stats] = [(target as Element).closest('a'), countedFrom.get(region)];
+      if (anchor && stats) openAsCounted(anchor.hash, stats);
+    });
+  }
   return {
     title: 'Overview',
     follows: ['site', 'period'],
@@ -52,7 +73,7 @@ export function overview(context: Context): View {
       card('Groups in the last five minutes', groups),
       card('Campaigns', campaigns),
       traffic,
-      h('div', { class: 'columns wide-first' }, ...bottom),
+      lower,
       hint(daily),
     ],
     async refresh(status) {
@@ -62,28 +83,48 @@ export function overview(context: Context): View {
       thresholds = thresholdsOf(sites);
       traffic.hidden = stats.totals.attempts === 0 && stats.verdicts.length === 0;
       const open = status.incidents.filter(({ ended }) => !ended).map(banner);
-      fill(notes, ...open, ...caveats(stats), traffic.hidden && firstSteps(sites));
-      fill(tiles, threatTile(sites), ...totalTiles(stats));
-      fill(groups, ...groupsOf(sites));
-      fill(campaigns, ...campaignsOf(sites));
+      const show = (region: HTMLElement, ...children: Child[]) => {
+        countedFrom.set(region, stats);
+        fill(region, ...children);
+      };
+      show(notes, ...open, ...caveats(stats, context), traffic.hidden && firstSteps(sites));
+      show(tiles, threatTile(sites), ...totalTiles(stats, context));
       outcomes.show(stats);
       spread.show(stats);
-      const tokens = (q: string) => link('attempts', { q, outcome: 'pass' });
-      fill(methods, ranking(stats.methods, 'No token was given.', tokens));
-      fill(formats, ranking(stats.formats, 'No evidence was sent.'));
-      fill(
-        reasons,
-        ranking(stats.reasons, 'Every attempt did.', (q) => link('attempts', { q })),
+      if (isAimedAt()) return;
+      fill(groups, ...groupsOf(sites));
+      fill(campaigns, ...campaignsOf(sites));
+      const rowsOf = (list: string, kind: string) => (name: string) =>
+        link(list, { outcome: `${kind}:${name}` });
+      const [ofAttempts, ofChecks] = [rowsOf('attempts', 'reason'), rowsOf('checks', 'reason')];
+      show(methods, ranking(stats.methods, 'No token was given.', rowsOf('attempts', 'method')));
+      show(formats, ranking(stats.formats, 'No evidence was sent.', rowsOf('attempts', 'format')));
+      show(reasons, ranking(stats.reasons, 'Every attempt did.', ofAttempts));
+      show(checks, ranking(stats.checkReasons, 'None was.', ofChecks));
+      show(
+        networks,
+        table('Networks', networkColumns(stats, context), stats.networks, 'None yet.'),
+        stats.networks.length >= 10 && hint('In a flood from many networks, these counts run low.'),
       );
-      fill(
-        checks,
-        ranking(stats.checkReasons, 'None was.', (q) => link('checks', { q })),
-      );
-      fill(networks, table('Networks', networkColumns(context), stats.networks, 'None yet.'));
       fill(health, ...healthOf(status, sites));
     },
   };
 }
+
+/** Tells whether the pointer has lately moved in one of `regions`, whose links must then stay put. */
+function aimedAt(regions: HTMLElement[]): () => boolean {
+  let movedAt = Number.NEGATIVE_INFINITY;
+  for (const region of regions) {
+    region.addEventListener('pointermove', () => {
+      movedAt = performance.now();
+    });
+  }
+  return () =>
+    performance.now() - movedAt < AIM_MS && regions.some((region) => region.matches(':hover'));
+}
+
+/** A pointer that rests longer than this is not about to click. */
+const AIM_MS = 30_000;
 
 const LEVELS = {
   calm: ['good', 'Calm'],
@@ -93,7 +134,7 @@ const LEVELS = {
 
 const PROVIDER_TONES = { unused: 'plain', up: 'good', failing: 'warn', down: 'bad' } as const;
 
-function tile(name: string, value: string, note: string, tone?: string): HTMLElement {
+function tile(name: string, value: Child, note: Child, tone?: string): HTMLElement {
   const parts = [h('span', {}, name), h('b', {}, value), h('small', {}, note)];
   return h(
     'div',
@@ -110,20 +151,33 @@ function threatTile(sites: Site[]): Child {
   return tile('Threat now', name, `${worst.threat.load.toFixed(1)}× normal load${where}`, tone);
 }
 
-function totalTiles({ totals, methods }: Stats): HTMLElement[] {
-  const { attempts, passed, challenged, failed, passedAtOnce, refused, spared } = totals;
+/** `title` says what it counts, to a reader who meets the link alone. */
+function numberLink(amount: number, href: string, title: string): HTMLElement {
+  return h('a', { href, title }, count(amount));
+}
+
+/** The list of any outcome includes those in test mode, which no figure does. */
+function anyAttempt({ totals }: Stats): string {
+  return totals.test > 0 ? 'attempts' : '';
+}
+
+function totalTiles(stats: Stats, { link }: Context): HTMLElement[] {
+  const { attempts, passed, challenged, failed, passedAtOnce, refused, spared } = stats.totals;
   const unfinished = Math.max(0, attempts - passed - failed);
   const share = (part: number) =>
     attempts ? `${percent(part, attempts)} of attempts` : 'none yet';
-  const confirmed = methods.find(({ name }) => name === 'confirmation')?.count;
+  const confirmed = stats.methods.find(({ name }) => name === 'confirmation')?.count;
   const byConfirming = confirmed ? `, ${count(confirmed)} by confirming` : '';
   const monitored = spared ? `${count(spared)} more only logged` : 'blocked or rate limited';
+  const linked = (name: string, amount: number, href: string, note: string) =>
+    tile(name, numberLink(amount, href, name), note);
+  const rows = (outcome: string) => link('attempts', { outcome });
   return [
-    tile('Attempts', count(attempts), `${count(passedAtOnce)} passed at once`),
-    tile('Passed', count(passed), share(passed) + byConfirming),
-    tile('Stepped up', count(challenged), `${count(unfinished)} not finished`),
-    tile('Failed', count(failed), share(failed)),
-    tile('Refused', count(refused), monitored),
+    linked('Attempts', attempts, rows(anyAttempt(stats)), `${count(passedAtOnce)} passed at once`),
+    linked('Passed', passed, rows('pass'), share(passed) + byConfirming),
+    linked('Stepped up', challenged, rows('challenge'), `${count(unfinished)} not finished`),
+    linked('Failed', failed, rows('fail'), share(failed)),
+    linked('Refused', refused, link('checks', { outcome: 'refused' }), monitored),
   ];
 }
 
@@ -132,11 +186,14 @@ function banner({ site, summary, startedAt }: Incident): HTMLElement {
   return h('p', { class: 'banner', 'data-tone': 'bad' }, site && h('b', {}, `${site}: `), text);
 }
 
-function caveats({ uncounted, totals }: Stats): Child[] {
+function caveats(stats: Stats, { link }: Context): Child[] {
+  const { uncounted, totals } = stats;
+  const tests = h('a', { href: link('attempts', { outcome: 'test' }) }, 'Attempts in test mode');
   return [
-    uncounted > 0 && `${count(uncounted)} logged rows are still being counted.`,
-    totals.test > 0 && `Steps in test mode are left out of these figures: ${count(totals.test)}.`,
-  ].map((text) => text && h('p', { class: 'banner', 'data-tone': 'warn' }, text));
+    unwritten(stats),
+    uncounted > 0 && warning(`Logged rows that are not counted yet: ${count(uncounted)}.`),
+    totals.test > 0 && warning(tests, ` are left out of these figures: ${count(totals.test)}.`),
+  ];
 }
 
 function firstSteps(sites: Site[]): HTMLElement {
@@ -153,22 +210,30 @@ function firstSteps(sites: Site[]): HTMLElement {
   );
 }
 
-function networkColumns({ link }: Context): Column<NoisyNetwork>[] {
-  const name = ({ network, attempts, shared }: NoisyNetwork) =>
-    h(
+function networkColumns(stats: Stats, { link }: Context): Column<NoisyNetwork>[] {
+  const name = ({ network, attempts, shared }: NoisyNetwork) => {
+    const href = attempts ? link('attempts', { q: network }) : link('checks', { q: network });
+    return h(
       'span',
       {},
-      h('a', { href: link(attempts ? 'attempts' : 'checks', { q: network }) }, network),
+      h('a', { href, 'aria-label': network }, network),
       shared && badge('warn', 'Tor, VPN or relay'),
     );
+  };
+  type Figure = 'attempts' | 'failed' | 'checks' | 'refused';
+  const cell = (figure: Figure, list: string, outcome: string) => (row: NoisyNetwork) => {
+    const href = link(list, { q: row.network, outcome });
+    const label = `${figure} from ${row.network}`;
+    return row[figure] ? numberLink(row[figure], href, label) : '0';
+  };
   const block = ({ network }: NoisyNetwork) =>
     h('a', { href: link('rules', { network }), 'aria-label': `Block ${network}` }, 'Block');
   return [
     ['Network', name],
-    ['Attempts', (row) => count(row.attempts), 'number'],
-    ['Failed', (row) => count(row.failed), 'number'],
-    ['Checks', (row) => count(row.checks), 'number'],
-    ['Refused', (row) => count(row.refused), 'number'],
+    ['Attempts', cell('attempts', 'attempts', anyAttempt(stats)), 'number'],
+    ['Failed', cell('failed', 'attempts', 'fail'), 'number'],
+    ['Checks', cell('checks', 'checks', ''), 'number'],
+    ['Refused', cell('refused', 'checks', 'refused'), 'number'],
     ['Rule', block, 'number'],
   ];
 }

@@ -8,19 +8,21 @@ import type { Story } from '../types.js';
 import type { Context, View } from '../view.js';
 
 export function session(context: Context): View {
-  const id = context.params.get('id') || 'none';
-  const path = `sessions/${encodeURIComponent(id)}`;
+  // A request that was refused before it had a session is known by its row in the log of checks.
+  const check = context.params.get('check');
+  const id = encodeURIComponent(check || context.params.get('id') || 'none');
+  const [title, path] = check ? ['Check', `checks/${id}`] : ['Session', `sessions/${id}`];
   const region = h('div', { class: 'columns wide-first' });
   return {
-    title: 'Session',
+    title,
     follows: [],
     content: [region],
     async refresh() {
       const story = await read<Story>(path).catch((error) => {
         if (!(error instanceof ApiError && error.status === 404)) throw error;
       });
-      if (!story) return fill(region, card('Not found', hint('Nothing is kept on this session.')));
-      const about = card('About it', facts(id, story, context), ...actions(path, story, context));
+      if (!story) return fill(region, card('Not found', hint('Nothing is kept on this visitor.')));
+      const about = card('About it', facts(story, context), ...actions(path, story, context));
       fill(region, card(story.ending, timeline(story)), about);
     },
   };
@@ -34,15 +36,16 @@ function timeline({ moments }: Story): HTMLElement {
   return h('ol', { class: 'timeline' }, ...items);
 }
 
-function facts(id: string, story: Story, { link }: Context): HTMLElement {
-  const { network, device, label } = story;
+function facts(story: Story, { link }: Context): HTMLElement {
+  const { sessionId, network, device, label } = story;
+  const list = story.attempted ? 'attempts' : 'checks';
   const known: [string, Child][] = [
-    ['Id', code(id)],
+    ['Id', sessionId && code(sessionId)],
     ['Site', story.site],
     ['Action', theirs(story.action)],
     ['User', theirs(story.userId)],
     ['Variant', story.variant],
-    ['Network', network && h('a', { href: link('attempts', { q: network }) }, network)],
+    ['Network', network && h('a', { href: link(list, { q: network, kept: 'all' }) }, network)],
     ['User agent', theirs(story.userAgent)],
     [
       'Device',
@@ -55,17 +58,20 @@ function facts(id: string, story: Story, { link }: Context): HTMLElement {
 }
 
 function actions(path: string, story: Story, { act, link }: Context): Child[] {
-  const { network, device, deviceFlagged, attempted } = story;
+  const { network, device, deviceFlagged, reportable } = story;
+  const stored = () => read<Story>(path);
+  const send = (label: string) =>
+    change('POST', `${path}/report`, { label }, async () => (await stored()).label === label);
   const report = (label: string) =>
-    button(`Report as a ${label}`, () =>
-      act(() => change('POST', `${path}/report`, { label }), `Reported as a ${label}.`),
-    );
-  const flag = () => change('PUT', `devices/${device}`, { flagged: !deviceFlagged });
+    button(`Report as a ${label}`, () => act(() => send(label), `Reported as a ${label}.`));
+  const flagged = !deviceFlagged;
+  const isFlagDone = async () => (await stored()).deviceFlagged === flagged;
+  const flag = () => change('PUT', `devices/${device}`, { flagged }, isFlagDone);
   const flagging = deviceFlagged
     ? button('Clear the flag', () => act(flag, 'The flag is cleared.'))
     : button('Flag the device', () => act(flag, 'The device is flagged.'));
   const rule =
     network && h('a', { href: link('rules', { network }) }, 'Block or allow the network');
-  const reports = attempted ? [report('person'), report('bot')] : [];
+  const reports = reportable ? [report('person'), report('bot')] : [];
   return [h('div', { class: 'buttons' }, ...reports, device && flagging, rule)];
 }

@@ -4,8 +4,8 @@ import { read } from '../api.js';
 import { confidenceChart } from '../charts.js';
 import { type Child, fill, h } from '../dom.js';
 import { count, percent } from '../format.js';
-import { type Column, card, code, hint, interval, table } from '../parts.js';
-import type { Split, Stats, Tuning, Variant, WhatIf } from '../types.js';
+import { type Column, card, code, hint, interval, table, unwritten } from '../parts.js';
+import type { ErrorRates, Stats, Tuning, Variant, WhatIf } from '../types.js';
 import { type Context, sitesInScope, thresholdsOf, type View } from '../view.js';
 
 const COURSES = [
@@ -23,6 +23,7 @@ const GROUPS = [
 const VARIANTS: Column<Variant>[] = [
   ['Variant', ({ name, site }) => h('span', {}, name, h('small', {}, site))],
   ['Attempts', (row) => count(row.passed.of), 'number'],
+  ['Addresses', (row) => count(row.addresses), 'number'],
   ['Passed at once', (row) => interval(row.passedAtOnce)],
   ['Stepped up', (row) => interval(row.challenged)],
   ['Got a token', (row) => interval(row.passed)],
@@ -33,10 +34,12 @@ export function tuning(context: Context): View {
   const { scope, left } = context;
   const whatIf = thresholdTrial(context);
   const [errors, variants, shadow] = [h('div'), h('div'), h('div')];
+  const notes = h('div', { class: 'stack' });
   return {
     title: 'Tuning',
     follows: ['site', 'period'],
     content: [
+      notes,
       whatIf.element,
       card('Error rates, from reports', errors),
       card('A/B variants', variants),
@@ -50,14 +53,31 @@ export function tuning(context: Context): View {
       ]);
       if (left.aborted) return;
       const learns = sites.some((site) => site.keepSummaries);
+      fill(notes, unwritten(status));
       fill(errors, ...errorRates(figures));
       const none = 'None ran in this period. Add [[sites.variants]] to the policy to compare some.';
-      const reading = hint('Bars are 95% intervals. Where two do not overlap, trust the gap.');
       const rows = figures.variants;
-      fill(variants, table('Variants', VARIANTS, rows, none), rows.length > 0 && reading);
+      fill(variants, table('Variants', VARIANTS, rows, none), rows.length > 0 && adviceOn(rows));
       fill(shadow, ...shadowing(figures.shadow, learns));
     },
   };
+}
+
+function adviceOn(variants: Variant[]): HTMLElement {
+  const bars = 'An address always gets the same variant, so the 95% intervals count addresses. ';
+  const thin = variants.filter(restsOnFew);
+  if (thin.length === 0) return hint(bars, 'Where two overlap, the gap may be chance.');
+  const names = new Intl.ListFormat('en').format(new Set(thin.map(({ name }) => name)));
+  return hint(
+    bars,
+    h('b', {}, 'Do not choose by these figures yet. '),
+    `A few addresses weigh heavily in ${names}, so a gap may only show where they fell.`,
+  );
+}
+
+/** It has few addresses, or some that made far more attempts than the rest. */
+function restsOnFew({ addresses, effectiveAddresses }: Variant): boolean {
+  return effectiveAddresses < Math.max(30, Math.min(addresses / 2, 1000));
 }
 
 function thresholdTrial({ scope, left, act }: Context) {
@@ -122,7 +142,7 @@ function comparison(name: string, figures: WhatIf): HTMLElement {
 }
 
 function errorRates({ people, bots }: Tuning): Child[] {
-  type Row = [string, Split];
+  type Row = [string, ErrorRates];
   const rows = Object.entries({ People: people, Bots: bots });
   const reported = rows.filter(([, split]) => split.challenged.of > 0);
   const columns: Column<Row>[] = [
@@ -130,10 +150,13 @@ function errorRates({ people, bots }: Tuning): Child[] {
     ['Reports', ([, split]) => count(split.challenged.of), 'number'],
     ...COURSES.map(([text, course]): Column<Row> => [text, ([, split]) => interval(split[course])]),
   ];
+  if (people.refused.count + bots.refused.count > 0) {
+    columns.push(['Refused', ([, rates]) => interval(rates.refused)]);
+  }
   const none =
-    'No session of this period has been reported. Report one from its page, or from your backend.';
+    'No visitor of this period has been reported. Report one from their page, or from your backend.';
   const bias =
-    'People who failed and bots that passed are the errors. The rates hold for reported sessions alone.';
+    'People who failed or were refused, and bots that passed, are the errors. The rates hold for reported visitors alone.';
   return [table('Error rates', columns, reported, none), reported.length > 0 && hint(bias)];
 }
 
