@@ -51,6 +51,9 @@ pub struct Progress {
     /// The page's own data, which goes into the token.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cdata: Option<String>,
+    /// The page says that it has a reCAPTCHA v2 widget.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub recaptcha_v2: bool,
     /// When the page began to record, if that was in an earlier session that this one follows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub began_at: Option<i64>,

@@ -33,13 +33,13 @@ export interface Session {
 
 /** What a session is bound to, of the options that a page may change at the submit. */
 export function purposeOf(host: Host): string {
-  const { action, cdata } = host.options();
-  return `${action} ${cdata}`;
+  const { action, cdata, recaptchaV2 } = host.options();
+  return `${action} ${cdata} ${recaptchaV2}`;
 }
 
 /** Makes a key and opens a session with it, which takes over the age of the one that it `follows`. */
 export async function openSession(host: Host, solver: Solver, follows?: string): Promise<Session> {
-  const { server = '', siteKey, action, cdata, strategy } = host.options();
+  const { server = '', siteKey, action, cdata, strategy, recaptchaV2 } = host.options();
   const purpose = purposeOf(host);
   const url = `${server.replace(/\/+$/, '')}/bot-defense/sessions`;
   const key = Key.generate();
@@ -54,6 +54,7 @@ export async function openSession(host: Host, solver: Solver, follows?: string):
       cdata,
       strategy,
       follows,
+      recaptchaV2,
       algorithms: solver.algorithms,
     };
     let reply = await post(host, url, fields, host.signal);

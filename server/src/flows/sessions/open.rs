@@ -20,6 +20,8 @@ pub(crate) struct OpeningOptions {
     pub(crate) work: String,
     cdata: Option<String>,
     follows: Option<Uuid>,
+    #[serde(rename = "recaptchaV2")]
+    recaptcha_v2: Option<bool>,
 }
 
 impl Sessions {
@@ -62,6 +64,7 @@ impl Sessions {
         let id = random::uuid().to_string();
         let mut session = opening.into_session(request, id, random::secret(), hostname, trusted);
         opening::bind_cdata(&mut session, options.cdata)?;
+        session.progress.recaptcha_v2 = options.recaptcha_v2 == Some(true);
         if let Some(id) = options.follows
             && let Some(earlier) = self.store.session(&id.to_string()).await?
         {

@@ -25,8 +25,10 @@ pub(in crate::http) fn open() -> Operation {
         "items": { "type": "string" },
         "description": "The proofs of work that the client can do besides `sha256-v1`: `hashwx-v1`",
     });
-    let properties =
-        json!({ "algorithms": algorithms, "work": work, "cdata": cdata, "follows": follows });
+    let v2 = json!({ "type": "boolean", "description": "The page has a reCAPTCHA v2 widget" });
+    let properties = json!({
+        "algorithms": algorithms, "work": work, "cdata": cdata, "follows": follows, "recaptchaV2": v2,
+    });
     let options = json!({ "type": "object", "properties": properties });
     let body = json!({ "allOf": [operation.schema::<OpenSession>(), options] });
     operation
