@@ -16,6 +16,7 @@ pub mod agent;
 pub mod attempt;
 pub mod baseline;
 pub mod check;
+pub mod code;
 pub mod confirmation;
 pub mod counter;
 pub mod event;

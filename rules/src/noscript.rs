@@ -6,6 +6,7 @@
 
 use bot_defense_protocol::wire::{Method, Strategy};
 
+use crate::code::Ticket;
 use crate::counter::{Op, Reading};
 use crate::event::EventKind;
 use crate::names;
@@ -18,8 +19,15 @@ use crate::token::{self, Issuer};
 
 /// What a visitor gets for asking whether the wait is over.
 pub enum Outcome {
-    Waiting { left_ms: i64 },
-    Passed { token: String, event: EventKind },
+    Waiting {
+        left_ms: i64,
+    },
+    /// `left_ms` is the token's. A repeated request has no `event`, and changes nothing.
+    Passed {
+        token: String,
+        left_ms: i64,
+        event: Option<EventKind>,
+    },
 }
 
 /// Whether the site offers this way in, and `action` is well formed.
@@ -65,19 +73,19 @@ pub fn refuse_if_used_up(budget: Reading) -> Result<(), Refusal> {
     }
 }
 
-/// A session that only waits. `id` and `nonce` are random.
-pub fn begin(request: &RiskContext<'_>, id: String, nonce: String, hostname: String) -> Session {
+/// A session that only waits.
+pub fn begin(request: &RiskContext<'_>, ticket: &Ticket, hostname: String) -> Session {
     let site = request.site;
     let until = request.now + site.confirmation.duration.millis();
     Session {
-        id,
+        id: ticket.session_id.to_string(),
         site: site.key.clone(),
         action: request.action.to_owned(),
         hostname,
         user_id: request.user.map(str::to_owned),
         strategy: Strategy::Auto,
         variant: None,
-        nonce,
+        nonce: ticket.nonce.clone(),
         // A key of small order is refused, so no signed step can use this session.
         public_key: [0; 32],
         decoded_key: None,
@@ -100,7 +108,7 @@ pub fn begin(request: &RiskContext<'_>, id: String, nonce: String, hostname: Str
     }
 }
 
-/// With a token, `session` becomes its next version.
+/// With an event, `session` becomes its next version.
 pub fn finish(
     session: &mut Session,
     nonce: &str,
@@ -111,9 +119,9 @@ pub fn finish(
     if session.site != site.key {
         return Err(Refusal::SessionNotFound);
     }
-    Ok(match Proof::of_noscript_wait(session, nonce, now)? {
-        Err(left_ms) => Outcome::Waiting { left_ms },
-        Ok(proof) => {
+    let (token, event) = match Proof::of_noscript_wait(session, nonce, now) {
+        Ok(Err(left_ms)) => return Ok(Outcome::Waiting { left_ms }),
+        Ok(Ok(proof)) => {
             session.version += 1;
             let token = token::issue(proof, Method::Noscript, session, site, issuer, now);
             let event = EventKind::VerificationPassed {
@@ -121,8 +129,22 @@ pub fn finish(
                 method: Method::Noscript,
                 test: site.test_mode.is_some(),
             };
-            Outcome::Passed { token, event }
+            (token, Some(event))
         }
+        // This refusal comes only with the right nonce, and in time.
+        Err(Refusal::SessionUsed) => match &session.progress.stage {
+            Stage::Verified(grant) if grant.method == Method::Noscript && grant.spent.is_none() => {
+                (token::repeat(session, grant, issuer), None)
+            }
+            _ => return Err(Refusal::SessionUsed),
+        },
+        Err(refusal) => return Err(refusal),
+    };
+    let left_ms = session.expires_at - now;
+    Ok(Outcome::Passed {
+        token,
+        left_ms,
+        event,
     })
 }
 

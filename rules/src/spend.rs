@@ -4,6 +4,7 @@ use std::time::SystemTime;
 
 use bot_defense_protocol::wire::Method;
 
+use crate::code::Code;
 use crate::session::{Grant, Session, Spent, Stage};
 use crate::site::{SiteRules, TestMode};
 use crate::time;
@@ -60,6 +61,8 @@ pub struct Verification {
     pub verified_at: SystemTime,
     /// The site is in test mode, so the token proves nothing.
     pub test: bool,
+    /// The page says that it has a reCAPTCHA v2 widget. A bot can say so too.
+    pub recaptcha_v2: bool,
 }
 
 /// The score for a backend that was written for a hosted CAPTCHA, which usually refuses under 0.5.
@@ -84,7 +87,10 @@ pub fn redeem(
     let other_user =
         matches!((&session.user_id, &spend.user_id), (Some(own), Some(named)) if own != named);
     let stale_test = grant.test && site.test_mode != Some(TestMode::Pass);
-    if grant.token_digest != digest(&spend.token) || session.site != site.key || stale_test {
+    let is_own_code = |code: Code| code.session_id().to_string() == session.id;
+    let is_own = grant.token_digest == digest(&spend.token)
+        || grant.method == Method::Noscript && Code::parse(&spend.token).is_some_and(is_own_code);
+    if !is_own || session.site != site.key || stale_test {
         return Err(Unspendable::Invalid);
     }
     let repeats = |spent: &Spent| spent.key.is_some() && spent.key == key;
@@ -123,6 +129,7 @@ pub fn redeem(
         device: session.progress.device.clone(),
         verified_at: time::system_time(grant.at),
         test: grant.test,
+        recaptcha_v2: session.progress.recaptcha_v2,
     };
     let spent = Some(Spent { at: now, key });
     session.progress.stage = Stage::Verified(Grant { spent, ..grant });

@@ -30,13 +30,30 @@ pub(crate) fn issue(
 ) -> String {
     let test = site.test_mode.is_some();
     session.expires_at = now + site.token_ttl.millis();
+    let token = sign(session, method, test, issuer, now);
+    session.progress.stage = Stage::Verified(Grant {
+        method,
+        token_digest: digest(&token),
+        at: now,
+        test,
+        spent: None,
+    });
+    token
+}
+
+/// The token that `grant` records. It is the very same while the same key signs.
+pub(crate) fn repeat(session: &Session, grant: &Grant, issuer: Issuer<'_>) -> String {
+    sign(session, grant.method, grant.test, issuer, grant.at)
+}
+
+fn sign(session: &Session, method: Method, test: bool, issuer: Issuer<'_>, at: i64) -> String {
     let header = format!(r#"{{"alg":"EdDSA","kid":"{}","typ":"JWT"}}"#, issuer.key_id);
     let payload = Payload {
         iss: issuer.name,
         aud: &session.site,
         sub: session.user_id.as_deref(),
         jti: &session.id,
-        iat: now.div_euclid(1000),
+        iat: at.div_euclid(1000),
         exp: session.expires_at.div_euclid(1000),
         action: &session.action,
         hostname: &session.hostname,
@@ -51,15 +68,7 @@ pub(crate) fn issue(
         .map(base64url::encode)
         .join(".");
     let signature = issuer.key.sign(signed.as_bytes()).to_bytes();
-    let token = format!("{signed}.{}", base64url::encode(&signature));
-    session.progress.stage = Stage::Verified(Grant {
-        method,
-        token_digest: digest(&token),
-        at: now,
-        test,
-        spent: None,
-    });
-    token
+    format!("{signed}.{}", base64url::encode(&signature))
 }
 
 /// A session keeps this in place of its token. Comparing it proves that the token is the very one

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use bot_defense_rules::code::Code;
 use bot_defense_rules::names;
 use bot_defense_rules::site::SiteRules;
 use bot_defense_rules::spend::{SpendRequest, Unspendable, Verification, redeem};
@@ -141,9 +142,12 @@ impl Tokens {
         {
             return Err(SpendError::InvalidUserId);
         }
-        let claims = UnverifiedClaims::of(&spend.request.token).ok_or(SpendError::Invalid)?;
-        let id = claims.jti.to_string();
-        let recent = self.cache.take(claims.jti);
+        let token = &spend.request.token;
+        let claims = UnverifiedClaims::of(token);
+        let of_code = || Some(Code::parse(token)?.session_id());
+        let id = claims.as_ref().map(|claims| claims.jti).or_else(of_code);
+        let id = id.ok_or(SpendError::Invalid)?;
+        let (recent, id) = (self.cache.take(id), id.to_string());
         let session = match (host, recent.filter(|session| session.version > 0)) {
             (Some(db), _) => store::session_in(db, &id).await.map_err(StoreError::from)?,
             (None, None) => self.store.session(&id).await?,
@@ -152,7 +156,9 @@ impl Tokens {
         let now = self.clock.now();
         let redeemed = match session {
             Some(session) => redeem(session, site, &spend.request, now)?,
-            None if claims.exp < now / 1000 => return Err(SpendError::Expired),
+            None if claims.is_some_and(|claims| claims.exp < now / 1000) => {
+                return Err(SpendError::Expired);
+            }
             None => return Err(SpendError::Invalid),
         };
         let method = redeemed.verification.method.as_str();

@@ -1,16 +1,21 @@
 //! Gives a token to a browser with JavaScript off: fetches what `rules::noscript` needs.
 
+use std::sync::Arc;
+
 use bot_defense_protocol::wire::Method;
+use bot_defense_rules::code::Ticket;
+use bot_defense_rules::counter::Op;
 use bot_defense_rules::event::EventKind;
 use bot_defense_rules::noscript::{self, Outcome};
 use bot_defense_rules::refusal::Refusal;
 use bot_defense_rules::request::RiskContext;
+use bot_defense_rules::session::Stage;
 use bot_defense_rules::token::Issuer;
+use tracing::Instrument;
 use uuid::Uuid;
 
 use super::caller::Caller;
 use super::{SessionError, Sessions};
-use crate::base::random;
 use crate::flows::loaded_config::{LoadedConfig, Site};
 use crate::storage::keys::Signer;
 use crate::storage::store::{AttemptRecord, Change, Counted, TrainingSample};
@@ -21,58 +26,98 @@ pub(crate) struct Link {
     pub(crate) action: String,
 }
 
-/// What a visitor holds during the wait, in place of a cookie.
-pub(crate) struct Ticket {
-    pub(crate) id: Uuid,
-    pub(crate) nonce: String,
-}
-
 impl Sessions {
     /// Changes nothing, so that a crawler which follows the link uses up no budget.
     pub(crate) fn check_noscript(&self, caller: &Caller, link: &Link) -> Result<(), Refusal> {
         site_of(&self.config.load(), caller, link).map(drop)
     }
 
-    /// Starts a wait, and gives its length.
-    pub(crate) async fn begin_noscript(
+    /// How far the ticket's wait is. With `is_start`, one is begun unless the ticket has one.
+    pub(crate) async fn advance_noscript(
+        self: Arc<Self>,
+        caller: Caller,
+        link: Link,
+        ticket: Ticket,
+        is_start: bool,
+    ) -> Result<Outcome, SessionError> {
+        let tasks = self.tasks.tracker.clone();
+        // In a task of its own, a wait is counted even if its sender hangs up, as at a double click.
+        let step = async move {
+            if is_start && ticket.code.is_some() {
+                self.begin_noscript(&caller, &link, &ticket).await?;
+            }
+            // The loser of a race looks again, and finds the winner's token.
+            for _ in 0..3 {
+                if let Some(outcome) = self.finish_noscript(&caller, &link, &ticket).await? {
+                    return Ok(outcome);
+                }
+            }
+            Err(Refusal::SessionUsed.into())
+        };
+        let outcome = tasks.spawn(step.in_current_span()).await;
+        outcome.map_err(|_| Refusal::Unavailable("the server is stopping"))?
+    }
+
+    /// Only the request that opens the session takes from the budgets, and only once it has.
+    async fn begin_noscript(
         &self,
         caller: &Caller,
         link: &Link,
-    ) -> Result<(Ticket, i64), SessionError> {
+        ticket: &Ticket,
+    ) -> Result<(), SessionError> {
         let (config, now) = (self.config.load_full(), self.clock.now());
         let site = site_of(&config, caller, link)?;
         let user = caller.user(site, now).await?;
         let sender = caller.sender(&link.action, user.as_deref());
         let request = &self.risk.context(&config, site, sender, now);
         self.risk.refuse_if_denied(request)?;
-        self.take_budgets(request).await.inspect_err(|_| {
+        let protected = self.risk.addresses.ranges.is_protected(request.address);
+        let budgets = noscript::budgets(request, protected);
+        // One at a time for a site, so that a place which is seen to be free stays free.
+        let turn = Uuid::from_bytes(
+            request
+                .hasher
+                .short(&[b"noscript", link.site_key.as_bytes()]),
+        );
+        let _turn = self.locks.lock(turn, 0).await?;
+        let looks = budgets.map(|budget| budget.map(noscript::look_at));
+        let room = self.count_budgets(request, looks).await;
+        let mut session = noscript::begin(request, ticket, caller.hostname(site)?.to_owned());
+        if room.is_err() && self.store.session(&session.id).await?.is_none() {
             (self.risk.metrics).count_refusal(&site.rules.key, "wait_unavailable");
-        })?;
+            return Ok(room?);
+        }
+        if room.is_err() || !self.store.open_once(session.clone()).await? {
+            return Ok(());
+        }
 
-        let (id, nonce) = (random::uuid(), random::secret());
-        let hostname = caller.hostname(site)?.to_owned();
-        let session = noscript::begin(request, id.to_string(), nonce.clone(), hostname);
+        let taken = self.count_budgets(request, budgets).await;
+        // Another replica took the last place meanwhile.
+        if taken.is_err() {
+            session.progress.stage = Stage::Exhausted;
+        }
+        session.version += 1;
         let change = Change {
             events: vec![EventKind::VerificationRequested],
             ..Change::of(session, now)
         };
         self.store.commit(change).await?;
-        let wait_ms = site.rules.confirmation.duration.millis();
-        Ok((Ticket { id, nonce }, wait_ms))
+        Ok(taken?)
     }
 
-    pub(crate) async fn finish_noscript(
+    /// `None` if another request changed the session first.
+    async fn finish_noscript(
         &self,
         caller: &Caller,
         link: &Link,
         ticket: &Ticket,
-    ) -> Result<Outcome, SessionError> {
+    ) -> Result<Option<Outcome>, SessionError> {
         let (config, now) = (self.config.load_full(), self.clock.now());
         let site = site_of(&config, caller, link)?;
         let sender = caller.sender(&link.action, None);
         let request = &self.risk.context(&config, site, sender, now);
         self.risk.refuse_if_denied(request)?;
-        let session = self.store.session(&ticket.id.to_string()).await?;
+        let session = self.store.session(&ticket.session_id.to_string()).await?;
         let mut session = session.ok_or(Refusal::SessionNotFound)?;
 
         let keyring = self.keyring.load_full();
@@ -83,8 +128,11 @@ impl Sessions {
             key,
         };
         let outcome = noscript::finish(&mut session, &ticket.nonce, &site.rules, issuer, now)?;
-        let Outcome::Passed { event, .. } = &outcome else {
-            return Ok(outcome);
+        let Outcome::Passed {
+            event: Some(event), ..
+        } = &outcome
+        else {
+            return Ok(Some(outcome));
         };
         let (name, test) = (Method::Noscript.as_str(), site.rules.test_mode.is_some());
         let change = Change {
@@ -102,19 +150,19 @@ impl Sessions {
             ..Change::of(session, now)
         };
         if !self.store.commit(change).await? {
-            return Err(Refusal::SessionUsed.into());
+            return Ok(None);
         }
         (self.risk.metrics).count_step(&site.rules.key, name, "pass", name);
         self.risk.counts.add(Counted::Token, &site.rules.key, now);
-        Ok(outcome)
+        Ok(Some(outcome))
     }
 
-    /// Looks first, so that a visitor whom the site's budget refuses keeps their network's.
-    async fn take_budgets(&self, request: &RiskContext<'_>) -> Result<(), Refusal> {
-        let protected = self.risk.addresses.ranges.is_protected(request.address);
-        let budgets = noscript::budgets(request, protected);
-        let looks = budgets.map(|budget| budget.map(noscript::look_at));
-        for op in looks.into_iter().chain(budgets).flatten() {
+    async fn count_budgets(
+        &self,
+        request: &RiskContext<'_>,
+        ops: [Option<Op>; 2],
+    ) -> Result<(), Refusal> {
+        for op in ops.into_iter().flatten() {
             noscript::refuse_if_used_up(self.risk.counters.count_one(op, request.now).await)?;
         }
         Ok(())

@@ -73,11 +73,18 @@ pub(in crate::http) fn user_status() -> Operation {
 
 pub(in crate::http) fn noscript() -> Operation {
     let ticket = json!({ "type": "string", "description": "From the page before, if it had one" });
-    let form = json!({ "type": "object", "properties": { "ticket": ticket } });
+    let start = json!({ "type": "string", "description": "Begins the ticket's wait, once" });
+    let form = json!({ "type": "object", "properties": { "ticket": ticket, "start": start } });
     let operation = Operation::new("files", "The pages that give a token with JavaScript off")
         .required_query("siteKey", "The site's key")
         .required_query("origin", "The origin of the form's page")
         .parameter("query", "action", "What the visitor is doing")
+        .parameter(
+            "query",
+            "lang",
+            "The pages' language, in place of Accept-Language",
+        )
+        .parameter("query", "code", "With `long`, the code is the token itself")
         .body_as("application/x-www-form-urlencoded", form)
         .text("text/html", "The next page");
     [400, 401, 403, 404, 409, 410, 429, 503]

@@ -9,6 +9,7 @@ mod at_once;
 mod audit;
 mod changes;
 mod checks;
+mod chosen_ids;
 mod cleanup;
 mod database;
 mod erase;
