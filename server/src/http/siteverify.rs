@@ -37,7 +37,7 @@ pub(super) fn route(dialect: Dialect) -> MethodRouter<Api<Tokens>> {
     )
     .await
     {
-        Ok(verification) => Json(success(verification, dialect)).into_response(),
+        Ok(success) => Json(success).into_response(),
         Err(fault) => failure(fault, dialect),
     };
     get(handler).post(handler)
@@ -55,11 +55,7 @@ enum Fault {
 /// A backend may have joined the visitor's text into its request unescaped, so any field may be the
 /// visitor's. A field with two values is therefore refused, and one that the dialect's vendor lacks
 /// can only refuse a token.
-async fn spend(
-    tokens: &Api<Tokens>,
-    request: Request,
-    dialect: Dialect,
-) -> Result<Verification, Fault> {
+async fn spend(tokens: &Api<Tokens>, request: Request, dialect: Dialect) -> Result<Success, Fault> {
     let (parts, body) = request.into_parts();
     let bytes = body::read(body, &tokens.inbound)
         .await
@@ -102,10 +98,9 @@ async fn spend(
     if let Some(action) = field("expected_action")? {
         spend = spend.action(action);
     }
-    tokens
-        .spend(&site.rules, &spend, None)
-        .await
-        .map_err(Fault::Spend)
+    let always_scores = field("always_score")?.is_some_and(|value| value != "false");
+    let good = tokens.spend(&site.rules, &spend, None).await;
+    Ok(success(good.map_err(Fault::Spend)?, dialect, always_scores))
 }
 
 /// A blank value counts as absent.
@@ -135,7 +130,8 @@ struct Success {
     #[serde(skip_serializing_if = "Option::is_none")]
     action: Option<String>,
     cdata: String,
-    score: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    score: Option<f64>,
     method: Method,
     reasons: Vec<String>,
     session_id: String,
@@ -147,7 +143,7 @@ struct Success {
     test: Option<bool>,
 }
 
-fn success(good: Verification, dialect: Dialect) -> Success {
+fn success(good: Verification, dialect: Dialect, always_scores: bool) -> Success {
     let at = jiff::Timestamp::try_from(good.verified_at).unwrap_or_default();
     let score = match dialect {
         Dialect::Own => good.confidence,
@@ -155,6 +151,9 @@ fn success(good: Verification, dialect: Dialect) -> Success {
         // hCaptcha's score measures risk.
         Dialect::Hcaptcha => 1.0 - vendor_score(&good),
     };
+    // v2's backends may take a reply with a score for v3's. Only the page says that it is v2, so
+    // that must not hide the score from a backend that compares the action, or asks for a score.
+    let is_v2 = dialect == Dialect::Recaptcha && good.recaptcha_v2 && good.action.is_empty();
     Success {
         success: true,
         // Some clients of the other two take the mere presence of the field for a failure.
@@ -167,7 +166,7 @@ fn success(good: Verification, dialect: Dialect) -> Success {
         // A reCAPTCHA client that expects no action refuses an empty one.
         action: Some(good.action).filter(|name| dialect != Dialect::Recaptcha || !name.is_empty()),
         cdata: good.cdata,
-        score,
+        score: (always_scores || !is_v2).then_some(score),
         method: good.method,
         reasons: good.reasons,
         session_id: good.session_id,

@@ -121,7 +121,7 @@ fn probe(summary: &str) -> Operation {
 
 const TAG: &str = "backend";
 const NO_CONTROL: &str = r"^[^\x00-\x1f\x7f-\x9f]*$";
-const SITEVERIFY_FIELDS: [(&str, &str); 6] = [
+const SITEVERIFY_FIELDS: [(&str, &str); 7] = [
     ("secret", "The site's secret, unless it is the bearer token"),
     ("response", "The token"),
     (
@@ -138,4 +138,8 @@ const SITEVERIFY_FIELDS: [(&str, &str); 6] = [
          verified. Up to 256 bytes.",
     ),
     ("sitekey", "It must be the secret's site."),
+    (
+        "always_score",
+        "With `true`, reCAPTCHA's path gives a score for a v2 widget's token too.",
+    ),
 ];
