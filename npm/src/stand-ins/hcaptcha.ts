@@ -1,6 +1,7 @@
 // Stands in for hCaptcha's api.js.
 
 import type { BotDefenseError, ErrorCode } from '../errors.js';
+import { hidden } from './elements.js';
 import { query, standIn } from './page.js';
 
 const CODES: Partial<Record<ErrorCode, string>> = {
@@ -14,14 +15,20 @@ const CODES: Partial<Record<ErrorCode, string>> = {
 const describeError = ({ code }: BotDefenseError) => CODES[code] ?? 'challenge-error';
 
 const asRecaptcha = !/^(off|false)$/.test(`${query.get('recaptchacompat')}`);
+const names = [...(asRecaptcha ? ['g-recaptcha-response'] : []), 'h-captcha-response'];
 
 standIn(
   {
     globals: asRecaptcha ? ['hcaptcha', 'grecaptcha'] : ['hcaptcha'],
     selector: asRecaptcha ? '.h-captcha,.g-recaptcha' : '.h-captcha',
     idOf: (index) => `hcaptcha-widget-${index}`,
-    behaviourOf: ({ size }) => ({
-      fieldNames: ['h-captcha-response', ...(asRecaptcha ? ['g-recaptcha-response'] : [])],
+    behaviourOf: ({ size }, id, element) => ({
+      inContainer: [
+        // Pages read the id and the token from this, and take it for the sign of a rendered widget.
+        hidden('iframe', { 'data-hcaptcha-widget-id': `${id}`, 'data-hcaptcha-response': '' }),
+        ...names.map((name) => hidden('textarea', { id: `${name}-${id}`, name })),
+      ],
+      isRecaptcha: !!element?.matches('.g-recaptcha'),
       isOnDemand: size === 'invisible',
       isQuiet: size === 'invisible',
       describeError,

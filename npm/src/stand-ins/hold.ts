@@ -11,47 +11,104 @@ export interface HoldOptions {
   onHold(): void;
 }
 
-/** Returns the function that repeats what was held last, if anything was. */
-export function holdActions(options: HoldOptions): () => void {
+export interface Holder {
+  /** Runs the page's callback for a token, and then repeats what was held, unless that did. */
+  afterToken(callback: () => void): void;
+  /** The page has asked for a token, so its callback may send the form. */
+  expectSend(): void;
+}
+
+/**
+ * Forms whose page cancelled the last press and sent them itself. Such a page may send them at each
+ * callback, which for a vendor's widget means a tick by the visitor, and here comes unasked.
+ */
+const sentByScript = new WeakSet<Element>();
+
+export function holdActions(options: HoldOptions): Holder {
   const { signal, frame } = options;
   let repeat: (() => void) | undefined;
   let isRepeating = false;
+  let isCallingBack = false;
+  let isBarred = false;
+  let lastPress: Event | undefined;
 
-  function hold(event: Event, again: () => void) {
-    if (isRepeating) return;
+  /** The form, or else the nearest element that has a button. */
+  function scope(): Element {
+    let around: Element | null = frame.closest('form') ?? frame;
+    while (around && !around.matches('form') && !around.querySelector(BUTTON)) {
+      around = around.parentElement;
+    }
+    return around ?? frame;
+  }
+
+  function cancel(event: Event) {
     event.preventDefault();
     event.stopImmediatePropagation();
+  }
+
+  function hold(event: Event, again: () => void) {
+    cancel(event);
     repeat = again;
     options.onHold();
+  }
+
+  function noteSend() {
+    if (lastPress?.defaultPrevented) sentByScript.add(scope());
   }
 
   function hearSubmit(event: SubmitEvent) {
     const form = frame.closest('form');
     const { submitter } = event;
     if (!form || form !== event.target || submitter?.hasAttribute('formnovalidate')) return;
-    if (options.holdsSubmit()) hold(event, () => form.isConnected && release({ form, submitter }));
+    if (isBarred) cancel(event);
+    else if (!isRepeating && options.holdsSubmit()) {
+      hold(event, () => form.isConnected && release({ form, submitter }));
+    } else {
+      if (isCallingBack) repeat = undefined;
+      noteSend();
+    }
   }
 
   // Many pages send the token from a button's handler, with no submit.
   function hearPress(event: Event) {
     const button = (event.target as Element).closest?.<HTMLElement>(BUTTON);
-    if (!button || button.hasAttribute('formnovalidate') || !options.holdsPress()) return;
-    let scope: Element | null = frame.closest('form') ?? frame;
-    while (scope && !scope.querySelector(BUTTON)) scope = scope.parentElement;
-    if (scope?.contains(button)) hold(event, () => button.click());
+    if (!button || button.hasAttribute('formnovalidate') || !scope().contains(button)) return;
+    if (isBarred) return cancel(event);
+    if (event.isTrusted || isRepeating) {
+      lastPress = event;
+      expectSend();
+    } else noteSend();
+    if (!isRepeating && options.holdsPress()) hold(event, () => button.click());
   }
 
-  addEventListener('submit', hearSubmit, { capture: true, signal });
-  addEventListener('click', hearPress, { capture: true, signal });
-  return () => {
-    const again = repeat;
-    repeat = undefined;
-    // Later, so that a framework has rendered what the page's callback set.
-    setTimeout(() => {
-      isRepeating = true;
-      if (!signal.aborted) again?.();
-      isRepeating = false;
-    }, RENDER_MS);
+  function expectSend() {
+    sentByScript.delete(scope());
+  }
+
+  const listening = { capture: true, signal };
+  addEventListener('submit', hearSubmit, listening);
+  addEventListener('click', hearPress, listening);
+  addEventListener(
+    'invalid',
+    ({ target }) => scope().contains(target as Node) && noteSend(),
+    listening,
+  );
+  return {
+    expectSend,
+    afterToken(callback) {
+      isBarred = !repeat && sentByScript.has(scope());
+      isCallingBack = true;
+      callback();
+      isCallingBack = isBarred = false;
+      const again = repeat;
+      repeat = undefined;
+      // Later, so that a framework has rendered what the page's callback set.
+      setTimeout(() => {
+        isRepeating = true;
+        if (!signal.aborted) again?.();
+        isRepeating = false;
+      }, RENDER_MS);
+    },
   };
 }
 

@@ -2,6 +2,7 @@
 
 import { scriptUrl } from '../parts/stand-in.js';
 import type { Result } from '../types.js';
+import { addContainerAfter, keepNoscriptsInert, whenParsed } from './elements.js';
 import { type Behaviour, createWidget, type Params, type Widget } from './widget.js';
 
 export interface Vendor {
@@ -9,19 +10,23 @@ export interface Vendor {
   globals: string[];
   /** Of the elements that are rendered implicitly. */
   selector: string;
-  /** The id of the page's widget with this index. */
-  idOf(index: number): string | number;
-  behaviourOf(params: Params): Behaviour;
+  /** The id of the page's widget with this index. Those with no container are counted apart. */
+  idOf(index: number, hasContainer: boolean): Id;
+  behaviourOf(params: Params, id: Id, element?: HTMLElement): Behaviour;
 }
 
+type Id = string | number;
+
 export interface Page {
-  /** By its id or its container. With nothing, the first. */
+  /** By its id, its container or, if it is invisible, its site key. With nothing, the first. */
   find(target?: unknown): Widget | undefined;
   /** Runs `execute`, for a page that may only listen to the callbacks. */
   execute(target?: unknown, more?: unknown): Promise<Result>;
+  /** The widget of a site key that has no container, as in reCAPTCHA v3. */
+  renderSite(params: Params): Id;
   api: {
     ready(callback: () => void): void;
-    render(target: unknown, params?: Params): string | number;
+    render(target: unknown, params?: Params): Id;
     getResponse(target?: unknown): string;
     reset(target?: unknown): void;
     remove(target?: unknown): void;
@@ -29,42 +34,68 @@ export interface Page {
 }
 
 interface Entry {
-  id: string | number;
-  element: HTMLElement;
+  id: Id;
+  element: HTMLElement | undefined;
+  /** The options that `render` was given, if any. */
+  given: Params | undefined;
+  params: Params;
   widget: Widget;
   /** It was in the page just after it was rendered. */
   wasPlaced?: boolean;
 }
 
+/** What all copies of one vendor's script share. A page may load it again, with another query. */
+interface Shared {
+  name: string;
+  entries: Set<Entry>;
+  /** Every element that has had a widget. */
+  rendered: WeakSet<Element>;
+  counts: { contained: number; free: number };
+}
+
+const SHARED = Symbol.for('bot-defense.widgets');
+
 export const query = scriptUrl.searchParams;
 
 /** Sets the vendor's globals to the shared methods and those that `extend` gives. */
 export function standIn(vendor: Vendor, extend: (page: Page) => object): void {
-  const globals = window as unknown as Record<string, Params | undefined>;
+  const globals = window as unknown as Record<string, { render?: unknown; [SHARED]?: Shared }>;
   const [name = '', ...aliases] = vendor.globals;
-  // Some libraries add the script once for each widget.
-  if (!globals[name]?.render) {
-    const page = createPage(vendor);
-    globals[name] = Object.assign(globals[name] ?? {}, page.api, extend(page));
-    for (const alias of aliases) globals[alias] ??= globals[name];
-    if (!query.getAll('render').includes('explicit')) {
-      whenParsed(() => renderAll(vendor, page));
-    }
+  const { render, [SHARED]: earlier } = globals[name] ?? {};
+  // The vendor's own script keeps its global.
+  if (earlier || !render) {
+    const shared = earlier?.name === name ? earlier : share(name);
+    const page = createPage(vendor, shared);
+    const methods = { ...page.api, ...extend(page), [SHARED]: shared };
+    globals[name] = Object.assign(globals[name] ?? {}, methods);
+    for (const alias of aliases) globals[alias] ??= methods;
+    if (!query.getAll('render').includes('explicit')) renderImplicitly(vendor, page, shared);
   }
   const onload = query.get('onload');
   // After the script element's own `load` event, which wrappers expect first.
   if (onload) whenParsed(() => setTimeout(() => Reflect.get(window, onload)()));
 }
 
-function createPage(vendor: Vendor): Page {
-  const entries = new Set<Entry>();
-  let count = 0;
+function share(name: string): Shared {
+  keepNoscriptsInert();
+  return { name, entries: new Set(), rendered: new WeakSet(), counts: { contained: 0, free: 0 } };
+}
+
+function createPage(vendor: Vendor, { entries, rendered, counts }: Shared): Page {
+  const entryWith = (test: (entry: Entry) => unknown) => [...entries].find(test);
+  const siteOf = (key: unknown) =>
+    entryWith(({ element, params }) => !element && params.sitekey === key);
 
   function entryOf(target: unknown) {
-    const all = [...entries];
-    if (target === undefined || target === null || target === '') return all[0];
-    const byId = all.find(({ id }) => `${id}` === `${target}`);
-    return byId ?? all.find(({ element }) => element === elementOf(target));
+    if (target === undefined || target === null || target === '') {
+      return entryWith(({ element }) => element?.isConnected) ?? [...entries][0];
+    }
+    return (
+      entryWith(({ id }) => `${id}` === `${target}`) ??
+      siteOf(target) ??
+      entryWith(({ element }) => element === elementOf(target)) ??
+      entryWith(({ params }) => params.sitekey === target && params.size === 'invisible')
+    );
   }
 
   function render(target: unknown, given?: Params) {
@@ -76,27 +107,33 @@ function createPage(vendor: Vendor): Page {
       throw new Error(message);
     }
     // A page that drops a container may never remove its widget.
-    for (const entry of entries)
-      if (entry.wasPlaced && !entry.element.isConnected) remove(entry.id);
-    const rendered = entryOf(element);
-    if (rendered) return rendered.id;
-    const params = { hl: query.get('hl'), ...attributesOf(element), ...paramsOf(given) } as Params;
-    if (!params.sitekey) throw new Error('The option "sitekey" is missing.');
-    const behaviour = vendor.behaviourOf(params);
-    const widget = element.matches('button,input')
-      ? bindButton(element, params, behaviour)
-      : createWidget(element, params, behaviour);
-    const id = vendor.idOf(count++);
-    const entry: Entry = { id, element, widget };
-    entries.add(entry);
+    for (const entry of entries) if (entry.wasPlaced && !entry.element?.isConnected) drop(entry);
+    const old = entryOf(element);
+    // The page's own options replace a widget that was rendered with none.
+    if (old?.widget.isIntact() && (old.given || !given)) return old.id;
+    drop(old);
+    const entry = add(element, given ?? old?.given, old?.id);
+    rendered.add(element);
     Promise.resolve().then(() => {
       entry.wasPlaced = element.isConnected;
     });
-    return id;
+    return entry.id;
   }
 
-  function remove(target: unknown) {
-    const entry = entryOf(target);
+  function add(element: HTMLElement | undefined, given: Params | undefined, oldId?: Id) {
+    const params: Params = { hl: query.get('hl'), ...attributesOf(element), ...paramsOf(given) };
+    if (!params.sitekey) throw new Error('The option "sitekey" is missing.');
+    const id = oldId ?? vendor.idOf(counts[element ? 'contained' : 'free']++, !!element);
+    const behaviour = vendor.behaviourOf(params, id, element);
+    const widget = element?.matches('button,input')
+      ? bindButton(element, params, behaviour)
+      : createWidget(element, params, behaviour);
+    const entry: Entry = { id, element, given, params, widget };
+    entries.add(entry);
+    return entry;
+  }
+
+  function drop(entry: Entry | undefined) {
     entry?.widget.remove();
     if (entry) entries.delete(entry);
   }
@@ -105,17 +142,19 @@ function createPage(vendor: Vendor): Page {
   return {
     find,
     execute(target, more) {
-      const widget = find(target);
+      const params = paramsOf(more);
+      // Turnstile renders a container that it is asked to execute.
+      const widget = find(target) ?? (params.sitekey ? find(render(target, params)) : undefined);
       if (!widget) throw new Error(`There is no widget ${target ?? 'in this page'}.`);
-      const { action, cdata } = paramsOf(more);
-      return handled(widget.execute(action || cdata ? paramsOf(more) : undefined));
+      return handled(widget.execute(params));
     },
+    renderSite: (params) => (siteOf(params.sitekey) ?? add(undefined, params)).id,
     api: {
       ready: (callback) => whenParsed(() => setTimeout(callback)),
       render,
       getResponse: (target) => find(target)?.peek()?.token ?? '',
       reset: (target) => find(target)?.reset(),
-      remove,
+      remove: (target) => drop(entryOf(target)),
     },
   };
 }
@@ -128,8 +167,7 @@ export function handled<T>(promise: Promise<T>): Promise<T> {
 
 /** A press of the button earns a token, and the page's callback then sends the form. */
 function bindButton(button: HTMLElement, params: Params, behaviour: Behaviour): Widget {
-  const container = document.createElement('div');
-  button.after(container);
+  const container = addContainerAfter(button);
   const widget = createWidget(container, params, { ...behaviour, isOnDemand: true, isQuiet: true });
   const press = (event: Event) => {
     event.preventDefault();
@@ -138,6 +176,7 @@ function bindButton(button: HTMLElement, params: Params, behaviour: Behaviour): 
   button.addEventListener('click', press);
   return {
     ...widget,
+    isIntact: () => widget.isIntact() && container.parentNode === button.parentNode,
     remove() {
       button.removeEventListener('click', press);
       widget.remove();
@@ -146,11 +185,22 @@ function bindButton(button: HTMLElement, params: Params, behaviour: Behaviour): 
   };
 }
 
-function renderAll({ selector }: Vendor, { api }: Page) {
-  for (const element of document.querySelectorAll(selector)) {
-    // A hidden input is the page's own field for the token.
-    if (element.matches('[data-sitekey]:not([type=hidden])')) api.render(element);
+function renderImplicitly({ selector }: Vendor, { api }: Page, { rendered }: Shared) {
+  // A hidden input is the page's own field for the token.
+  const boxesIn = (root: ParentNode | null | undefined) =>
+    [...(root?.querySelectorAll(selector) ?? [])].filter((box) =>
+      box.matches('[data-sitekey]:not([type=hidden])'),
+    );
+  whenParsed(() => {
+    for (const box of boxesIn(document)) api.render(box);
+  });
+  // A box that was swapped in or copied later. Not at once, since the page may render it itself.
+  function hearInput({ target }: Event) {
+    for (const box of boxesIn((target as HTMLInputElement).form)) {
+      if (!rendered.has(box)) api.render(box);
+    }
   }
+  addEventListener('input', hearInput, { capture: true, passive: true });
 }
 
 /** An element, its id or a selector. */
@@ -163,8 +213,8 @@ function elementOf(target: unknown): HTMLElement | null {
   }
 }
 
-function attributesOf({ attributes }: Element): Params {
-  const own = [...attributes].filter(({ name }) => name.startsWith('data-'));
+function attributesOf(element: Element | undefined): Params {
+  const own = [...(element?.attributes ?? [])].filter(({ name }) => name.startsWith('data-'));
   return Object.fromEntries(own.map(({ name, value }) => [name.slice('data-'.length), value]));
 }
 
@@ -172,9 +222,4 @@ function attributesOf({ attributes }: Element): Params {
 function paramsOf(given: unknown): Params {
   const set = Object.entries(given ?? {}).filter(([, value]) => value !== undefined);
   return Object.fromEntries(set.map(([name, value]) => [name.toLowerCase(), value]));
-}
-
-function whenParsed(task: () => void) {
-  if (document.readyState === 'loading') document.addEventListener('DOMContentLoaded', task);
-  else Promise.resolve().then(task);
 }

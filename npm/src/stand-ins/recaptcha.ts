@@ -1,33 +1,55 @@
 // Stands in for reCAPTCHA's api.js: v2, invisible and v3.
 
+import { hidden } from './elements.js';
 import { handled, query, standIn } from './page.js';
-import { createWidget, type Params } from './widget.js';
+import type { Params } from './widget.js';
 
-const describeError = ({ code }: { code: string }) => code;
+function fieldOf(id: unknown): HTMLElement {
+  const name = 'g-recaptcha-response';
+  return hidden('textarea', { id: id ? `${name}-${id}` : name, name, class: name });
+}
+
+/** Pages look an invisible widget's badge up, to hide it. Ours has nothing to show. */
+function inBadge(field: HTMLElement): HTMLElement {
+  const badge = hidden('div', { class: 'grecaptcha-badge' });
+  badge.append(field);
+  return badge;
+}
 
 standIn(
   {
     globals: ['grecaptcha'],
     selector: '.g-recaptcha',
-    idOf: (index) => index,
-    behaviourOf: ({ size }) => ({
-      fieldNames: ['g-recaptcha-response'],
-      isOnDemand: size === 'invisible',
-      isQuiet: size === 'invisible',
-      describeError,
-    }),
+    idOf: (index, hasContainer) => (hasContainer ? index : 100_000 + index),
+    behaviourOf({ size }, id, element) {
+      const isInvisible = size === 'invisible' || !element || element.matches('button,input');
+      const field = isInvisible ? inBadge(fieldOf(id)) : fieldOf(id);
+      return {
+        // Pages take an <iframe> for the sign of a rendered widget.
+        inFrame: element ? [hidden('iframe', { title: 'reCAPTCHA' }), field] : [],
+        inContainer: element ? [] : [field],
+        isOnDemand: isInvisible,
+        isQuiet: isInvisible,
+        isRecaptcha: true,
+        describeError: ({ code }) => code,
+      };
+    },
   },
-  ({ execute }) => {
+  ({ api, execute, renderSite }) => {
     // In v3, the script's URL names the site. Recording starts now, long before `execute`.
-    const siteKeys = query.getAll('render').filter((key) => !/^(explicit|onload|)$/.test(key));
-    const behaviour = { fieldNames: [], isOnDemand: true, isQuiet: true, describeError };
-    const sites = new Map<unknown, ReturnType<typeof createWidget>>(
-      siteKeys.map((sitekey) => [sitekey, createWidget(undefined, { sitekey }, behaviour)]),
-    );
+    for (const sitekey of query.getAll('render')) {
+      if (!/^(explicit|onload|)$/.test(sitekey)) renderSite({ sitekey, v3: true });
+    }
     return {
+      render: (target: unknown, params?: Params) =>
+        target?.constructor === Object
+          ? renderSite({ ...(target as Params), v3: true })
+          : api.render(target, params),
       execute(target?: unknown, more?: Params) {
-        const earned = sites.get(target)?.execute({ action: more?.action });
-        return handled((earned ?? execute(target, more)).then(({ token }) => token));
+        // The id may be left out.
+        const [id, options] = target?.constructor === Object ? [undefined, target] : [target, more];
+        const earned = execute(id, options && { ...options, v3: true });
+        return handled(earned.then(({ token }) => token));
       },
     };
   },

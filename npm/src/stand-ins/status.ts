@@ -6,7 +6,7 @@ import { ENGLISH, languageAt, loadWording } from '../gate/wording.js';
 import type { State } from '../types.js';
 
 export interface Status {
-  /** Holds the box and the hidden fields. */
+  /** Holds the box. The caller puts it into the container. */
   frame: HTMLElement;
   host: HTMLElement;
   show(state: State): void;
@@ -23,7 +23,6 @@ export function createStatus(
   const host = frame.appendChild(document.createElement('div'));
   host.dataset.botDefenseGate = '';
   frame.style.display = 'flow-root';
-  container?.append(frame);
   const render = createView(host, onRetry, () => {});
   const ownMinimum = container?.style.minHeight ?? '';
   let wording = ENGLISH;

@@ -1,7 +1,9 @@
 // Stands in for Turnstile's api.js.
 
 import type { ErrorCode } from '../errors.js';
+import { hidden } from './elements.js';
 import { query, standIn } from './page.js';
+import type { Params } from './widget.js';
 
 /** Turnstile's codes for a wrong site key, an unsupported browser, a timeout and a failed load. */
 const CODES: Partial<Record<ErrorCode, string>> = {
@@ -14,18 +16,24 @@ const CODES: Partial<Record<ErrorCode, string>> = {
 const CHALLENGE_FAILED = '600010';
 
 const asRecaptcha = query.get('compat') === 'recaptcha';
-const defaultField = asRecaptcha ? 'g-recaptcha-response' : 'cf-turnstile-response';
+
+function fieldsOf(params: Params, id: unknown): HTMLElement[] {
+  if (`${params['response-field']}` === 'false') return [];
+  const field = (name: unknown, ending: string) =>
+    hidden('input', { type: 'hidden', name: `${name}`, id: `${id}_${ending}` });
+  const own = field(params['response-field-name'] || 'cf-turnstile-response', 'response');
+  const needsOther = asRecaptcha && own.getAttribute('name') !== 'g-recaptcha-response';
+  return needsOther ? [own, field('g-recaptcha-response', 'g_response')] : [own];
+}
 
 standIn(
   {
     globals: asRecaptcha ? ['turnstile', 'grecaptcha'] : ['turnstile'],
     selector: asRecaptcha ? '.cf-turnstile,.g-recaptcha' : '.cf-turnstile',
     idOf: (index) => `cf-chl-widget-${index}`,
-    behaviourOf: (params) => ({
-      fieldNames:
-        `${params['response-field']}` === 'false'
-          ? []
-          : [`${params['response-field-name'] || defaultField}`],
+    behaviourOf: (params, id) => ({
+      inFrame: fieldsOf(params, id),
+      isRecaptcha: asRecaptcha,
       isOnDemand: params.execution === 'execute' || (asRecaptcha && params.size === 'invisible'),
       isQuiet: params.appearance === 'interaction-only' || params.size === 'invisible',
       describeError: ({ code }) => CODES[code] ?? CHALLENGE_FAILED,

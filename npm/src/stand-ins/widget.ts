@@ -2,21 +2,24 @@
 
 import { keepToken } from '../ahead/keeper.js';
 import { clientFor, IDLE } from '../client.js';
-import type { BotDefenseError } from '../errors.js';
+import { BotDefenseError } from '../errors.js';
 import { defaultServer } from '../parts/stand-in.js';
 import type { Result, State } from '../types.js';
+import { type Elements, place } from './elements.js';
 import { holdActions } from './hold.js';
+import { queueCalls } from './queue.js';
 import { createStatus } from './status.js';
 
 /** The vendor's options, under the names of their `data-` attributes. */
 export type Params = Record<string, unknown>;
 
 /** What a vendor makes of its options. */
-export interface Behaviour {
-  fieldNames: string[];
+export interface Behaviour extends Elements {
   /** It earns a token only when the page calls `execute`. */
   isOnDemand: boolean;
   isQuiet: boolean;
+  /** It was written for reCAPTCHA v2, unless `execute` is called as in v3. */
+  isRecaptcha?: boolean;
   /** What the error callback is given. */
   describeError(error: BotDefenseError): string;
 }
@@ -24,7 +27,8 @@ export interface Behaviour {
 export interface Widget {
   peek(): Result | undefined;
   isExpired(): boolean;
-  /** `more` may name the `action` and the `cdata`. */
+  isIntact(): boolean;
+  /** `more` may have the `action`, the `cdata` and callbacks. `v3` marks a call of reCAPTCHA v3. */
   execute(more?: Params): Promise<Result>;
   /** Ends an `execute` that is running. */
   cancel(): void;
@@ -36,8 +40,9 @@ export interface Widget {
 export function createWidget(
   container: HTMLElement | undefined,
   params: Params,
-  { fieldNames, isOnDemand, isQuiet, describeError }: Behaviour,
+  behaviour: Behaviour,
 ): Widget {
+  const { isOnDemand, isQuiet, isRecaptcha, describeError } = behaviour;
   const removal = new AbortController();
   const { signal } = removal;
   let purpose = params;
@@ -45,18 +50,20 @@ export function createWidget(
   let dropped: 'expired' | 'withdrawn' | undefined;
   let isCallingBack = false;
   let isInteractive = false;
+  /** The token that `execute` gave last, which the page has probably spent. */
+  let executed: string | undefined;
 
   const text = (value: unknown) => (value ? `${value}` : undefined);
   const language = text(params.language ?? params.hl);
   const { frame, host, show } = createStatus(container, language, isQuiet, () => earn(false));
-  const fields = fieldNames.map((name) =>
-    frame.appendChild(Object.assign(document.createElement('input'), { type: 'hidden', name })),
-  );
+  const placement = place(container, frame, behaviour);
+  const { fill } = placement;
   const client = clientFor(() => ({
     server: defaultServer,
     siteKey: `${params.sitekey}`,
     action: text(purpose.action),
     cdata: text(purpose.cdata),
+    recaptchaV2: (isRecaptcha && !purpose.v3) || undefined,
     describeCall: keeper.describeCall,
     // A container of no width would cut the box off.
     getCaptchaContainer: () => (frame.clientWidth ? host : undefined),
@@ -76,7 +83,7 @@ export function createWidget(
       callBack('expired-callback');
     },
   });
-  const repeatHeld = holdActions({
+  const holder = holdActions({
     signal,
     frame,
     holdsSubmit: () => !isOnDemand && !isCallingBack && !keeper.peekFinal(),
@@ -88,9 +95,15 @@ export function createWidget(
     },
   });
 
-  function fill(token: string) {
-    for (const field of fields) field.value = token;
-  }
+  const queue = queueCalls(
+    signal,
+    async (named) => {
+      while (running) await running.outcome.catch(() => {});
+      purpose = { ...params, ...named };
+      return earn(false);
+    },
+    cancel,
+  );
 
   /** In an attribute, a callback is the name of a global function. */
   function callBack(name: string, ...values: unknown[]) {
@@ -116,7 +129,14 @@ export function createWidget(
     if (isInteractive) callBack('open-callback');
   }
 
+  function deliver(token: string) {
+    fill(token);
+    holder.afterToken(() => callBack('callback', token));
+  }
+
   function earn(isDue: boolean): Promise<Result> {
+    if (signal.aborted)
+      return Promise.reject(new BotDefenseError('aborted', 'The widget is gone.'));
     if (running) {
       keeper.earn(isDue).catch(() => {});
       return running.outcome;
@@ -128,9 +148,7 @@ export function createWidget(
       ({ token }) => {
         running = undefined;
         dropped = undefined;
-        fill(token);
-        callBack('callback', token);
-        repeatHeld();
+        deliver(token);
       },
       (error: BotDefenseError) => {
         running = undefined;
@@ -144,11 +162,35 @@ export function createWidget(
     return outcome;
   }
 
+  async function execute(more: Params = {}) {
+    placement.restore();
+    holder.expectSend();
+    for (const name in more) if (name.endsWith('callback')) params[name] = more[name];
+    if (more.action || more.cdata || more.v3 || params.v3) return queue(more);
+    while (running?.stopper.signal.aborted) await running.outcome.catch(() => {});
+    const kept = !isOnDemand && !running && keeper.peekFinal();
+    if (kept && isCallingBack) return kept;
+    if (kept && kept.token !== executed) {
+      executed = kept.token;
+      // A form cannot be submitted again during its own event.
+      await new Promise((resolve) => setTimeout(resolve));
+      if (!signal.aborted && keeper.peek()?.token === kept.token) {
+        deliver(kept.token);
+        return kept;
+      }
+    }
+    const earned = await earn(false);
+    executed = earned.token;
+    return earned;
+  }
+
   function cancel() {
     running?.stopper.abort();
   }
 
   function reset() {
+    placement.restore();
+    holder.expectSend();
     if (isOnDemand) cancel();
     // Pages reset when they hear of an error. Earning again at once would go on for ever.
     const hasJustFailed = isCallingBack && client.state.status === 'failed';
@@ -166,14 +208,8 @@ export function createWidget(
   return {
     peek: keeper.peek,
     isExpired: () => !keeper.peek() && dropped === 'expired',
-    async execute(more) {
-      // Calls that name a purpose get a token each.
-      while (running && (more || running.stopper.signal.aborted))
-        await running.outcome.catch(() => {});
-      const kept = !isOnDemand && !more && keeper.peekFinal();
-      if (more) purpose = { ...params, ...more };
-      return kept || earn(false);
-    },
+    isIntact: placement.isIntact,
+    execute,
     cancel,
     reset,
     remove() {
@@ -181,7 +217,7 @@ export function createWidget(
       unsubscribe();
       client.stop();
       show(IDLE);
-      frame.remove();
+      placement.remove();
     },
   };
 }
