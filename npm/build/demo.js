@@ -20,5 +20,9 @@ for (const page of ['sign-up', 'login']) {
   publish(`demo/${page}.html`, html);
   publish(`demo/${page}.js`, await bundle(`../examples/demo/src/${page}.ts`, options));
 }
+const outcome = read('frame.html')
+  .replace('<!-- page -->', () => read('outcome.html'))
+  .replace(/ *<script.*\n/g, '');
+publish('demo/outcome.html', outcome);
 publish('demo/style.css', await bundle('../examples/demo/src/styles/index.css'));
 publish('demo/icon.svg', read('icon.svg'));

@@ -10,7 +10,7 @@ import { shortFormTraces, skipWithoutCorpus } from './support/corpus.js';
 import { startDemo } from './support/demo.js';
 import { SCREEN } from './support/display.js';
 import { openAsPerson, skipWithoutDisplay } from './support/person.js';
-import { temporaryFolder } from './support/processes.js';
+import { temporaryFolder, until } from './support/processes.js';
 import { visit } from './support/visit.js';
 
 const demo = await startDemo();
@@ -28,11 +28,12 @@ async function press(page, name) {
 }
 
 const REFUSALS = {
-  'Forge a confidence': /^Refused: 400 client_verdict_refused/,
-  'Replay a request': /^Refused: 409 session_used/,
-  'Edit a request': /^Refused: 401 invalid_signature/,
-  'Fill by script': /^No token yet: 202 confirm A bot can confirm too/,
+  'Forge a confidence': /^Refused: a claim is no evidence\./,
+  'Replay a request': /^Refused: that was a replay\./,
+  'Edit a request': /^Refused: the request was changed\./,
+  'Fill by script': /^No token yet: asked to confirm\. A bot can confirm too/,
 };
+const NO_ANSWER = /The demo's server does not answer/;
 const LEVELS = {
   'A calm person': /^ALLOW, score 0\./,
   'A hasty tool': /^ALLOW, tightened, score 45\./,
@@ -68,10 +69,14 @@ test('each login button reaches its level every time', async (t) => {
   assert.deepEqual((await events()).violations, []);
 });
 
-test("the gate's token answers the login's challenge", async (t) => {
+test("the gate's token answers the login's challenge, after a failure too", async (t) => {
   const { page } = await open(t, '/login', { hidesDriver: true });
   await press(page, 'A burst');
+  await page.route('**/bot-defense/sessions/**', (route) => route.abort());
   await page.getByRole('button', { name: 'Answer the challenge' }).press('Enter');
+  await page.getByRole('button', { name: 'Try again' }).waitFor();
+  await page.unrouteAll();
+  await page.getByRole('button', { name: 'Try again' }).click();
   await page.getByRole('button', { name: 'I am not a bot' }).click();
   await page
     .locator('#outcome', { hasText: 'A confirmation token answered the challenge' })
@@ -104,6 +109,61 @@ test('stock Playwright is not signed up, and the page says why', async (t) => {
   assert.equal((await failure()).code, 'verification_failed');
   await page.locator('#reasons', { hasText: 'webdriver' }).waitFor();
   assert.equal(await page.textContent('#summary'), 'You got no token.');
+});
+
+test('a second sign-up clears the outcome, and a lost server is told in plain words', async (t) => {
+  const { page } = await open(t, '/');
+  const outcome = page.locator('#outcome');
+  let answer;
+  await page.route('**/verify', (route) => {
+    answer = () => route.fulfill({ json: { token: 'made-up', method: 'work' } });
+  });
+  await page.route('**/demo/sign-up', (route) => route.abort());
+  await page.getByLabel('Email').fill('ada@example.org');
+  await page.getByLabel('Password').fill('correct horse');
+  for (let round = 0; round < 2; round++) {
+    answer = undefined;
+    await page.getByRole('button', { name: 'Sign up' }).click();
+    await until('the evidence', () => answer !== undefined);
+    assert.equal(await outcome.textContent(), '');
+    await answer();
+    await outcome.filter({ hasText: NO_ANSWER }).waitFor();
+  }
+  await page.route('**', (route) => route.abort());
+  assert.match(await press(page, 'Replay a request'), NO_ANSWER);
+  const { page: login } = await open(t, '/login');
+  await login.route('**', (route) => route.fulfill({ status: 502, body: 'Bad gateway' }));
+  assert.match(await press(login, 'A calm person'), NO_ANSWER);
+});
+
+test('with JavaScript off only a code is sent, and it signs the visitor up', async (t) => {
+  const context = await browser.newContext({ javaScriptEnabled: false });
+  t.after(() => context.close());
+  const sent = [];
+  context.on('request', (request) => sent.push(request.url(), request.postData()));
+  const page = await context.newPage();
+  async function send(path, fields) {
+    await page.goto(demo.url + path);
+    for (const [label, text] of Object.entries(fields)) await page.getByLabel(label).fill(text);
+    await page.getByRole('button').click();
+  }
+  await page.goto(demo.url);
+  const [tab] = await Promise.all([
+    context.waitForEvent('page'),
+    page.getByRole('link', { name: 'Get a code' }).click(),
+  ]);
+  await tab.getByRole('button').click();
+  await send('/login', { Username: 'marker', Password: 'marker' });
+  assert.match(await page.locator('noscript p').innerText(), /This login needs JavaScript/);
+  const field = tab.getByLabel('Code', { exact: true });
+  const next = () => Promise.all([tab.waitForEvent('load'), tab.getByRole('button').click()]);
+  await until('the code', async () => (await field.count()) || void (await next()));
+  const Code = await field.inputValue();
+  for (const heading of ['You are signed up.', 'You are not signed up.']) {
+    await send('/', { Email: 'marker@example.org', Password: 'marker', Code });
+    await page.getByRole('heading', { name: heading }).waitFor();
+  }
+  assert.doesNotMatch(sent.join(), /marker/);
 });
 
 test('the backend refuses a sign-up with no good token', async () => {

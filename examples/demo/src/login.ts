@@ -1,7 +1,20 @@
 // The login page: a form with no gate in it, and buttons that provoke each level of the check.
 
+import type { Result } from 'bot-defense';
 import type { BotDefenseGateElement } from 'bot-defense/element';
-import { badge, find, make, onPress, prepend, reportTo, say, sleep, type Tone } from './page.js';
+import {
+  ask,
+  badge,
+  find,
+  make,
+  onPress,
+  prepend,
+  reportTo,
+  say,
+  sleep,
+  type Tone,
+  trouble,
+} from './page.js';
 import { showReading } from './reading.js';
 import { type Attempt, SCENARIOS } from './scenarios.js';
 
@@ -23,6 +36,8 @@ let visitor = newVisitor();
 let shownAt = performance.now();
 let hadActivity = false;
 let challenged: Attempt | undefined;
+/** It is sent again when the gate has a token, which may be after the gate's "Try again". */
+let awaitingToken: Attempt | undefined;
 
 for (const type of ['pointermove', 'pointerdown', 'keydown', 'input']) {
   addEventListener(type, () => {
@@ -40,7 +55,14 @@ form.addEventListener('submit', (event) => {
 });
 
 answerButton.addEventListener('click', () => {
-  if (challenged) answer(challenged).catch(reportTo(outcome));
+  if (challenged) answer(challenged);
+});
+
+gate.addEventListener('bot-defense-success', (event) => {
+  const attempt = awaitingToken;
+  awaitingToken = undefined;
+  const { token } = (event as CustomEvent<Result>).detail;
+  if (attempt) logIn({ ...attempt, token }).catch(reportTo(outcome));
 });
 
 find('#start-over').addEventListener('click', () => {
@@ -64,26 +86,24 @@ for (const [goal, { conduct, pauseMs, repeatsPassword }] of Object.entries(SCENA
 
 /** What a real page does: it asks the gate for a token only when the backend wants one. */
 async function logIn(attempt: Attempt) {
+  awaitingToken = undefined;
+  say(outcome, 'busy', 'Logging in…');
   const decision = await check(attempt);
   tell(outcome, decision);
-  if (decision.action === 'CAPTCHA') await answer(attempt);
+  if (decision.action === 'CAPTCHA' && !attempt.token) answer(attempt);
 }
 
-async function answer(attempt: Attempt) {
-  challenged = undefined;
-  const { token } = await gate.getToken();
-  tell(outcome, await check({ ...attempt, token }));
+function answer(attempt: Attempt) {
+  awaitingToken = attempt;
+  // The gate itself says what went wrong.
+  gate.getToken().catch(() => {});
 }
 
 async function check(attempt: Attempt): Promise<Decision> {
   const headers = { 'content-type': 'application/json' };
-  const reply = await fetch(form.action, {
-    method: 'POST',
-    headers,
-    body: JSON.stringify(attempt),
-  });
-  if (!reply.ok) throw new Error((await reply.json()).message);
-  const decision: Decision = await reply.json();
+  const request = { method: 'POST', headers, body: JSON.stringify(attempt) };
+  const [decision, status] = await ask<Decision>('/demo/login', request);
+  if (status !== 200) throw trouble(status);
   const { address, action, score, reasons } = decision;
   const { name, tone, meaning } = describe(decision);
 

@@ -45,8 +45,26 @@ export function reportTo(outcome: HTMLElement) {
   return (error: Error) => say(outcome, 'bad', 'That did not work.', error.message);
 }
 
+/** The JSON that the demo's server answers with, and its status. */
+export async function ask<T>(url: string, request?: RequestInit): Promise<[T, number]> {
+  try {
+    const answer = await fetch(url, request);
+    return [await answer.json(), answer.status];
+  } catch (cause) {
+    throw new Error(NO_ANSWER, { cause });
+  }
+}
+
+/** For a refusal that the demo did not set out to show. */
+export function trouble(status: number): Error {
+  if (status === 429) return new Error('There were too many tries. Wait a minute, and try again.');
+  if (status >= 500) return new Error("The demo's server is in trouble. Try again in a moment.");
+  return new Error("The demo's server refused the request. Try again.");
+}
+
 export function sleep(ms: number): Promise<void> {
   return new Promise((wake) => setTimeout(wake, ms));
 }
 
 let turn = Promise.resolve();
+const NO_ANSWER = "The demo's server does not answer. Start it again, and then try again.";

@@ -4,7 +4,7 @@ import type { Exchange, Method } from 'bot-defense';
 import type { BotDefenseGateElement } from 'bot-defense/element';
 import { type Answer, SITE as ATTACKS_SITE, openSession } from './attacks/bot.js';
 import { ATTACKS } from './attacks/index.js';
-import { find, onPress, reportTo, say } from './page.js';
+import { ask, find, onPress, reportTo, say, trouble } from './page.js';
 import { showEvidence } from './plots.js';
 import { showReading } from './reading.js';
 import { post, showExchange } from './wire.js';
@@ -35,13 +35,16 @@ client.on('exchange', (exchange) => {
   showFindings('demo', sessionId, 'You', !!challenge).catch(reportTo(outcome));
 });
 
+client.on('state', ({ status }) => status === 'verifying' && clearOutcome());
+
 // The gate holds the submit, so this handler runs only once there is a token.
 form.addEventListener('submit', (event) => {
   event.preventDefault();
+  clearOutcome();
   signUp(`${new FormData(form).get(TOKEN_FIELD)}`).catch(reportTo(outcome));
 });
 form.addEventListener('bot-defense-failure', () => {
-  outcome.replaceChildren();
+  clearOutcome();
   document.title = 'Not signed up · bot-defense demo';
 });
 
@@ -51,24 +54,33 @@ for (const [name, attack] of Object.entries(ATTACKS)) {
     const { status, response } = await attack(bot, (evidence) => hold(evidence, "The script's"));
     const isAsked = response.challenge?.kind === 'confirm';
     if (name === 'script') await showFindings(ATTACKS_SITE, bot.sessionId, 'The script', isAsked);
-    if (response.error)
-      say(result, 'bad', `Refused: ${status} ${response.error}`, response.message);
-    else if (isAsked) say(result, 'warn', `No token yet: ${status} confirm`, BOTS_CAN_CONFIRM);
-    else say(result, 'warn', `Not refused: ${status}`, 'See the answer below.');
+    if (response.error) {
+      const words = REFUSALS[response.error];
+      if (!words) throw trouble(status);
+      say(result, 'bad', ...words);
+    } else if (isAsked) say(result, 'warn', 'No token yet: asked to confirm.', BOTS_CAN_CONFIRM);
+    else say(result, 'warn', 'Not refused.', 'See the answer below.');
   });
+}
+
+function clearOutcome() {
+  outcome.replaceChildren();
+  delete outcome.dataset.tone;
+  document.title = 'bot-defense demo';
 }
 
 async function signUp(token: string) {
   const fields = new URLSearchParams({ [TOKEN_FIELD]: token });
-  const { response } = await post<{ method: Method }>(form.action, fields, 'Form');
-  if (response.error) throw new Error(response.message);
+  const { response, status } = await post<{ method: Method }>(form.action, fields, 'Form');
+  if (response.error) throw trouble(status);
   say(outcome, 'good', 'You are signed up.', `The backend spent your ${response.method} token.`);
   document.title = `Signed up (${response.method}) · bot-defense demo`;
 }
 
 async function showFindings(site: string, sessionId: string, who: string, isAsked: boolean) {
-  const answer = await fetch(`/demo/findings/${site}/${sessionId}`);
-  const { confidence, reasons, method }: Findings = await answer.json();
+  const [{ confidence, reasons, method }] = await ask<Findings>(
+    `/demo/findings/${site}/${sessionId}`,
+  );
   if (typeof confidence !== 'number') return;
   const noToken = isAsked ? 'looked automated, and must confirm' : 'got no token';
   const passed = ENDINGS[method ?? ''] ?? `after a step-up (${method})`;
@@ -95,6 +107,15 @@ function hold(evidence: string, whose: string) {
 const ENDINGS: Record<string, string> = {
   behavioral: 'on behaviour alone',
   confirmation: 'by confirming, with the most work and a wait',
+};
+const REFUSALS: Record<string, [headline: string, detail: string]> = {
+  client_verdict_refused: ['Refused: a claim is no evidence.', 'Only the server scores a visit.'],
+  session_used: [
+    'Refused: that was a replay.',
+    'The first request earned a token. Its copy earns none.',
+  ],
+  invalid_signature: ['Refused: the request was changed.', 'It does not match its signature.'],
+  verification_failed: ['Refused: it looked automated.', 'The reasons are under the confidence.'],
 };
 const BOTS_CAN_CONFIRM =
   'A bot can confirm too. It then does the most work and waits, and its token says so.';

@@ -1,7 +1,7 @@
 // The list of what left the browser.
 
 import type { Exchange } from 'bot-defense';
-import { badge, find, make, prepend } from './page.js';
+import { ask, badge, find, make, prepend } from './page.js';
 
 export function showExchange({ url, body, status, response }: Exchange, sender: string) {
   const tone = status === 200 ? 'good' : status === 202 ? 'warn' : 'bad';
@@ -38,8 +38,12 @@ export async function post<T>(url: string, fields: object, sender: string): Prom
   const isForm = fields instanceof URLSearchParams;
   const body = isForm ? `${fields}` : JSON.stringify(fields);
   const headers = { 'content-type': `application/${isForm ? 'x-www-form-urlencoded' : 'json'}` };
-  const answer = await fetch(url, { method: 'POST', headers, body });
-  const reply = { url, body, status: answer.status, response: await answer.json() };
+  const [response, status] = await ask<Reply<T>['response']>(url, {
+    method: 'POST',
+    headers,
+    body,
+  });
+  const reply = { url, body, status, response };
   showExchange(reply, sender);
   return reply;
 }

@@ -3,7 +3,7 @@
 import * as ed25519 from '@noble/ed25519';
 import { sha256, sha512 } from '@noble/hashes/sha2.js';
 import { concatBytes, utf8ToBytes } from '@noble/hashes/utils.js';
-import { sleep } from '../page.js';
+import { sleep, trouble } from '../page.js';
 import { post } from '../wire.js';
 
 export const SITE = 'demo-attacks';
@@ -34,8 +34,8 @@ export async function openSession() {
   ed25519.hashes.sha512 = sha512;
   const { secretKey, publicKey } = ed25519.keygen();
   const opening = { siteKey: SITE, action: ACTION, publicKey: toBase64url(publicKey) };
-  const { response } = await post<Opened>('/bot-defense/sessions', opening, 'Bot');
-  if (response.error) throw new Error(response.message);
+  const { response, status } = await post<Opened>('/bot-defense/sessions', opening, 'Bot');
+  if (response.error) throw trouble(status);
   const { sessionId, nonce, attempt } = response;
   return {
     sessionId,

@@ -1,5 +1,6 @@
 // Each attack gives the server's answer to its last request.
 
+import { trouble } from '../page.js';
 import type { Reply } from '../wire.js';
 import { type Answer, type Bot, solve } from './bot.js';
 import { encode, fillByScript } from './script.js';
@@ -13,9 +14,9 @@ export const ATTACKS: Record<string, Attack> = {
   },
 
   async replay(bot) {
-    const { response } = await bot.send('verify', withNoEvidence(bot));
+    const { response, status } = await bot.send('verify', withNoEvidence(bot));
     const stepUp = response.challenge?.work;
-    if (!stepUp) throw new Error(response.message);
+    if (!stepUp) throw trouble(status);
     const paid = bot.sign('verify-work', { work: await solve(stepUp) });
     await bot.send('verify-work', paid);
     return bot.send('verify-work', paid);

@@ -22,6 +22,8 @@ export interface ClientOptions {
     workerUrl?: string | undefined;
     /** Replaces any of the texts that the visitor is shown. */
     messages?: Partial<Messages> | undefined;
+    /** Not for pages. A stand-in sets it for a widget whose backend expects no score. */
+    recaptchaV2?: true | undefined;
     /** Not for pages. The part that earns tokens ahead describes the running call with it. */
     describeCall?: (() => {
         flags: number;

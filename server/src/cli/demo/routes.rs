@@ -18,6 +18,7 @@ pub(super) fn router(demo: &Demo) -> Router {
         .route("/demo/style.css", file("demo/style.css"))
         .route("/demo/icon.svg", file("demo/icon.svg"))
         .route("/demo/sign-up", post(sign_up::sign_up))
+        .route("/demo/code", get(sign_up::to_code))
         .route("/demo/login", post(login::login))
         .route("/demo/findings/{site}/{session}", get(findings::of_session))
         .route("/demo/reasons", get(findings::reasons))
