@@ -10,10 +10,10 @@ impl LogThrottle {
     /// True at most once a minute for each topic.
     pub(crate) fn is_due(&self, topic: &'static str, now: i64) -> bool {
         let mut given = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let next = given.entry(topic).or_default();
-        let due = now >= *next;
+        // Both ways, so that a clock that is set back does not silence the log.
+        let due = (given.get(topic)).is_none_or(|last| last.abs_diff(now) >= 60_000);
         if due {
-            *next = now + 60_000;
+            given.insert(topic, now);
         }
         due
     }

@@ -93,7 +93,10 @@ pub(super) async fn run(defense: &BotDefense, app: Router, socket: TcpListener) 
         tracing::info!("stopping");
         stop.cancel();
     };
-    tokio::join!(signal, listener::serve(socket, app, limits, stop.clone()));
+    let client_of = listener::clients_by(defense.maintenance.config.clone());
+    let metrics = defense.admin.reports.risk.metrics.clone();
+    let serving = listener::serve(socket, app, limits, client_of, metrics, stop.clone());
+    tokio::join!(signal, serving);
     let finish = async {
         defense.stop().await;
         defense.maintenance.store.close().await;

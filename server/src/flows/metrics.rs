@@ -20,6 +20,9 @@ pub(crate) struct Metrics {
     rule_hits: Family<Labels<1, String>, Counter>,
     refusals: Family<Labels<1>, Counter>,
     provider_calls: Family<Labels<2>, Counter>,
+    pub(crate) look_ups_skipped: Counter,
+    pub(crate) connections_shed: Counter,
+    pub(crate) connections_refused: Counter,
     requests: Family<Labels<1, u16>, Counter>,
     latency: Family<[(&'static str, String); 1], Histogram>,
 }
@@ -34,6 +37,9 @@ impl Default for Metrics {
             rule_hits: Family::default(),
             refusals: Family::default(),
             provider_calls: Family::default(),
+            look_ups_skipped: Counter::default(),
+            connections_shed: Counter::default(),
+            connections_refused: Counter::default(),
             requests: Family::default(),
             latency: Family::new_with_constructor(|| Histogram::new(SECONDS)),
         }
@@ -115,6 +121,17 @@ impl Metrics {
         registry.register("gate_refusals", help, self.refusals.clone());
         let help = "Answers put to a provider";
         registry.register("provider_calls", help, self.provider_calls.clone());
+        let help =
+            "Addresses that the reputation service was not asked about, to keep within a limit";
+        registry.register("reputation_skips", help, self.look_ups_skipped.clone());
+        let help = "Idle or slow connections that were closed to make room";
+        registry.register("connections_shed", help, self.connections_shed.clone());
+        let help = "Connections for which no room could be made";
+        registry.register(
+            "connections_refused",
+            help,
+            self.connections_refused.clone(),
+        );
         registry.register("http_requests", "Requests answered", self.requests.clone());
         let name = "http_request_duration_seconds";
         registry.register(name, "The time to answer", self.latency.clone());

@@ -1,18 +1,21 @@
 //! Accepts HTTP/1 connections, within limits on their number and their slowness.
 
+mod activity;
+mod shedding;
 mod stall;
 #[cfg(test)]
 mod tests;
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::ConnectInfo;
-use axum::http::{Request, StatusCode, header};
+use axum::http::{HeaderMap, Request, StatusCode, header};
 use axum::response::IntoResponse;
 use axum::{Json, Router};
+use hyper::body::{Body, Incoming};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -24,6 +27,11 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tower::ServiceExt;
 
+use super::client_address;
+use crate::flows::loaded_config::LiveConfig;
+use crate::flows::metrics::Metrics;
+use activity::{Activity, WatchedBody};
+use shedding::Occupancy;
 use stall::StallGuard;
 
 #[derive(Debug, Clone, Copy)]
@@ -35,39 +43,50 @@ pub(crate) struct Limits {
     pub(crate) grace: Duration,
 }
 
+/// Tells whose request it is, from the peer's address and the headers.
+pub(crate) type ClientOf = Arc<dyn Fn(IpAddr, &HeaderMap) -> IpAddr + Send + Sync>;
+
+/// Looks behind the proxies that `config` trusts.
+pub(crate) fn clients_by(config: LiveConfig) -> ClientOf {
+    Arc::new(move |peer, headers| {
+        let file = &config.load().file;
+        client_address::client(peer, headers, &file.trusted_proxies, file.forwarding_header)
+    })
+}
+
 /// Serves `app` until `stop`. No connection outlives this call.
 pub(crate) async fn serve(
     listener: TcpListener,
     app: Router,
     limits: Limits,
+    client_of: ClientOf,
+    metrics: Arc<Metrics>,
     stop: CancellationToken,
 ) {
-    let slots = Arc::new(Semaphore::new(
-        limits.max_connections.min(Semaphore::MAX_PERMITS),
-    ));
+    let mut occupancy = Occupancy::new(limits.max_connections, metrics);
     let refusals = Arc::new(Semaphore::new(MAX_REFUSALS));
     let busy = Router::new().fallback(unavailable);
     let mut connections = JoinSet::new();
-    while let Some((stream, peer)) = stop.run_until_cancelled(accept(&listener)).await {
-        while connections.try_join_next().is_some() {}
-        let (permit, app, patience) = match Arc::clone(&slots).try_acquire_owned() {
-            Ok(slot) => (slot, app.clone(), limits.header_timeout),
-            Err(_) => match Arc::clone(&refusals).try_acquire_owned() {
-                Ok(slot) => (
-                    slot,
-                    busy.clone(),
-                    limits.header_timeout.min(REFUSAL_TIMEOUT),
-                ),
-                // Sending a 503 also holds a socket, so past this the connection is just closed.
-                Err(_) => continue,
-            },
-        };
+    while let Some((stream, peer)) =
+        (stop.run_until_cancelled(accept(&listener, &mut occupancy))).await
+    {
+        while let Some(ended) = connections.try_join_next_with_id() {
+            occupancy.remove(ended.map_or_else(|error| error.id(), |(id, ())| id));
+        }
         // A shared token would be locked by every poll of every connection.
-        let stop = stop.child_token();
-        connections.spawn(async move {
-            handle_connection(stream, peer, app, patience, stop).await;
-            drop(permit);
-        });
+        let activity = Activity::new(peer, Arc::clone(&client_of), stop.child_token());
+        if occupancy.make_room_for(peer.ip()) {
+            let (app, watched) = (app.clone(), Arc::clone(&activity));
+            let task = handle_connection(stream, app, limits.header_timeout, watched);
+            occupancy.insert(connections.spawn(task).id(), activity);
+        // Sending a 503 also holds a socket, so past these the connection is just closed.
+        } else if let Ok(permit) = Arc::clone(&refusals).try_acquire_owned() {
+            let (busy, patience) = (busy.clone(), limits.header_timeout.min(REFUSAL_TIMEOUT));
+            connections.spawn(async move {
+                handle_connection(stream, busy, patience, activity).await;
+                drop(permit);
+            });
+        }
     }
     drop(listener);
     let drained = async { while connections.join_next().await.is_some() {} };
@@ -80,7 +99,7 @@ pub(crate) async fn serve(
     connections.shutdown().await;
 }
 
-async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
+async fn accept(listener: &TcpListener, occupancy: &mut Occupancy) -> (TcpStream, SocketAddr) {
     let mut reported = false;
     loop {
         match listener.accept().await {
@@ -91,7 +110,10 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
                 if !std::mem::replace(&mut reported, true) {
                     tracing::warn!(%error, "cannot accept connections; still trying");
                 }
-                sleep(ACCEPT_PAUSE).await;
+                match occupancy.shed(None) {
+                    true => tokio::task::yield_now().await,
+                    false => sleep(ACCEPT_PAUSE).await,
+                }
             }
         }
     }
@@ -99,15 +121,24 @@ async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
 
 async fn handle_connection(
     mut stream: TcpStream,
-    peer: SocketAddr,
     app: Router,
     patience: Duration,
-    stop: CancellationToken,
+    activity: Arc<Activity>,
 ) {
     let _ = stream.set_nodelay(true);
-    let service = service_fn(move |mut request: Request<hyper::body::Incoming>| {
-        request.extensions_mut().insert(ConnectInfo(peer));
-        app.clone().oneshot(request)
+    let (stop, watched) = (&activity.close, Arc::clone(&activity));
+    let service = service_fn(move |mut request: Request<Incoming>| {
+        let activity = Arc::clone(&watched);
+        request.extensions_mut().insert(ConnectInfo(activity.peer));
+        let has_body = !request.body().is_end_stream();
+        activity.begin_request(has_body.then(|| request.headers()));
+        let request = request.map(|body| WatchedBody::new(body, Arc::clone(&activity)));
+        let answer = app.clone().oneshot(request);
+        async move {
+            let response = answer.await;
+            activity.end_request();
+            response
+        }
     });
     {
         let mut connection = pin!(
@@ -126,6 +157,9 @@ async fn handle_connection(
             .await
             .is_none()
         {
+            if activity.is_shed_while_waiting() {
+                return;
+            }
             connection.as_mut().graceful_shutdown();
             let _ = connection.await;
         }

@@ -47,7 +47,15 @@ impl Server {
             max_connections,
             grace,
         };
-        let task = tokio::spawn(serve(listener, app, limits, stop.clone()));
+        let (client_of, metrics) = (Arc::new(|peer, _: &HeaderMap| peer), Arc::default());
+        let task = tokio::spawn(serve(
+            listener,
+            app,
+            limits,
+            client_of,
+            metrics,
+            stop.clone(),
+        ));
         Self {
             address,
             stop,
@@ -131,9 +139,9 @@ async fn refuses_huge_or_garbled_headers() {
 }
 
 #[tokio::test]
-async fn answers_503_past_the_connection_limit_and_recovers() {
+async fn answers_503_while_every_connection_is_busy_and_recovers() {
     let server = Server::start(LONG, 1, LONG).await;
-    let seated = server.send("");
+    let seated = server.hold_a_request().await;
     let post = format!(
         "POST /any HTTP/1.1\r\ncontent-length: 60000\r\n\r\n{}",
         "a".repeat(60_000)
@@ -147,8 +155,25 @@ async fn answers_503_past_the_connection_limit_and_recovers() {
     let body: serde_json::Value = serde_json::from_str(body).unwrap();
     assert_eq!(body["error"], "unavailable");
     assert!(body["message"].is_string());
-    drop(seated);
+    server.meeting.wait().await;
     server.serves_again().await;
+    assert!(until_closed(seated).await.ends_with("finished"));
+}
+
+#[tokio::test]
+async fn at_the_limit_the_idlest_connection_makes_room() {
+    let server = Server::start(LONG, 3, LONG).await;
+    let held = server.hold_a_request().await;
+    let idlest = server.send("GET / HTTP/1.1\r\nhost: exa");
+    sleep(SHORT).await;
+    let mut newer = server.send("");
+    assert!(server.ask("/").await.starts_with("HTTP/1.1 200"));
+    assert_eq!(until_closed(idlest).await, "");
+    newer.write_all(b"GET / HTTP/1.0\r\n\r\n").await.unwrap();
+    assert!(until_closed(newer).await.contains(" 200 "));
+    server.stop.cancel();
+    server.meeting.wait().await;
+    assert!(until_closed(held).await.ends_with("finished"));
 }
 
 #[tokio::test]
