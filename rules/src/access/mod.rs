@@ -1,5 +1,6 @@
 //! The operator's access rules: which requests to allow, step up or refuse.
 
+mod pattern;
 mod values;
 
 use std::collections::BTreeMap;
@@ -9,7 +10,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::address::{self, Network};
-pub use values::{Country, HeaderName, Pattern};
+pub use pattern::Pattern;
+pub use values::{Country, HeaderName};
 
 /// One rule. It matches a request that meets every condition that it has, and a list is met by any
 /// of its items. The file writes its keys in snake case, and the admin API in camel case.
@@ -110,6 +112,17 @@ impl AccessRule {
             self.headers.len(),
         ];
         self.user_agent.is_some() || lists.iter().any(|&length| length > 0)
+    }
+
+    /// What its patterns can cost one request, in the units of [`Pattern::cost`].
+    pub fn cost(&self) -> usize {
+        let of_headers = self.headers.values().map(|own| own.cost(MOST_VALUES));
+        (self
+            .user_agent
+            .iter()
+            .map(|own| own.cost(1))
+            .chain(of_headers))
+        .sum()
     }
 
     /// Anyone can fake a header, or rent an address of some kind, country or AS. An `allow` on

@@ -13,7 +13,6 @@ use super::output::complain;
 use crate::config::Config;
 use crate::config::environment::Environment;
 use crate::config::reader::explain::EXPECTED_SOCKET_ADDRESS;
-use crate::config::site::SiteConfig;
 
 #[derive(Args)]
 pub(super) struct ConfigPath {
@@ -53,12 +52,6 @@ impl Deployment {
         &self,
         file: Option<&Path>,
     ) -> Result<(Config, Vec<String>), Box<dyn Error>> {
-        let (config, mut warnings) = self.read_source(file)?;
-        warnings.extend(config.0.sites.iter().flat_map(SiteConfig::warnings));
-        Ok((config, warnings))
-    }
-
-    fn read_source(&self, file: Option<&Path>) -> Result<(Config, Vec<String>), Box<dyn Error>> {
         let environment = Environment::of_process();
         let Some(path) = file else {
             let (settings, warnings) = environment.read(self.data_dir.clone())?;

@@ -96,5 +96,8 @@ fn site_key(text: &str) -> Result<String, String> {
 }
 
 fn origin(text: &str) -> Result<String, serde::de::value::Error> {
-    setting::<OriginPattern>(text).map(|_| text.to_owned())
+    match setting::<OriginPattern>(text)?.flaw() {
+        Some(flaw) => Err(serde::de::Error::custom(flaw)),
+        None => Ok(text.to_owned()),
+    }
 }

@@ -38,6 +38,24 @@ pub(crate) fn problems_of<'a>(
     ])
 }
 
+/// The place of the first rule with which the list costs too much, and what to do about it. A
+/// request may be held against every rule, so it is the sum that a sender can make the server pay.
+pub(crate) fn excess_cost(rules: &[AccessRule]) -> Option<(usize, String)> {
+    let mut total = 0;
+    let place = rules.iter().position(|rule| {
+        total += rule.cost();
+        total > MOST_COST
+    })?;
+    let dearest = rules[..=place].iter().max_by_key(|rule| rule.cost())?;
+    let message = format!(
+        "the rules' patterns would together slow every request: they cost {total} by here, and may \
+         cost {MOST_COST}. The dearest is in {:?}, at {}. Repeat less, or remove some rules",
+        dearest.name,
+        dearest.cost(),
+    );
+    Some((place, message))
+}
+
 /// The keys of `rule` that only a file in `geoip_databases` can answer.
 pub(crate) fn needing_geoip(rule: &AccessRule) -> Vec<(&'static str, String)> {
     let cure = "needs a MaxMind-format file in the setting `geoip_databases`";
@@ -49,6 +67,8 @@ pub(crate) fn needing_geoip(rule: &AccessRule) -> Vec<(&'static str, String)> {
 
 /// In the file, and again in the dashboard. A request may be held against all of them.
 pub(crate) const MOST_RULES: usize = 500;
+/// Room for 500 rules with plain words in a header and the user agent.
+const MOST_COST: usize = 4000;
 const NAME_FORM: &str = "must be 1 to 64 characters on one line";
 const NO_CONDITION: &str =
     "the rule has no condition; to match everyone, give it the networks 0.0.0.0/0 and ::/0";

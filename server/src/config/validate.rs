@@ -78,6 +78,9 @@ pub(super) fn file(file: &ConfigFile, problems: &mut Problems) {
     }
     let few = format!("there may be {MOST_RULES} at most");
     top.require("rules", file.rules.len() <= MOST_RULES, few);
+    if let Some((index, message)) = access_rules::excess_cost(&file.rules) {
+        top.require(&format!("rules.{index}"), false, message);
+    }
     for (index, rule) in file.rules.iter().enumerate().take(MOST_RULES) {
         let mut table = top.table(format!("rules.{index}"));
         table.report(access_rules::problems_of(rule, file.rules[..index].iter()));

@@ -32,9 +32,6 @@ impl DashboardConfig {
                 Some((old.settings.clone(), old.config.clone()))
             };
             let (settings, config) = read.ok().or_else(old)?;
-            if running.site(&stored.key).is_none() {
-                config.warnings().for_each(|text| tracing::warn!("{text}"));
-            }
             Some(DashboardSite {
                 stored: stored.clone(),
                 settings,

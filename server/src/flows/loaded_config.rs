@@ -14,7 +14,7 @@ use super::access_rules::AccessRules;
 use super::dashboard_config::{DashboardConfig, DashboardSite};
 use crate::base::text::read_at_most;
 use crate::config::ConfigError;
-use crate::config::access_rules::needing_geoip;
+use crate::config::access_rules::{excess_cost, needing_geoip};
 use crate::config::providers::reputation::ReputationVendor;
 use crate::config::schema::ConfigFile;
 use crate::config::site::SiteConfig;
@@ -194,6 +194,7 @@ impl LoadedConfig {
             ];
             let active = modes.into_iter().filter(|&(on, _)| on);
             warnings.extend(active.map(|(_, text)| format!("the site {} {text}", config.key)));
+            warnings.extend(config.warnings());
         }
         let hidden = self.dashboard.sites.iter().map(|site| &site.stored.key);
         for key in hidden.filter(|key| self.file.has_site(key)) {
@@ -201,6 +202,7 @@ impl LoadedConfig {
                 "the site {key} of the policy hides the dashboard's site with that key"
             ));
         }
+        warnings.extend(excess_cost(&self.dashboard.rules).map(|(_, message)| message));
         for rule in &self.access_rules.all {
             let blind = self.file.geoip_databases.is_empty() && !needing_geoip(rule).is_empty();
             let faults = [

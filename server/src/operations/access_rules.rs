@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::access::Operator;
 use super::editing::{EditError, Editor};
-use crate::config::access_rules::{MOST_RULES, needing_geoip, problems_of};
+use crate::config::access_rules::{MOST_RULES, excess_cost, needing_geoip, problems_of};
 use crate::flows::loaded_config::LoadedConfig;
 use crate::storage::store::{Counted, Total};
 
@@ -102,7 +102,14 @@ fn check(rules: &[AccessRule], loaded: &LoadedConfig) -> Result<(), String> {
             return Err(format!("rules[{index}].{key}: {message}"));
         }
     }
-    Ok(())
+    // A list that was stored before there was a bound can still be thinned out.
+    let adds = rules
+        .iter()
+        .any(|rule| !loaded.dashboard.rules.contains(rule));
+    match adds.then(|| excess_cost(rules)).flatten() {
+        Some((index, message)) => Err(format!("rules[{index}]: {message}")),
+        None => Ok(()),
+    }
 }
 
 /// The names of the rules that differ, and how they do.
