@@ -49,7 +49,7 @@ services:
       POSTGRES_PASSWORD: ${DATABASE_PASSWORD:?}
     volumes: ["postgres:/var/lib/postgresql/data"]
     healthcheck:
-      test: [CMD, pg_isready, --host, 127.0.0.1]
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, bot_defense]
       interval: 2s
       retries: 30
     restart: unless-stopped

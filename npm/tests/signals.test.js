@@ -59,6 +59,26 @@ test('keys with Shift, and a press off centre, set nothing off', async (t) => {
   assert.deepEqual([shiftlessKey, keylessText, presses, centredPresses], [false, false, 1, 0]);
 });
 
+test('a press with no pressure counts only while it holds a button down', async (t) => {
+  const tab = await visit(t, browser, site.addForm('shop'));
+  const { x, y } = await tab.page.locator('#email').boundingBox();
+  const devtools = await tab.page.context().newCDPSession(tab.page);
+  // A tap on a Mac's trackpad has ended by the time that Chrome hears of it.
+  await tab.page.evaluate(() => {
+    let count = 0;
+    addEventListener('pointerdown', (event) => {
+      if (count++) Object.defineProperty(event, 'buttons', { value: 0 });
+    });
+  });
+  for (const type of Array(3).fill(['mousePressed', 'mouseReleased']).flat()) {
+    const press = { type, x: x + 9, y: y + 9, button: 'left', clickCount: 1 };
+    await devtools.send('Input.dispatchMouseEvent', press);
+  }
+  await tab.page.keyboard.press('Enter');
+  const { presses, forcelessPresses } = await signalsOf(tab);
+  assert.deepEqual([presses, forcelessPresses], [3, 1]);
+});
+
 test('a failure is remembered until the page is loaded again', async (t) => {
   const tab = await visit(t, browser, site.addForm('failing'));
   for (const index of [0, 1]) {

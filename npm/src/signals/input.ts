@@ -108,9 +108,13 @@ export function watchInput(signal: AbortSignal): InputWatcher {
     const isTouch = down.pointerType === 'touch';
     const isInstant = click.timeStamp - down.timeStamp < INSTANT_MS;
     const isPoint = isTouch && down.width <= POINT_PIXELS && (isInstant || isCentred);
-    // Only Chromium has `sourceCapabilities`. Safari gives real presses no pressure.
+    // Only Chromium has `sourceCapabilities`. Safari gives real presses no pressure, and so does a
+    // tap on a Mac's trackpad, which holds no button down.
     const isForceless =
-      down.pointerType === 'mouse' && !down.pressure && !!click.sourceCapabilities;
+      down.pointerType === 'mouse' &&
+      !down.pressure &&
+      down.buttons > 0 &&
+      !!click.sourceCapabilities;
     note(FINGER, isTouch && !isPoint && !isCentred);
     const { counts } = watcher;
     if (counts[0] >= MAX_PRESSES) return;

@@ -54,7 +54,7 @@ impl AgentKey {
         }
         let members = names.iter().map(|&name| Some((name, jwk[name].as_str()?)));
         let bare = serde_json::to_vec(&members.collect::<Option<BTreeMap<_, _>>>()?).ok()?;
-        let millis = |name| Some((jwk.get(name)?.as_f64()? * 1000.0) as i64);
+        let millis = |name| Some(to_millis(jwk.get(name)?.as_f64()?));
         Some(Self {
             key: JwtKey::from_jwk(serde_json::from_slice(&bare).ok()?)?,
             thumbprint: URL_SAFE_NO_PAD.encode(Sha256::digest(&bare)),
@@ -89,6 +89,12 @@ impl AgentKey {
     fn is_public_example(&self) -> bool {
         EXAMPLE_KEYS.contains(&self.thumbprint.as_str())
     }
+}
+
+/// The standard asks for seconds, but Cloudflare's example directory gives milliseconds. In seconds,
+/// such a number would be past the year 5000.
+fn to_millis(time: f64) -> i64 {
+    (if time < 1e11 { time * 1000.0 } else { time }) as i64
 }
 
 fn algorithm(name: &str) -> Option<Algorithm> {

@@ -24,7 +24,7 @@ async fn protected_addresses_are_never_blocked_for_their_neighbours() {
     write_list(
         &storage,
         "datacenter",
-        "\u{feff}# hosts\r\n  10.0.0.0/8  ; all\r\n",
+        "\u{feff}# hosts\r\n  10.0.0.0/8  ; all\r\n77.111.244.0/22",
     );
     for (kind, range) in [
         ("tor", "10.1.0.1"),
@@ -39,7 +39,14 @@ async fn protected_addresses_are_never_blocked_for_their_neighbours() {
         json!(["datacenter_address"])
     );
 
-    for ip in ["10.1.0.1", "10.2.0.1", "10.3.0.1"] {
+    // The last two are Opera's VPN, which needs no list of its own.
+    for ip in [
+        "10.1.0.1",
+        "10.2.0.1",
+        "10.3.0.1",
+        "77.111.246.9",
+        "2001:67c:2660:425::9",
+    ] {
         let script = json!({ "headers": {}, "formMs": 0, "hadActivity": false, "payloadHash": ip });
         for _ in 0..2 {
             server.check(ip, script.clone()).await;

@@ -56,6 +56,19 @@ fn example_site(max_lifetime: &str) -> Agents {
 const CREATED_MS: i64 = 1_735_689_600_000;
 
 #[test]
+fn a_keys_dates_are_read_in_seconds_or_milliseconds() {
+    for unit_ms in [1000, 1] {
+        let mut jwk = vectors()["keys"][0].clone();
+        jwk["kid"] = "dated".into();
+        jwk["nbf"] = (CREATED_MS / unit_ms).into();
+        jwk["exp"] = ((CREATED_MS + 5000) / unit_ms).into();
+        let key = AgentKey::read(&jwk).unwrap();
+        let valid = [-1, 0, 4999, 5000].map(|ms| key.is_named("dated", CREATED_MS + ms));
+        assert_eq!(valid, [false, true, true, false]);
+    }
+}
+
+#[test]
 fn the_drafts_vectors_verify_and_name_their_directory() {
     let vectors = vectors();
     let Keys::Fixed(keys) = &example_site("1h").listed[0].keys else {

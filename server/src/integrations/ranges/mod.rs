@@ -44,9 +44,11 @@ impl Ranges {
         for (path, kind) in contents.lists {
             ranges.extend(folder::read(&path)?.into_iter().map(|net| (net, kind)));
         }
+        let len = ranges.len();
+        ranges.extend(sources::built_in());
         Ok(Self {
             table: Table::new(&ranges),
-            len: ranges.len(),
+            len,
         })
     }
 

@@ -1,5 +1,7 @@
 //! Where lists are downloaded from.
 
+use ipnet::IpNet;
+
 use crate::config::ranges::{RangeKind, RangeSource};
 
 /// Each provider's own list where it has a fixed URL, and an aggregate where not.
@@ -12,6 +14,12 @@ pub(crate) fn default_sources() -> Vec<RangeSource> {
         })
     };
     DEFAULTS.into_iter().filter_map(source).collect()
+}
+
+/// The exits of the VPN in Opera's browsers. Public lists have them only as a datacenter.
+pub(super) fn built_in() -> impl Iterator<Item = (IpNet, RangeKind)> {
+    let ranges = ["77.111.244.0/22", "2001:67c:2660::/48"].into_iter();
+    ranges.filter_map(|range| Some((range.parse().ok()?, RangeKind::Vpn)))
 }
 
 #[rustfmt::skip]

@@ -42,6 +42,24 @@ async fn the_first_releases_env_file_still_selects_the_policy() {
     assert_eq!(rig::ready(&first.api).await["counters"], "redis");
 }
 
+/// With no user it would ask as root, and PostgreSQL would log a fatal error every two seconds.
+#[tokio::test(flavor = "multi_thread")]
+async fn its_health_check_asks_as_the_databases_user() {
+    let Some(services) = services("").await else {
+        return;
+    };
+    let service = &services["postgres"];
+    let words = service["healthcheck"]["test"].as_array().unwrap();
+    let words: Vec<_> = words.iter().map(|word| word.as_str().unwrap()).collect();
+    let user = service["environment"]["POSTGRES_USER"].as_str().unwrap();
+    assert!(words.windows(2).any(|pair| pair == ["--username", user]));
+    let postgres = Postgres::start().await;
+    let port = url::Url::parse(&postgres.url()).unwrap().port().unwrap();
+    let mut check = Command::new(words[1]);
+    check.args(&words[2..]).env("PGPORT", port.to_string());
+    assert!(output(&mut check).await.contains("accepting connections"));
+}
+
 /// From `docker-compose config`, which must have no warning, with `more` in the `.env` file.
 async fn services(more: &str) -> Option<Value> {
     let (compose, env) = (

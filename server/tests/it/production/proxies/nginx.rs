@@ -118,3 +118,21 @@ async fn with_a_wrong_secret_nothing_gets_through() {
         json!("EdDSA")
     );
 }
+
+/// As over HTTP/3, which the packaged nginx lacks: the host is in the target, and there is no `Host`.
+#[tokio::test(flavor = "multi_thread")]
+async fn a_request_with_no_host_header_keeps_its_host() {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+    let site = Site::start(Proxy::Nginx, Policy::default(), &secret_of("shop")).await;
+    let address = site.api.url.trim_start_matches("http://");
+    let host = address.replace("127.0.0.1", "shop.example");
+    let mut stream = tokio::net::TcpStream::connect(address).await.unwrap();
+    let request = format!("GET http://{host}/login HTTP/1.0\r\n\r\n");
+    stream.write_all(request.as_bytes()).await.unwrap();
+    stream.read_to_end(&mut Vec::new()).await.unwrap();
+    Reply::of(site.api.get("/").header("host", "shop.example:8443")).await;
+    let calls = site.shop.calls();
+    let hosts: Vec<_> = calls.iter().map(|call| call.header("host")).collect();
+    assert_eq!(hosts, [Some(host.as_str()), Some("shop.example:8443")]);
+}
