@@ -87,7 +87,7 @@ pub(super) async fn check(
     let (parts, body) = request.into_parts();
     let bytes = body::read(body, &checks.inbound).await?;
     let loaded = checks.config.load_full();
-    let site = extract::site_of_secret(&loaded, extract::bearer(&parts.headers))?;
+    let site = extract::site_of_secret(&loaded, extract::bearer(&parts.headers), &checks.inbound)?;
     let question: Question = body::parse(&bytes).map_err(ApiError::invalid)?;
     let ip = address(&question.ip)
         .ok_or_else(|| ApiError::invalid("ip must be the visitor's IPv4 or IPv6 address"))?;

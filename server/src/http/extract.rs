@@ -16,6 +16,7 @@ use super::state::{Api, Inbound};
 use crate::flows::checks::decision;
 use crate::flows::loaded_config::{LoadedConfig, Site};
 use crate::flows::sessions::caller::{Caller, Page};
+use crate::storage::store::Counted;
 
 impl<T: Send + Sync> FromRequestParts<Api<T>> for Caller {
     type Rejection = ApiError;
@@ -103,9 +104,11 @@ pub(super) fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str>
 pub(crate) fn site_of_secret<'a>(
     loaded: &'a LoadedConfig,
     secret: Option<&str>,
+    inbound: &Inbound,
 ) -> Result<&'a Site, ApiError> {
     let site = loaded.site_with_secret(secret.ok_or(Refusal::AuthenticationRequired)?);
     site.ok_or_else(|| {
+        (inbound.counts).add_mistake(Counted::WrongSecret, "", &[], inbound.clock.now());
         ApiError::new(
             StatusCode::UNAUTHORIZED,
             "invalid_secret",

@@ -24,7 +24,11 @@ pub(super) async fn forward_auth(
 ) -> Result<Response, ApiError> {
     let (loaded, headers) = (checks.config.load_full(), &parts.headers);
     // `Authorization` is the visitor's own here.
-    let site = extract::site_of_secret(&loaded, extract::text(headers, "bot-defense-secret"))?;
+    let site = extract::site_of_secret(
+        &loaded,
+        extract::text(headers, "bot-defense-secret"),
+        &checks.inbound,
+    )?;
     let (action, require_token) = read_query(query.as_deref()).map_err(|cause| {
         let message = format!("the proxy's forward-auth query {cause}; {QUERY_FORM}");
         // nginx drops the answer's body, so its operator has only the log.

@@ -34,7 +34,7 @@ pub(super) async fn from_backend(
     sent: Result<Sent<Report>, ApiError>,
 ) -> Result<Json<Reported>, ApiError> {
     let config = controls.config.load_full();
-    let site = extract::site_of_secret(&config, extract::bearer(&headers))?;
+    let site = extract::site_of_secret(&config, extract::bearer(&headers), &controls.inbound)?;
     let (id, label) = (id?.0.to_string(), sent?.0.label);
     answer(
         label,
