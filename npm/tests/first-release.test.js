@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { fileURLToPath } from 'node:url';
+import { cached } from './support/releases.js';
 import { assertAccepted, setUp, visit } from './support/visit.js';
 
 const { site, browser } = await setUp(
@@ -15,14 +15,7 @@ const { site, browser } = await setUp(
   { args: ['--disable-blink-features=AutomationControlled'] },
 );
 
-/** A `prepare`: the browser has these files of the first release in its cache. */
-const cached = (pattern) => (page) =>
-  page.route(pattern, (route) => {
-    const name = new URL(route.request().url()).pathname.replace('/bot-defense/', '');
-    const path = fileURLToPath(new URL(`first-release/${name}`, import.meta.url));
-    return route.fulfill({ path, headers: { 'access-control-allow-origin': '*' } });
-  });
-const WHOLE = cached(/\/bot-defense\/(widget\.js$|assets\/)/);
+const WHOLE = cached('first');
 
 test('it earns a token with evidence in format 1', async (t) => {
   const form = site.addForm('shop');
@@ -48,7 +41,7 @@ test('after a failure it still has a way in, at the price of a confirmation', as
 
 test("its first script works with today's other files", async (t) => {
   const form = site.addForm('lenient');
-  const prepare = cached(/\/bot-defense\/widget\.js$/);
+  const prepare = cached('first', /\/bot-defense\/widget\.js$/);
   const { submit } = await visit(t, browser, form, { prepare });
   await submit();
   await assertAccepted(form);

@@ -46,6 +46,9 @@ pub struct SessionOpened {
     /// The site has opted in to device fingerprints.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub collect_device: bool,
+    /// The age that the session took over from the one that it follows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub age_ms: Option<u64>,
 }
 
 /// The end of a session, also as a duration because a visitor's clock may be wrong.

@@ -112,6 +112,11 @@ pub fn network(address: IpAddr) -> IpNet {
     truncate(address, 24, 48)
 }
 
+/// The /16 or /32 around an address, which is about what one provider hands out.
+pub(crate) fn provider(address: IpAddr) -> IpAddr {
+    truncate(address, 16, 32).addr()
+}
+
 /// Past an IPv4 /8 or an IPv6 /16, a range is more likely a slip than one party's.
 pub fn is_too_wide(range: &IpNet) -> bool {
     range.prefix_len() < if range.addr().is_ipv4() { 8 } else { 16 }

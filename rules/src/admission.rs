@@ -3,7 +3,7 @@
 //! Load raises the work long before anyone is refused: only a block or ten times a limit does that.
 
 use crate::address::AddressInfo;
-use crate::counter::{Op, Ops, Reading, Readings};
+use crate::counter::{Ops, Reading, Readings};
 use crate::pressure::GroupLoad;
 use crate::price::WorkFactors;
 use crate::refusal::Refusal;
@@ -18,7 +18,8 @@ pub struct Submit<'a> {
     pub session: &'a Session,
     pub form: FormSignals<'a>,
     pub info: AddressInfo,
-    /// It came with work. One that asks to wait instead is free, and has a budget of its own.
+    /// It came with work. One that asks to wait instead is free, so it adds to no counter here, and
+    /// has a budget of its own.
     pub paid: bool,
 }
 
@@ -35,7 +36,7 @@ impl Submit<'_> {
         if !request.is_scored() {
             return Ops::default();
         }
-        let pace = (!self.session.progress.counted).then_some("gate");
+        let pace = (self.paid && !self.session.progress.counted).then_some("gate");
         let session = Subject::Other(&self.session.id);
         Ops {
             address,
@@ -48,11 +49,11 @@ impl Submit<'_> {
     /// however often it tries.
     pub fn decide(&self, reads: Ops, seen: &Readings) -> (Admission, Ops) {
         let (request, site) = (self.request, self.request.site);
-        let mut risk = match request.is_scored() {
-            true => request.risk(self.form, self.info, seen),
-            false => Risk::default(),
+        let mut risk = self.risk(seen);
+        let mut writes = match self.paid {
+            true => request.risk_writes(&risk, reads, true),
+            false => Ops::default(),
         };
-        let mut writes = request.risk_writes(&risk, reads, true);
         let is_first = !self.session.progress.counted;
         let rate = site.limit(request.action).1.times(SHARED_ADDRESS_FACTOR);
         let [address_full, user_full] =
@@ -91,22 +92,25 @@ impl Submit<'_> {
             writes,
         )
     }
+
+    /// Anyone at an address can have it flagged for free, so the flag counts only against a tool.
+    fn risk(&self, seen: &Readings) -> Risk {
+        let (request, flag) = (self.request, Reading::default());
+        if !request.is_scored() {
+            return Risk::default();
+        }
+        let unflagged = request.risk(self.form, self.info, &Readings { flag, ..*seen });
+        match unflagged.from_tool {
+            true => request.risk(self.form, self.info, seen),
+            false => unflagged,
+        }
+    }
 }
 
 impl Admission {
-    /// `network` is what adding this submit to its network's pressure has read.
-    pub fn price(
-        &self,
-        request: &RiskContext<'_>,
-        network: Reading,
-        group: GroupLoad,
-    ) -> WorkFactors {
-        request.work_factors(
-            self.submits,
-            network.count - 1.0,
-            group.load,
-            self.risk.score,
-        )
+    /// `network` is its network's pressure before this submit.
+    pub fn price(&self, request: &RiskContext<'_>, network: f64, group: GroupLoad) -> WorkFactors {
+        request.work_factors(self.submits, network, group.load, self.risk.score)
     }
 
     /// As the log of checks shows it.
@@ -118,19 +122,4 @@ impl Admission {
             None => Verdict::Allow,
         }
     }
-}
-
-/// The budgets from which a slow engine's wait is taken, in order: its network's and the site's.
-pub fn wait_budgets(request: &RiskContext<'_>, protected: bool) -> Vec<Op> {
-    // A denied address gets this far only in monitor-only mode.
-    if !request.is_scored() && !request.is_denied() {
-        return Vec::new();
-    }
-    let wait = request.site.wait;
-    // Tor Browser with its JIT off is the commonest slow engine, and exits sit close together.
-    let network = wait.network_limit.times(if protected { 3 } else { 1 });
-    vec![
-        request.take("waits", "", Subject::Network, network),
-        request.take("waits", "", Subject::Site, wait.site_limit),
-    ]
 }

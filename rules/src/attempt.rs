@@ -36,7 +36,7 @@ pub struct Step<'a> {
     pub session: Session,
     /// Work was done for this attempt.
     pub paid: bool,
-    /// This step's own evidence did, which the sender's next sessions must not forget.
+    /// This step's own evidence looked automated, which the sender's next sessions must not forget.
     pub looks_automated: bool,
     /// The step was added to the pressure when it was priced.
     priced: bool,
@@ -52,6 +52,8 @@ pub enum Needs<'a> {
     Provider(StepUp, &'a str),
     /// Count it against [`confirmation::budgets`], then call [`Step::judge_confirmation`].
     ConfirmationBudgets,
+    /// The step was sent again because its reply was lost. Give this one, and store nothing.
+    SameReply(Reply),
 }
 
 /// Evidence that is well formed and paid for. It is never stored.
@@ -61,6 +63,8 @@ pub struct Submitted<'a> {
     pub form: FormSignals<'static>,
     /// The browser says that a program drives it, so there is nothing to score.
     pub declares_automation: bool,
+    /// The evidence is older than the session, and only an unsigned `follows` explains that.
+    age_is_unproven: bool,
     entry_work: Option<Proof>,
     quoted_difficulty: u32,
 }
@@ -114,7 +118,13 @@ impl<'a> Step<'a> {
                     self.request.hasher,
                 ),
             ),
-            (&Stage::StepUp(task @ StepUpTask::Wait { until, .. }), Answer::Work(_)) => {
+            (&Stage::StepUp(task @ StepUpTask::Wait { until, earns }), Answer::Work(step)) => {
+                // The confirmation before this wait was answered on the same route.
+                let confirms = !step.work.is_empty() || !self.paid;
+                if now < until && earns == Some(Method::Confirmation) && confirms {
+                    let wait_ms = (until - now).unsigned_abs();
+                    return Ok(Needs::SameReply(self.asking(Challenge::Wait { wait_ms })));
+                }
                 (task, self.authentic.with_wait(until, now))
             }
             (&Stage::StepUp(StepUpTask::Confirm { difficulty }), Answer::Work(step)) => {
@@ -172,10 +182,10 @@ impl<'a> Step<'a> {
         if !self.paid && !step.wait {
             return Ok(Needs::Nothing(Next::Fail(Failure::InsufficientWork)));
         }
-        let age_ms = (self.request.now - session.began_at())
-            .max(0)
-            .unsigned_abs();
-        if evidence.span_ms() > age_ms + CLOCK_ALLOWANCE_MS {
+        let since = |time: i64| (self.request.now - time).max(0).unsigned_abs();
+        let fits = |age_ms| evidence.span_ms() <= age_ms + CLOCK_ALLOWANCE_MS;
+        let age_ms = since(session.began_at());
+        if !fits(age_ms) && !session.progress.claimed_start.map(since).is_some_and(fits) {
             return Ok(Needs::Nothing(Next::Fail(Failure::EvidenceTooLong)));
         }
         if site.test_mode.is_some() {
@@ -196,6 +206,7 @@ impl<'a> Step<'a> {
             },
             declares_automation: evidence.environment.webdriver && !site.allow_webdriver,
             device: &step.device,
+            age_is_unproven: !fits(age_ms),
             sent,
             entry_work,
             quoted_difficulty,
@@ -212,7 +223,8 @@ impl<'a> Step<'a> {
     ) -> (Judgement, Group) {
         let judged = match scored {
             Some(scored) => {
-                Judgement::of(&submitted.sent, scored, self.request.site, &self.session)
+                let (site, unproven) = (self.request.site, submitted.age_is_unproven);
+                Judgement::of(&submitted.sent, scored, unproven, site, &self.session)
             }
             None => Judgement::of_declared_automation(),
         };
@@ -243,9 +255,9 @@ impl<'a> Step<'a> {
             .filter(|_| self.request.is_scored() && self.session.strategy == Strategy::Auto);
         let (confidence, has_signals) = (judged.confidence, submitted.sent.signals.is_some());
         let cost = price.cost(site, &self.session, judged.doubt());
-        // This strategy has no step-up, and a campaign must fail nobody: its members pay as for risk.
+        // This strategy has no step-up, and a withheld pass must fail nobody: they pay as for risk.
         let pays_instead = self.session.strategy == Strategy::Behavioral
-            && (judged.without_campaign).is_some_and(|own| own >= cost.threshold);
+            && (judged.withheld).is_some_and(|own| own >= cost.threshold);
         let outcome = match Outcome::of(confidence, cost.threshold) {
             Outcome::Challenge if pays_instead => Outcome::Pass,
             // An SDK that can show the confirmation gets it at once. An older one must try again.
@@ -269,15 +281,33 @@ impl<'a> Step<'a> {
             (false, false) => cost.step_up,
         };
 
+        // What the operator is told of a step-up that the evidence does not explain.
+        let usual = site.settings_of(self.session.variant.as_deref()).threshold;
+        let is_risky = risk.challenge && !site.monitor_only;
+        let causes = [
+            ("group_routed", route.is_some()),
+            (
+                "threshold_raised",
+                (usual..cost.threshold).contains(&confidence),
+            ),
+            (
+                "risky_request",
+                is_risky && risk.score >= site.risk.challenge_at,
+            ),
+            ("price_rose", owed > 0),
+        ];
+        let causes = causes.into_iter().filter(|&(_, holds)| holds);
+
         self.priced = true;
         self.looks_automated = judged.suspect && confidence < FAIL_BELOW;
         let progress = &mut self.session.progress;
-        progress.counted = true;
+        progress.counted |= self.paid;
         progress.failed |= failed;
         progress.finding = Finding {
             confidence,
             threshold: cost.threshold,
             reasons: (judged.reasons.into_iter().chain(risk.reasons))
+                .chain(causes.map(|(cause, _)| cause))
                 .map(str::to_owned)
                 .collect(),
             risk_score: risk.score,
@@ -303,10 +333,7 @@ impl<'a> Step<'a> {
         if submitted.declares_automation {
             return Next::Fail(Failure::NotVerified);
         }
-        let (risky, plan) = (
-            risk.challenge && !site.monitor_only || pays_instead,
-            &self.session.progress.plan,
-        );
+        let (risky, plan) = (is_risky || pays_instead, &self.session.progress.plan);
         step_ups.after_evidence(outcome, submitted.entry_work, risky, owed, plan, now)
     }
 
@@ -371,9 +398,11 @@ impl<'a> Step<'a> {
         session.progress.stage = Stage::StepUp(task);
         session.expires_at = now + site.session_ttl.millis();
         let challenge = match task {
-            StepUpTask::Work { difficulty, .. } => Challenge::Work {
-                work: session.step_up_puzzles(difficulty).into(),
-            },
+            StepUpTask::Work { difficulty, .. } => {
+                session.expires_at = now + site.time_for_work(difficulty);
+                let work = session.step_up_puzzles(difficulty).into();
+                Challenge::Work { work }
+            }
             StepUpTask::Wait { until, .. } => {
                 session.expires_at += until - now;
                 Challenge::Wait {
@@ -400,11 +429,7 @@ impl<'a> Step<'a> {
         };
         Ok(Ending {
             attempt: session.progress.attempt,
-            reply: Reply::Challenged(Challenged {
-                verified: false,
-                challenge,
-                expiry: session.expiry(now),
-            }),
+            reply: self.asking(challenge),
             events: Vec::new(),
             detail: task.method().as_str(),
         })
@@ -464,20 +489,29 @@ impl<'a> Step<'a> {
     }
 
     /// 5\. What the step adds to the counters once it is stored. Call it before the step is ended. A
-    /// step adds 1 to the pressure and a failure 2, less what it added when it was priced.
+    /// step adds 1 to the pressure and a failure 2, less what it added when it was priced. An attempt
+    /// that came with no work adds nothing that other visitors pay for.
     pub fn counts(&self, next: &Next) -> [Option<Op>; 5] {
         let (request, failed) = (&self.request, matches!(next, Next::Fail(_)));
         let weight = 1 + u32::from(failed) - u32::from(self.priced);
         let [network, site] = request
-            .add_pressure(weight, self.paid)
-            .map(|op| op.filter(|_| weight > 0));
+            .add_pressure(weight)
+            .map(|op| op.filter(|_| self.paid && weight > 0));
         let [of_user, of_network] = self
             .failures()
             .map(|op| op.filter(|_| failed).map(|op| op.adding(1)));
         let repeated =
             self.session.progress.attempt == request.site.max_attempts.min(REPEATED_FAILURES);
-        let flag = (failed && repeated).then(|| request.flag().adding(1));
+        let flag = (self.paid && failed && repeated).then(|| request.flag().adding(1));
         [network, site, of_user, of_network, flag]
+    }
+
+    fn asking(&self, challenge: Challenge) -> Reply {
+        Reply::Challenged(Challenged {
+            verified: false,
+            challenge,
+            expiry: self.session.expiry(self.request.now),
+        })
     }
 
     fn step_ups(&self) -> StepUps {

@@ -7,8 +7,9 @@ use crate::counter::{Op, Reading};
 use crate::request::{RiskContext, Subject};
 use crate::site::{Rate, SiteRules};
 
-/// Counts one confirmation, whose work is done, against its network's and the site's budgets.
-pub fn budgets(request: &RiskContext<'_>) -> [Option<Op>; 2] {
+/// Counts one confirmation against its network's and the site's budgets. One that was not `paid` for
+/// with work only reads them, so that nobody lengthens another's wait for free.
+pub fn budgets(request: &RiskContext<'_>, paid: bool) -> [Option<Op>; 2] {
     let config = request.site.confirmation;
     [
         (Subject::Network, config.network_limit),
@@ -16,7 +17,7 @@ pub fn budgets(request: &RiskContext<'_>) -> [Option<Op>; 2] {
     ]
     .map(|(subject, rate)| {
         let counter = request.counter("confirmations", "", subject, rate.per.millis());
-        request.is_scored().then_some(counter.adding(1))
+        request.is_scored().then_some(counter.adding(paid.into()))
     })
 }
 

@@ -42,6 +42,15 @@ impl Op {
         }
     }
 
+    /// The same op as a question: it is refused when this one would be, and adds nothing.
+    pub fn trial(self) -> Self {
+        Self {
+            add: 0,
+            cap: self.cap.map(|cap| cap.saturating_sub(self.add)),
+            ..self
+        }
+    }
+
     pub fn holding(self, until_ms: i64) -> Self {
         Self {
             hold_until_ms: Some(until_ms),

@@ -27,8 +27,8 @@ pub struct Judgement {
     pub(crate) suspect: bool,
     /// A finger on a phone, with nothing against it. Taps show too little for a pass.
     pub(crate) phone: bool,
-    /// For a member of a campaign, the confidence that it would have had.
-    pub(crate) without_campaign: Option<f64>,
+    /// For a member of a campaign, or evidence of unproven age, the confidence that it would have had.
+    pub(crate) withheld: Option<f64>,
 }
 
 impl Judgement {
@@ -40,13 +40,14 @@ impl Judgement {
             reasons: vec!["webdriver"],
             suspect: true,
             phone: false,
-            without_campaign: None,
+            withheld: None,
         }
     }
 
     pub(crate) fn of(
         submission: &Submission,
         scored: &Scored<'_>,
+        age_is_unproven: bool,
         site: &SiteRules,
         session: &Session,
     ) -> Self {
@@ -69,9 +70,9 @@ impl Judgement {
             confidence if only_typing => confidence.max(FAIL_BELOW),
             confidence => confidence,
         };
-        let without_campaign = scored.in_campaign.then_some(confidence);
-        let without_campaign = without_campaign.filter(|_| !found.withhold_pass);
-        let confidence = confidence.min(if found.withhold_pass || scored.in_campaign {
+        let is_withheld = scored.in_campaign || age_is_unproven;
+        let withheld = (is_withheld && !found.withhold_pass).then_some(confidence);
+        let confidence = confidence.min(if found.withhold_pass || is_withheld {
             NO_EVIDENCE
         } else {
             1.0
@@ -104,11 +105,12 @@ impl Judgement {
             confidence,
             reasons: (reasons.map(|reason| reason.code()))
                 .chain(scored.in_campaign.then_some("campaign"))
+                .chain(age_is_unproven.then_some("unproven_age"))
                 .chain(earlier.then_some("earlier_failure"))
                 .collect(),
             suspect,
             phone: touched && claims_agree && confidence >= NO_EVIDENCE,
-            without_campaign,
+            withheld,
         }
     }
 

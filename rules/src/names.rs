@@ -9,6 +9,12 @@ pub fn is_action(text: &str) -> bool {
     text.is_empty() || is_name(text)
 }
 
+/// `register` or `signup` in any usual spelling, or no action, whose token could be for anything.
+pub(crate) fn may_be_sign_up(action: &str) -> bool {
+    let word = action.replace(['-', '_'], "").to_ascii_lowercase();
+    word.is_empty() || ["regist", "signup"].iter().any(|stem| word.contains(stem))
+}
+
 /// Of a site, a variant or an action.
 pub fn is_name(text: &str) -> bool {
     is_plain(text, 64, b"_-./:")

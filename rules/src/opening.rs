@@ -123,16 +123,6 @@ impl Opening {
         ]
     }
 
-    /// Takes one of the log entries that a denied address may cause.
-    pub fn take_log_entry(request: &RiskContext<'_>) -> Op {
-        request.take(
-            "logged",
-            "",
-            Subject::Address,
-            request.site.openings_limit().1.halved(),
-        )
-    }
-
     /// `id` and `nonce` are random. A `trusted` user has a good history.
     pub fn into_session(
         self,
@@ -173,14 +163,6 @@ pub fn bind_cdata(session: &mut Session, cdata: Option<String>) -> Result<(), Re
     is_valid.then_some(()).ok_or_else(refusal)
 }
 
-/// A page that names its action only at the submit needs a new session then. That one takes over
-/// the age of the `earlier` one, so the visitor's evidence still fits and the form was not fast.
-pub fn follow(session: &mut Session, earlier: &Session) {
-    if earlier.site == session.site && session.created_at < earlier.expires_at {
-        session.progress.began_at = Some(earlier.began_at());
-    }
-}
-
 /// Moves the session to its next attempt, and gives the work for it.
 pub fn begin_attempt(session: &mut Session, site: &SiteRules, price: WorkFactors) -> AttemptOffer {
     session.progress.attempt += 1;
@@ -189,6 +171,8 @@ pub fn begin_attempt(session: &mut Session, site: &SiteRules, price: WorkFactors
     session.progress.stage = Stage::Evidence {
         difficulty: cost.entry,
     };
+    let work_ends_at = session.created_at + site.time_for_work(cost.entry);
+    session.expires_at = session.expires_at.max(work_ends_at);
     let step_up = StepUps::new(site, session)
         .starts_with_work()
         .then_some(cost.step_up);

@@ -5,6 +5,7 @@ use bot_defense_protocol::work::MAX_DIFFICULTY;
 
 use crate::counter::{Op, Reading};
 use crate::group::{Group, VisitorKind};
+use crate::names;
 use crate::pressure::{SitePressure, surge};
 use crate::request::{RiskContext, Subject};
 use crate::session::Session;
@@ -42,14 +43,17 @@ impl WorkFactors {
         group_at_entry: 1,
     };
 
-    /// A trusted user is spared the group's factor, and steps up at the price of entry. `doubt`
-    /// multiplies the step-up.
+    /// A trusted user is spared the group's factor, and steps up at the price of entry. That does not
+    /// hold for a sign-up during a wave, or one old account would buy any number of new ones cheaply.
+    /// `doubt` multiplies the step-up.
     pub(crate) fn cost(self, site: &SiteRules, session: &Session, doubt: u32) -> AttemptCost {
         let (settings, attempt) = (
             site.settings_of(session.variant.as_deref()),
             session.progress.attempt,
         );
-        let (wave, at_entry, step_up_factor) = match session.progress.trusted {
+        let signs_up_in_wave = self.group > 1 && names::may_be_sign_up(&session.action);
+        let spared = session.progress.trusted && !signs_up_in_wave;
+        let (wave, at_entry, step_up_factor) = match spared {
             true => (1, 1, 1),
             false => (self.group, self.group_at_entry, site.work.step_up_factor),
         };
@@ -87,7 +91,7 @@ impl RiskContext<'_> {
 
     /// The counters that [`Self::quote`] needs.
     pub fn quote_reads(&self) -> [Option<Op>; 4] {
-        let ([address, user], [network, site]) = (self.submits(), self.add_pressure(0, false));
+        let ([address, user], [network, site]) = (self.submits(), self.add_pressure(0));
         [address, user, network, site]
     }
 
@@ -108,17 +112,12 @@ impl RiskContext<'_> {
         }
     }
 
-    /// Adds to the network's and the site's pressure. A step that was not `paid` for with work adds
-    /// to the network's alone, so that nobody raises everyone's price for free.
-    pub fn add_pressure(&self, weight: u32, paid: bool) -> [Option<Op>; 2] {
+    /// Adds to the network's and the site's pressure.
+    pub fn add_pressure(&self, weight: u32) -> [Option<Op>; 2] {
         let normal = self.site.adaptation.network.per.millis();
         let network = self.counter("pressure", "", Subject::Network, normal);
-        let site = self.site_pressure().total();
-        [
-            network.adding(weight),
-            site.adding(weight * u32::from(paid)),
-        ]
-        .map(|op| self.is_scored().then_some(op))
+        [network, self.site_pressure().total()]
+            .map(|op| self.is_scored().then(|| op.adding(weight)))
     }
 
     /// The sessions that the address and the user have submitted.

@@ -69,7 +69,7 @@ impl Proof {
             return Err(Refusal::SessionNotFound);
         }
         match session.progress.stage {
-            _ if now >= session.expires_at => Err(Refusal::SessionExpired),
+            _ if session.has_expired(now) => Err(Refusal::SessionExpired),
             Stage::StepUp(StepUpTask::Wait {
                 until,
                 earns: Some(Method::Noscript),
@@ -94,7 +94,7 @@ impl Authentic {
         ) {
             return Err(Refusal::SessionUsed);
         }
-        if now >= session.expires_at {
+        if session.has_expired(now) {
             return Err(Refusal::SessionExpired);
         }
         let binding = session.binding();

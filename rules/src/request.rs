@@ -29,6 +29,7 @@ pub struct RiskContext<'a> {
 pub(crate) enum Subject<'a> {
     Address,
     Network,
+    Provider,
     Site,
     User(&'a str),
     Other(&'a str),
@@ -81,6 +82,12 @@ impl RiskContext<'_> {
         Some(variant.name.clone())
     }
 
+    /// Takes one of the log entries that a denied address may cause.
+    pub fn take_log_entry(&self) -> Op {
+        let rate = self.site.openings_limit().1.halved();
+        self.take("logged", "", Subject::Address, rate)
+    }
+
     /// An op that reads the counter `name` of `subject`. `bucket` keeps actions apart.
     pub(crate) fn counter(
         &self,
@@ -110,6 +117,7 @@ impl RiskContext<'_> {
                 b"n",
                 &address::octets(address::network(self.address).addr()),
             ),
+            Subject::Provider => (b"p", &address::octets(address::provider(self.address))),
             Subject::Site => (b"s", b""),
             Subject::User(user) => (b"u", user.as_bytes()),
             Subject::Other(text) => (b"o", text.as_bytes()),

@@ -57,6 +57,9 @@ pub struct Progress {
     /// When the page began to record, if that was in an earlier session that this one follows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub began_at: Option<i64>,
+    /// The same by the client's word alone, which excuses older evidence and lets none of it pass.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub claimed_start: Option<i64>,
     pub finding: Finding,
     #[serde(rename = "course")]
     pub plan: StepUpPlan,
@@ -186,6 +189,12 @@ impl Session {
     /// Since when the server has known of this visit.
     pub fn began_at(&self) -> i64 {
         self.progress.began_at.unwrap_or(self.created_at)
+    }
+
+    /// One that was opened in the future has ended too: the clock has been set back since, so neither
+    /// its age nor its waits can be measured.
+    pub fn has_expired(&self, now: i64) -> bool {
+        now >= self.expires_at || now < self.created_at - time::CLOCK_SKEW_MS
     }
 
     /// The work that comes with the evidence.

@@ -31,3 +31,6 @@ pub fn whole_seconds(ms: i64) -> u64 {
 
 pub const DAY_MS: i64 = 86_400_000;
 pub const HOUR_MS: i64 = 3_600_000;
+/// How far a stored time may lie ahead of now, as another replica's or a slow request's can. Past
+/// this, the clock has been set back.
+pub const CLOCK_SKEW_MS: i64 = 60_000;

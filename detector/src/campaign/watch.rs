@@ -123,7 +123,7 @@ impl Watch {
     /// Drops what is too old. Call it now and then, so that this also happens without visits.
     pub fn forget(&mut self, now_ms: i64) {
         self.strokes.sweep(now_ms);
-        (self.sites).retain(|_, site| now_ms.saturating_sub(site.at_ms) < IDLE_MS);
+        (self.sites).retain(|_, site| now_ms.abs_diff(site.at_ms) < IDLE_MS as u64);
     }
 
     /// How near the nearest sketch and the nearest typing cluster are: what someone who held this
@@ -162,6 +162,10 @@ impl Watch {
 
 impl Site {
     fn fade(&mut self, now_ms: i64) {
+        // A clock that is set back must not stop the fading.
+        if self.at_ms.saturating_sub(now_ms) > 60_000 {
+            self.at_ms = now_ms;
+        }
         let elapsed_ms = now_ms.saturating_sub(self.at_ms);
         if elapsed_ms >= 1_000 {
             self.at_ms = now_ms;
@@ -184,7 +188,7 @@ impl Site {
 
 impl Campaign {
     fn is_recent(&self, now_ms: i64) -> bool {
-        now_ms.saturating_sub(self.last_ms) < 600_000
+        now_ms.abs_diff(self.last_ms) < 600_000
     }
 }
 

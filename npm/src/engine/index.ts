@@ -69,18 +69,17 @@ function createEngine(host: Host, fallback: Fallback): Engine {
     if (opening) await opening;
     const fresh = session && now() < session.expiresAt - session.marginMs ? session : undefined;
     if (fresh?.purpose === purposeOf(host)) return fresh;
-    closeSession();
-    opening ??= openSession(host, solver, fresh?.id)
+    opening ??= openSession(host, solver, fresh)
       .then((opened) => {
         session = opened;
         if (host.signal.aborted) closeSession();
-        else if (fresh) opened.openedAt = fresh.openedAt;
-        else collector.trimBefore(now() - EVIDENCE_LEAD_MS);
+        else collector.trimBefore(opened.openedAt - EVIDENCE_LEAD_MS);
         return opened;
       })
       .finally(() => {
         opening = undefined;
       });
+    closeSession();
     return opening;
   }
 

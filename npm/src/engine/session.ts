@@ -9,6 +9,7 @@ import type { AttemptOffer, Challenge, Opened, Refused, Step } from './wire.js';
 export interface Session {
   id: string;
   purpose: string;
+  /** Since when the server knows of this visit. */
   openedAt: number;
   offer: AttemptOffer;
   collectDevice: boolean | undefined;
@@ -26,6 +27,7 @@ export interface Session {
   expiresAt: number;
   /** How long before its end the session is no longer worth starting an attempt in. */
   marginMs: number;
+  sign(attempt: number, step: string, parts: string[]): string;
   send(step: Step, signal: AbortSignal): Promise<Reply>;
   /** Frees the key. */
   close(): void;
@@ -37,8 +39,11 @@ export function purposeOf(host: Host): string {
   return `${action} ${cdata} ${recaptchaV2}`;
 }
 
-/** Makes a key and opens a session with it, which takes over the age of the one that it `follows`. */
-export async function openSession(host: Host, solver: Solver, follows?: string): Promise<Session> {
+/**
+ * Makes a key and opens a session with it, which takes over the age of the `earlier` one. That one
+ * may be closed as soon as this has been called.
+ */
+export async function openSession(host: Host, solver: Solver, earlier?: Session): Promise<Session> {
   const { server = '', siteKey, action, cdata, strategy, recaptchaV2 } = host.options();
   const purpose = purposeOf(host);
   const url = `${server.replace(/\/+$/, '')}/bot-defense/sessions`;
@@ -53,7 +58,8 @@ export async function openSession(host: Host, solver: Solver, follows?: string):
       action: action || undefined,
       cdata,
       strategy,
-      follows,
+      follows: earlier?.id,
+      followsSignature: earlier?.sign(0, 'follow', [publicKey]),
       recaptchaV2,
       algorithms: solver.algorithms,
     };
@@ -70,20 +76,21 @@ export async function openSession(host: Host, solver: Solver, follows?: string):
     key.free();
     throw error;
   }
-  const { sessionId: id, nonce, expiresInMs, collectDevice } = opened;
+  const { sessionId: id, nonce, expiresInMs, collectDevice, ageMs = 0 } = opened;
   const session: Session = {
     id,
     purpose,
-    openedAt: performance.now(),
+    openedAt: performance.now() - ageMs,
     offer: opened,
     collectDevice,
     expiresAt: performance.now() + expiresInMs,
     marginMs: Math.min(expiresInMs / 5, LONGEST_MARGIN_MS),
+    sign: (attempt, step, parts) =>
+      toBase64url(key.sign(siteKey, action ?? '', id, nonce, attempt, step, parts)),
     send([name, fields], signal) {
       const parts = Object.values(fields).map((value) => (value === true ? '1' : value || ''));
-      const { attempt } = session.offer;
-      const signed = key.sign(siteKey, action ?? '', id, nonce, attempt, name, parts);
-      const body = { nonce, ...fields, signature: toBase64url(signed) };
+      const signature = session.sign(session.offer.attempt, name, parts);
+      const body = { nonce, ...fields, signature };
       return post(host, `${url}/${id}/${name}`, body, signal);
     },
     close: () => key.free(),

@@ -20,6 +20,7 @@ export interface Opened extends AttemptOffer {
   nonce: string;
   expiresInMs: number;
   collectDevice?: boolean;
+  ageMs?: number;
 }
 
 export interface CaptchaChallenge {

@@ -9,6 +9,7 @@ use serde::Deserialize;
 
 use crate::group::{Group, GroupRoute};
 use crate::span::Span;
+use crate::time::HOUR_MS;
 pub use risk::{Adaptation, Rate, RiskConfig};
 
 /// The fields have the names of their settings, which `docs/configuration.md` describes.
@@ -55,6 +56,14 @@ impl SiteRules {
 
     pub fn openings_limit(&self) -> (&'static str, Rate) {
         (OPENINGS, self.rate_or(OPENINGS, DEFAULT_OPENINGS))
+    }
+
+    /// How long a session lasts while work of this `difficulty` is due. A slow device must be able to
+    /// finish, or it would start again for ever.
+    pub(crate) fn time_for_work(&self, difficulty: u32) -> i64 {
+        let ttl_ms = self.session_ttl.millis();
+        let stretched = ttl_ms.saturating_mul(difficulty.into()) / DIFFICULTY_IN_TTL;
+        stretched.min(HOUR_MS).max(ttl_ms)
     }
 
     pub fn offers(&self, step_up: StepUp) -> bool {
@@ -189,6 +198,8 @@ fn default_weight() -> u16 {
 }
 
 pub const DEFAULT_OPENINGS: Rate = Rate::new(60, 60);
+/// Half of what Chromium does without a JIT in the default `session_ttl`.
+const DIFFICULTY_IN_TTL: i64 = 24_576;
 const OPENINGS: &str = "openings";
 const OTHERS: &str = "default";
 /// People who have paid for a token, or who use a protected address, may share it with many others.

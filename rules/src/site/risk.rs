@@ -5,7 +5,7 @@ use serde::Deserialize;
 use crate::span::Span;
 
 /// So many in so much time: `{ count = 5, per = "1m" }`.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Rate {
     pub count: u32,

@@ -23,6 +23,7 @@ use crate::flows::hourly_counts::HourlyCounts;
 use crate::flows::loaded_config::LoadedConfig;
 use crate::flows::metrics::Metrics;
 use crate::flows::provider_health::ProviderHealth;
+use crate::flows::ratings::Ratings;
 use crate::flows::risk::RiskTracker;
 use crate::flows::sessions::Sessions;
 use crate::flows::sessions::replays::Replays;
@@ -88,8 +89,7 @@ pub(super) async fn start(
             ranges: ranges.clone(),
             network_rules: network_rules.clone(),
             own_reputation,
-            cache: counters.clone(),
-            provider_health: provider_health.clone(),
+            ratings: Ratings::new(counters.clone(), provider_health.clone(), metrics.clone()),
         },
         log: check_log.clone(),
         metrics: metrics.clone(),

@@ -93,5 +93,11 @@ fn own_key_secret(folder: &Path) -> std::io::Result<String> {
     let bytes = read_at_most(std::fs::File::open(path)?, 64 * 1024)?
         .ok_or_else(|| std::io::Error::other("secret.key is over 64 KiB"))?;
     let text = decode_text(&bytes).map_err(std::io::Error::other)?;
-    Ok(text.trim().to_owned())
+    match text.trim() {
+        secret if secret.chars().count() >= 32 => Ok(secret.to_owned()),
+        _ => Err(std::io::Error::other(
+            "secret.key has under 32 characters, so every key could be guessed: restore it from a \
+             backup, or delete it to get new keys",
+        )),
+    }
 }

@@ -4,18 +4,16 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
-use bot_defense_rules::address::{self, AddressInfo, AddressListing};
-use bot_defense_rules::proof::ProviderVerdict;
+use bot_defense_rules::address::{AddressInfo, AddressListing};
 use bot_defense_rules::request::RiskContext;
 
 use super::loaded_config::LoadedConfig;
-use super::provider_health::{ProviderHealth, ProviderKind};
-use crate::config::providers::reputation::{self, ReputationConfig};
+use super::ratings::{Ratings, Service};
+use crate::config::providers::reputation;
 use crate::config::ranges::RangeKind;
 use crate::config::schema::ConfigFile;
-use crate::integrations::providers::reputation::{Reputation, ReputationSource};
+use crate::integrations::providers::reputation::ReputationSource;
 use crate::integrations::ranges::LiveRanges;
-use crate::storage::counters::Counters;
 use crate::storage::store::{NetworkRule, Rule, Store, StoreError};
 
 pub(crate) struct Addresses {
@@ -23,8 +21,7 @@ pub(crate) struct Addresses {
     pub(crate) network_rules: Arc<NetworkRules>,
     /// The embedding service's own, in place of the configured one.
     pub(crate) own_reputation: Option<Arc<dyn ReputationSource>>,
-    pub(crate) cache: Counters,
-    pub(crate) provider_health: Arc<ProviderHealth>,
+    pub(crate) ratings: Ratings,
 }
 
 /// This replica's copy of the rules that operators have set in the dashboard.
@@ -56,11 +53,12 @@ impl Addresses {
         AddressListing::of(address, allowed.chain(denied).chain(ruled))
     }
 
-    /// It may call the reputation service, so a request that costs its sender nothing must not cause it.
+    /// It may call the reputation service. `paid` tells whether the request came with work or a token.
     pub(crate) async fn info(
         &self,
         config: &LoadedConfig,
         request: &RiskContext<'_>,
+        paid: bool,
     ) -> AddressInfo {
         if !request.is_scored() {
             return AddressInfo::default();
@@ -73,7 +71,15 @@ impl Addresses {
         );
         // An address that is known to be protected is not shown to a third party for nothing.
         let rating = match source.filter(|_| !listed) {
-            Some(source) => self.rating(source.as_ref(), settings, request).await,
+            Some(source) => {
+                let service = Service {
+                    source: source.as_ref(),
+                    settings,
+                    is_configured: self.own_reputation.is_none(),
+                };
+                // Boxed, because it would add to the size of every request.
+                Box::pin(self.ratings.of(request, service, paid)).await
+            }
             None => None,
         };
         let protected = listed || rating.is_some_and(|rating| rating.vpn || rating.tor);
@@ -84,37 +90,6 @@ impl Addresses {
             bad_reputation: !protected
                 && rating.is_some_and(|rating| rating.fraud_score >= bad_score),
         }
-    }
-
-    async fn rating(
-        &self,
-        source: &dyn ReputationSource,
-        settings: Option<&ReputationConfig>,
-        request: &RiskContext<'_>,
-    ) -> Option<Reputation> {
-        let RiskContext { address, now, .. } = *request;
-        let key = request
-            .hasher
-            .short(&[b"reputation", &address::visitor_bytes(address)]);
-        // An entry in another release's format is a miss. An empty one is a look-up that failed.
-        if let Some(cached) = self.cache.cached(key, now).await
-            && (cached.is_empty() || Reputation::from_bytes(&cached).is_some())
-        {
-            return Reputation::from_bytes(&cached);
-        }
-        let rating = source.look_up(address).await;
-        // Only the configured source is known to rate every public address when it is up.
-        if self.own_reputation.is_none() && !address::is_internal(address.to_canonical()) {
-            let verdict = rating.map_or(ProviderVerdict::Down, |_| ProviderVerdict::Confirmed);
-            self.provider_health
-                .note("", ProviderKind::Reputation, verdict, now);
-        }
-        let keep = settings.map_or_else(reputation::default_cache_for, |own| own.cache_for);
-        let (bytes, ttl_ms) = rating.map_or((Vec::new(), UNKNOWN_FOR_MS), |rating| {
-            (rating.to_bytes(), keep.millis())
-        });
-        self.cache.cache(key, &bytes, ttl_ms, now).await;
-        rating
     }
 }
 
@@ -134,6 +109,3 @@ impl NetworkRules {
         Ok(())
     }
 }
-
-/// After an error, the service is not asked about that address again for this long.
-const UNKNOWN_FOR_MS: i64 = 60_000;

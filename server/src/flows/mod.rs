@@ -11,6 +11,7 @@ pub(crate) mod hourly_counts;
 pub(crate) mod loaded_config;
 pub(crate) mod metrics;
 pub(crate) mod provider_health;
+pub(crate) mod ratings;
 pub(crate) mod risk;
 pub(crate) mod session_cache;
 pub(crate) mod sessions;

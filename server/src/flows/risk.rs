@@ -6,7 +6,8 @@ use std::sync::Arc;
 use axum::http::HeaderMap;
 use bot_defense_rules::access::AccessRule;
 use bot_defense_rules::address::AddressListing;
-use bot_defense_rules::admission::{self, Admission, Submit};
+use bot_defense_rules::admission::{Admission, Submit};
+use bot_defense_rules::budget::Budget;
 use bot_defense_rules::group::Group;
 use bot_defense_rules::hash::Hasher;
 use bot_defense_rules::opening::Opening;
@@ -15,7 +16,7 @@ use bot_defense_rules::price::WorkFactors;
 use bot_defense_rules::refusal::Refusal;
 use bot_defense_rules::request::RiskContext;
 use bot_defense_rules::risk::{Risk, Verdict};
-use bot_defense_rules::site::SiteRules;
+use bot_defense_rules::site::{SiteRules, WaitConfig};
 use bot_defense_rules::user_agent::UserAgent;
 
 use super::access_rules;
@@ -115,13 +116,8 @@ impl RiskTracker {
         work: &str,
     ) -> Result<(), Refusal> {
         let take = async |op| self.counters.count_one(op, request.now).await;
-        if let Some(reason) = request.denial()
-            && !take(Opening::take_log_entry(request)).await.refused
-        {
-            self.log.add(request, None, Verdict::Block, 0, &[reason]);
-        }
         if !request.is_scored() {
-            return self.refuse_if_denied(request);
+            return self.admit_address(request, None).await;
         }
         let protected = self.addresses.ranges.is_protected(request.address);
         let free = take(opening.take_free(request, protected)).await;
@@ -147,17 +143,33 @@ impl RiskTracker {
         self.enforce(request, Refusal::RateLimited { for_ms, work })
     }
 
-    /// Takes a slow engine's wait from the budgets.
-    pub(crate) async fn admit_wait(&self, request: &RiskContext<'_>) -> Result<(), Refusal> {
+    /// Takes a wait from the budget `name`, or tells how many milliseconds it is until one is free.
+    pub(crate) async fn take_wait(
+        &self,
+        request: &RiskContext<'_>,
+        name: &str,
+        config: WaitConfig,
+    ) -> Result<(), i64> {
         let protected = self.addresses.ranges.is_protected(request.address);
-        for op in admission::wait_budgets(request, protected) {
-            let budget = self.counters.count_one(op, request.now).await;
-            if budget.refused {
-                self.metrics
-                    .count_refusal(&request.site.key, "wait_unavailable");
-                return Err(Refusal::WaitUnavailable {
-                    for_ms: budget.retry_after_ms,
-                });
+        let Some(budget) = Budget::of(request, name, config, protected) else {
+            return Ok(());
+        };
+        // A trial comes first, so that a request which one counter refuses takes from no other.
+        for is_trial in [true, false] {
+            let mut earlier = Vec::new();
+            while let Some(op) = budget.next(&earlier) {
+                let sent = if is_trial { op.trial() } else { op };
+                let mut reading = self.counters.count_one(sent, request.now).await;
+                if reading.refused || op.cap == Some(0) {
+                    (self.metrics).count_refusal(&request.site.key, "wait_unavailable");
+                    return Err(if reading.refused {
+                        reading.retry_after_ms
+                    } else {
+                        op.window_ms
+                    });
+                }
+                reading.count += f64::from(op.add - sent.add);
+                earlier.push(reading);
             }
         }
         Ok(())
@@ -183,7 +195,7 @@ impl RiskTracker {
     }
 
     /// Adds a submit to the pressure as that is read, so that submits which arrive together see each
-    /// other. One that was not `paid` for with work adds to its network's alone.
+    /// other. One that was not `paid` for with work only reads it.
     pub(crate) async fn price(
         &self,
         request: &RiskContext<'_>,
@@ -192,10 +204,8 @@ impl RiskTracker {
         paid: bool,
     ) -> WorkFactors {
         let (site, now, pressure) = (request.site, request.now, request.site_pressure());
-        let ([network, _], visits) = (
-            request.add_pressure(1, paid),
-            u32::from(paid && request.is_scored()),
-        );
+        let visits = u32::from(paid && request.is_scored());
+        let [network, _] = request.add_pressure(visits);
         let [total, own, pointer, typing, touch] = pressure
             .group_ops(group, visits)
             .map(|op| network.and(Some(op)));
@@ -210,7 +220,7 @@ impl RiskTracker {
         if seen.load > 1.0 && self.throttle.is_due("wave", now) {
             tracing::warn!(site = site.key, %group, "a group's traffic is past its normal, so its work is rising");
         }
-        admission.price(request, network, seen)
+        admission.price(request, network.count - f64::from(visits), seen)
     }
 
     /// The price now, for a session that is already `counted` against the limits or soon will be.
@@ -249,6 +259,21 @@ impl RiskTracker {
         groups
             .map(|(group, &readings)| (group, pressure.load(group, &baseline, readings, 0, now)))
             .collect()
+    }
+
+    /// Refuses and logs a request that the operator's lists or rules refuse.
+    pub(crate) async fn admit_address(
+        &self,
+        request: &RiskContext<'_>,
+        session_id: Option<&str>,
+    ) -> Result<(), Refusal> {
+        if let Some(reason) = request.denial() {
+            let entry = request.take_log_entry();
+            if !self.counters.count_one(entry, request.now).await.refused {
+                (self.log).add(request, session_id, Verdict::Block, 0, &[reason]);
+            }
+        }
+        self.refuse_if_denied(request)
     }
 
     pub(crate) fn refuse_if_denied(&self, request: &RiskContext<'_>) -> Result<(), Refusal> {

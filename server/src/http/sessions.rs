@@ -29,8 +29,14 @@ pub(super) async fn open(
 ) -> Result<Response, ApiError> {
     let mut fields = fields(&bytes)?;
     let work = fields.remove("work").unwrap_or_default();
-    let rest =
-        ["algorithms", "cdata", "follows", "recaptchaV2"].map(|name| fields.remove_entry(name));
+    let rest = [
+        "algorithms",
+        "cdata",
+        "follows",
+        "followsSignature",
+        "recaptchaV2",
+    ]
+    .map(|name| fields.remove_entry(name));
     let mut options: OpeningOptions =
         body::typed(rest.into_iter().flatten().collect()).map_err(ApiError::invalid)?;
     options.work = work.as_str().unwrap_or_default().to_owned();

@@ -20,14 +20,15 @@ impl RangeUpdates {
         let Some(interval) = loaded.file.refresh_ranges else {
             return;
         };
-        if now - self.tried_at.load(Ordering::Relaxed) < PAUSE_MS {
+        // Both ways, so that a clock that is set back does not stop the downloads.
+        if (now - self.tried_at.load(Ordering::Relaxed)).abs() < PAUSE_MS {
             return;
         }
         self.tried_at.store(now, Ordering::Relaxed);
         let folder = loaded.file.ranges_dir();
         let listed = loaded.file.range_sources.clone();
         let mut sources = listed.unwrap_or_else(ranges::default_sources);
-        let is_old = |at: i64| now - at >= interval.millis();
+        let is_old = |at: i64| (now - at).abs() >= interval.millis();
         sources.retain(|source| ranges::downloaded_at(&folder, source).is_none_or(is_old));
         for (list, outcome) in ranges::update(&self.client, &sources, &folder).await {
             match outcome {

@@ -121,6 +121,35 @@ async fn neither_the_work_nor_the_wait_can_be_skipped_and_a_retry_is_no_cheaper(
 }
 
 #[tokio::test]
+async fn a_confirmation_that_is_sent_again_gets_the_rest_of_its_wait() {
+    let server = Server::start(Policy::default().shop("max_attempts = 1")).await;
+    for (is_slow, wait_s) in [(false, 10), (true, 60)] {
+        let mut flow = server.visitor(IP).open().await;
+        let sent = Submission {
+            evidence: Evidence::default(),
+            signals: Some(Signals::default().with(DRIVEN[0]).with(DRIVEN[1])),
+        };
+        let mut fields = flow.fields(&sent.evidence);
+        fields["evidence"] = base64url::encode(&sent.encode()).into();
+        fields["wait"] = is_slow.into();
+        let challenge = flow.step("verify", fields).await["challenge"].clone();
+        assert_eq!(challenge["kind"], "confirm");
+        let work = challenge.get("work").map(Flow::solve).unwrap_or_default();
+        let body = flow.sign("verify-work", json!({ "work": work }));
+        for left_ms in [wait_s * 1000, wait_s * 500] {
+            let reply = flow.send("verify-work", &body).await;
+            assert_eq!(
+                reply["challenge"],
+                json!({ "kind": "wait", "waitMs": left_ms })
+            );
+            server.advance(wait_s / 2);
+        }
+        let passed = flow.step("verify-work", no_work()).await;
+        assert_eq!(passed["method"], "confirmation");
+    }
+}
+
+#[tokio::test]
 async fn a_failure_sticks_to_the_page_and_for_a_while_to_its_address_and_browser() {
     let server =
         Server::start(Policy::default().shop("limits.register = { count = 9, per = \"1m\" }"))

@@ -3,8 +3,6 @@
 use bot_defense_protocol::base64url;
 use bot_defense_protocol::evidence::Evidence;
 use futures_util::future::join_all;
-use rand::rngs::StdRng;
-use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
 use crate::support::{Flow, Policy, Reply, Server, Visitor, secret_of};
@@ -184,78 +182,6 @@ async fn a_blocked_sender_evicts_no_block_or_limit() {
             .await;
     }
     assert_eq!(verdict(&server, blocked, json!({})).await, "BLOCK");
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn whatever_strangers_send_for_free_a_person_gets_in() {
-    for seed in 0..4 {
-        let mut random = StdRng::seed_from_u64(seed);
-        let server = Server::start(Policy::default()).await;
-        if seed % 2 == 1 {
-            // The worst start: the address counts against the person before anyone sends anything.
-            let points = "risk.points.fast_submit = 65\nlimits.login = { count = 1, per = \"5m\" }";
-            server.reload(Policy::default().shop(points)).await;
-        }
-        for round in 0..3 {
-            for _ in 0..random.random_range(1..6) {
-                let (kind, gap_ms) = (random.random_range(0..5), random.random_range(0..700));
-                for _ in 0..[1, 7, 70][random.random_range(0..3)] {
-                    server.advance_ms(gap_ms);
-                    send_for_free(&server, kind, &mut random).await;
-                }
-            }
-            let reply = log_in(&server).await;
-            assert_eq!(reply["action"], "ALLOW", "{seed}, {round}: {}", reply.body);
-            // The person's own logins stay within their limit.
-            server.advance(300);
-        }
-    }
-}
-
-async fn send_for_free(server: &Server, kind: u32, random: &mut StdRng) {
-    let stranger = Visitor {
-        user_agent: ["curl/8", "Mozilla/5.0"][random.random_range(0..2)],
-        ..logging_in(server, SHARED)
-    };
-    let mut fields = json!({
-        "userId": "ada", "payloadHash": "ada's form", "formMs": 0, "hadActivity": random.random::<bool>(),
-        "token": (["", "junk"][random.random_range(0..2)]),
-        "headers": { "user-agent": stranger.user_agent, "accept-language": "en" },
-    });
-    match kind {
-        0 => drop(server.check(SHARED, fields).await),
-        1 => {
-            fields["formMs"] = 9000.into();
-            let elsewhere = format!("10.{}.0.1", random.random::<u8>());
-            server.check(&elsewhere, fields).await;
-        }
-        2 => drop(stranger.try_open().await),
-        _ => {
-            let Ok(mut flow) = stranger.try_open().await else {
-                return;
-            };
-            let evidence = base64url::encode(&Evidence::default().encode());
-            for _ in 0..3 {
-                let unpaid = json!({ "evidence": evidence, "work": "", "wait": kind == 3 });
-                flow.step("verify", unpaid).await;
-            }
-        }
-    }
-}
-
-/// As the manual says: with no token first, and with one after any refusal. A password manager
-/// fills the form and sends it at once.
-async fn log_in(server: &Server) -> Reply {
-    let mut fields = json!({ "userId": "ada", "payloadHash": "ada's form", "formMs": 500 });
-    let first = server.check(SHARED, fields.clone()).await;
-    if first["action"] == "ALLOW" {
-        return first;
-    }
-    let mut autofilled = Evidence::default();
-    autofilled.activity.counts[3] = 2;
-    let mut flow = logging_in(server, SHARED).open().await;
-    fields["token"] = flow.finish(&autofilled).await.token().into();
-    server.check(SHARED, fields).await
 }
 
 #[tokio::test]

@@ -95,6 +95,7 @@ async fn sessions_opened_ahead_pay_the_price_of_their_submit() {
         if reply.status == 202 {
             owed.push(factor(&reply["challenge"]["work"]));
             reply = flow.do_work(&reply).await;
+            assert!(server.spend(&reply.token()).await.has_reason("price_rose"));
         }
         assert_eq!(reply["method"], "behavioral");
     }
@@ -158,7 +159,7 @@ async fn submits_that_arrive_together_pay_as_those_in_turn() {
 }
 
 #[tokio::test]
-async fn failures_that_cost_nothing_raise_only_their_own_networks_price() {
+async fn failures_that_cost_nothing_raise_nobodys_price() {
     let normal = "adaptation.network = { count = 3, per = \"5m\" }\nadaptation.site = { count = 3, per = \"5m\" }";
     let server = Server::start(Policy::default().shop(normal)).await;
     let mut flow = server.visitor(IP).open().await;
@@ -167,8 +168,9 @@ async fn failures_that_cost_nothing_raise_only_their_own_networks_price() {
             json!({ "evidence": flow.fields(&Evidence::default())["evidence"], "work": "" });
         assert_eq!(flow.step("verify", unpaid).await.status, 400);
     }
-    assert_eq!(quote(&server.visitor("203.0.113.8")).await, (4, 16));
-    assert_eq!(quote(&server.visitor("192.0.2.1")).await, (1, 4));
+    for address in [IP, "203.0.113.8", "192.0.2.1"] {
+        assert_eq!(quote(&server.visitor(address)).await, (1, 4));
+    }
 }
 
 #[tokio::test]
@@ -179,7 +181,8 @@ async fn request_risk_steps_up_good_evidence_and_blocks_a_script_but_not_its_nei
     tool.user_agent = "python-requests/2.32";
     let mut flow = tool.open().await;
     server.advance(60);
-    assert_eq!(flow.finish(&people[0]).await["method"], "work");
+    let spent = server.spend(&flow.finish(&people[0]).await.token()).await;
+    assert!(spent["method"] == "work" && spent.has_reason("risky_request"));
 
     let blocked = tool.open().await.verify(&Evidence::default()).await;
     assert_eq!(
@@ -235,11 +238,6 @@ async fn a_slow_engine_waits_by_the_servers_clock_within_a_small_budget() {
     let server =
         Server::start(Policy::default().shop("wait.site_limit = { count = 5, per = \"10m\" }"))
             .await;
-    let ask = async |flow: &mut Flow, evidence: &Evidence| {
-        let fields =
-            json!({ "evidence": flow.fields(evidence)["evidence"], "work": "", "wait": true });
-        flow.step("verify", fields).await
-    };
     let mut flow = server.visitor(IP).open().await;
     let mut script = Visitor {
         user_agent: "Mozilla/5.0",
@@ -249,11 +247,11 @@ async fn a_slow_engine_waits_by_the_servers_clock_within_a_small_budget() {
     .await;
     server.advance(10);
     assert_eq!(
-        ask(&mut script, &scripted(0)).await.error(),
+        script.ask_to_wait(&scripted(0)).await.error(),
         (400, "verification_failed")
     );
     for (early_ms, status) in [(1, 400), (0, 200)] {
-        let challenge = ask(&mut flow, &Evidence::default()).await["challenge"].clone();
+        let challenge = flow.ask_to_wait(&Evidence::default()).await["challenge"].clone();
         assert_eq!(
             challenge,
             json!({ "kind": "wait", "waitMs": flow.attempt * 10_000 })
@@ -267,13 +265,13 @@ async fn a_slow_engine_waits_by_the_servers_clock_within_a_small_budget() {
     }
 
     for (address, status) in [
-        ("203.0.113.8", 429),
-        ("10.0.1.1", 202),
-        ("10.0.2.1", 202),
-        ("10.0.3.1", 429),
+        (IP, 429),
+        ("10.1.0.1", 202),
+        ("10.2.0.1", 202),
+        ("10.3.0.1", 429),
     ] {
         let mut flow = server.visitor(address).open().await;
-        let reply = ask(&mut flow, &Evidence::default()).await;
+        let reply = flow.ask_to_wait(&Evidence::default()).await;
         assert_eq!(reply.status, status);
         if status == 429 {
             assert_eq!(reply["error"], "wait_unavailable");
@@ -299,6 +297,44 @@ async fn a_user_with_a_good_history_steps_up_lightly_until_a_failure() {
     server.advance(10);
     assert_eq!(flow.verify(&scripted(0)).await.status, 400);
     assert_eq!(quote(&visitor).await, (1, 4));
+}
+
+#[tokio::test]
+async fn a_good_history_spares_no_sign_up_the_price_of_a_wave() {
+    let issuer = Issuer::start().await;
+    let normal = "adaptation.site = { count = 8, per = \"5m\" }";
+    let jwts = format!("{normal}\n[sites.jwt]\n{}", issuer.toml());
+    let server = Server::start(Policy::default().shop(jwts)).await;
+    let ada = |action| Visitor {
+        action,
+        bearer: Some(issuer.mint("ada", server.now_ms())),
+        ..server.visitor(IP)
+    };
+    for _ in 0..3 {
+        ada("comment").token().await;
+    }
+    server.advance(400);
+    for network in 0..8 {
+        submit(&server, &server.visitor(&format!("10.0.{network}.1"))).await;
+    }
+    let stranger = quote(&server.visitor("192.0.2.1")).await;
+    assert_eq!((stranger, quote(&ada("comment")).await), ((2, 16), (1, 1)));
+    for action in ["register", "Sign-Up", "user/registration", ""] {
+        assert_eq!(quote(&ada(action)).await, stranger, "{action}");
+    }
+}
+
+#[tokio::test]
+async fn a_session_lasts_as_long_as_its_work_may_take() {
+    let server =
+        Server::start(Policy::default().shop("work.difficulty = 512\nwork.step_up_factor = 64"))
+            .await;
+    let mut flow = server.visitor(IP).open().await;
+    assert_eq!(flow.opened["expiresInMs"], 300_000);
+    let challenged = flow.verify(&Evidence::default()).await;
+    assert_eq!(challenged["expiresInMs"], 400_000);
+    server.advance(399);
+    flow.do_work(&challenged).await.token();
 }
 
 #[tokio::test]

@@ -60,7 +60,11 @@ impl Checks {
                 payload_hash: (asked.payload_hash.as_deref()).filter(|hash| !hash.is_empty()),
                 ..FormSignals::default()
             },
-            info: self.risk.addresses.info(&config, request).await,
+            info: self
+                .risk
+                .addresses
+                .info(&config, request, token == Token::Fresh)
+                .await,
             session_id: asked.session_id.as_deref(),
             requires_token: asked.require_token && !agent.is_some_and(|agent| agent.replaces_token),
             token,

@@ -2,6 +2,7 @@
 
 use bot_defense_protocol::wire::{OpenSession, SessionOpened};
 use bot_defense_rules::event::EventKind;
+use bot_defense_rules::follow::Claim;
 use bot_defense_rules::opening::{self, Opening};
 use bot_defense_rules::refusal::Refusal;
 use serde::Deserialize;
@@ -20,6 +21,8 @@ pub(crate) struct OpeningOptions {
     pub(crate) work: String,
     cdata: Option<String>,
     follows: Option<Uuid>,
+    #[serde(rename = "followsSignature")]
+    follows_signature: Option<String>,
     #[serde(rename = "recaptchaV2")]
     recaptcha_v2: Option<bool>,
 }
@@ -63,13 +66,21 @@ impl Sessions {
 
         let id = random::uuid().to_string();
         let mut session = opening.into_session(request, id, random::secret(), hostname, trusted);
+        let signature = options.follows_signature.as_deref();
         opening::bind_cdata(&mut session, options.cdata)?;
         session.progress.recaptcha_v2 = options.recaptcha_v2 == Some(true);
         if let Some(id) = options.follows
             && let Some(earlier) = self.store.session(&id.to_string()).await?
+            && let Some(claim) = Claim::check(earlier, &session, &site.rules, signature)?
         {
-            opening::follow(&mut session, &earlier);
+            // Ending the earlier session has one winner, however many claim it at once.
+            let won = match claim.ended_session() {
+                Some(ended) => self.store.commit(Change::of(ended, now)).await?,
+                None => false,
+            };
+            claim.settle(&mut session, won);
         }
+        let age_ms = (session.progress.began_at).map(|began| (now - began).max(0).unsigned_abs());
         let opened = SessionOpened {
             attempt: opening::begin_attempt(&mut session, &site.rules, price),
             session_id: session.id.clone(),
@@ -77,6 +88,7 @@ impl Sessions {
             expiry: session.expiry(now),
             strategy: session.strategy,
             collect_device: site.config.device_fingerprints,
+            age_ms,
         };
         let change = Change {
             events: vec![EventKind::VerificationRequested],

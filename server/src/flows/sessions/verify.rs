@@ -120,9 +120,10 @@ impl Sessions {
         let request = self.risk.context(config, site, sender, now);
 
         let mut step = Step::authenticate(request, session, signed)?;
-        self.risk.refuse_if_denied(&request)?;
+        (self.risk.admit_address(&request, Some(&step.session.id))).await?;
         let next = match step.check(&signed.step)? {
             Needs::Nothing(next) => next,
+            Needs::SameReply(reply) => return Ok(reply),
             Needs::Scoring(submitted) => {
                 self.score(config, site, caller, &mut step, *submitted, &mut extras)
                     .await?
@@ -131,7 +132,7 @@ impl Sessions {
                 let budgets = self
                     .risk
                     .counters
-                    .count(confirmation::budgets(&request), now);
+                    .count(confirmation::budgets(&request, step.paid), now);
                 step.judge_confirmation(budgets.await)
             }
             // Boxed, because a call to a provider would double the size of every step.
@@ -160,7 +161,8 @@ impl Sessions {
     ) -> Result<Next, SessionError> {
         let request = &{ step.request };
         if !step.paid {
-            self.risk.admit_wait(request).await?;
+            let taken = self.risk.take_wait(request, "waits", request.site.wait);
+            (taken.await).map_err(|for_ms| Refusal::WaitUnavailable { for_ms })?;
         }
         // A site that has not opted in learns nothing of the device.
         if site.config.device_fingerprints && !submitted.device.is_empty() {
@@ -177,7 +179,7 @@ impl Sessions {
             request,
             session: &step.session,
             form: submitted.form,
-            info: self.risk.addresses.info(config, request).await,
+            info: self.risk.addresses.info(config, request, step.paid).await,
             paid: step.paid,
         };
         let (info, failure) = (
@@ -235,7 +237,7 @@ impl Sessions {
             extras.kept_sketch = (extras.sketch.as_ref()).map(|own| self.replays.keep(own, until));
         }
         let failure = failure
-            .filter(|_| step.looks_automated)
+            .filter(|_| step.paid && step.looks_automated)
             .map(|op| op.adding(1));
         self.risk.counters.count([failure], request.now).await;
         Ok(next)

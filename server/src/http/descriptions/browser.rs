@@ -26,8 +26,12 @@ pub(in crate::http) fn open() -> Operation {
         "description": "The proofs of work that the client can do besides `sha256-v1`: `hashwx-v1`",
     });
     let v2 = json!({ "type": "boolean", "description": "The page has a reCAPTCHA v2 widget" });
+    let signature = json!({
+        "type": "string", "description": "The step `follow`, signed with that session's key",
+    });
     let properties = json!({
-        "algorithms": algorithms, "work": work, "cdata": cdata, "follows": follows, "recaptchaV2": v2,
+        "algorithms": algorithms, "work": work, "cdata": cdata, "follows": follows,
+        "followsSignature": signature, "recaptchaV2": v2,
     });
     let options = json!({ "type": "object", "properties": properties });
     let body = json!({ "allOf": [operation.schema::<OpenSession>(), options] });

@@ -44,6 +44,9 @@ fn sentence_of(code: &str) -> &'static str {
         "format_2" => "The current SDK.",
         "test_mode" => "The site is in test mode.",
 
+        "unproven_age" => {
+            "The page changed its action, and its older SDK cannot prove how long it was open."
+        }
         "price_rose" => {
             "The evidence passed, but pressure on its group or network raised the price after the session opened. The difference is paid in unseen work."
         }

@@ -2,7 +2,7 @@
 -- op, so that the readings are worked out in one place.
 -- ARGV: now, then for each key: window, add, cap (-1 for none), hold (0 for none).
 local now = tonumber(ARGV[1])
--- Replicas' clocks differ, so entries are kept a little longer than this one needs them.
+-- `CLOCK_SKEW_MS`. Replicas' clocks differ, so entries are kept this much longer than this one needs them.
 local SLACK = 60000
 
 local function count_after(start, count, first, last)
@@ -20,6 +20,12 @@ for i, key in ipairs(KEYS) do
   before[i] = stored
 
   local older_count, older_first, older_last, count, first, last, held = unpack(stored)
+  if count > 0 and last - now > SLACK then
+    local ahead = last - now
+    older_first, older_last, first, last = older_first - ahead, older_last - ahead, first - ahead, now
+    held = math.max(held - ahead, 0)
+    redis.call('HSET', key, 'of', older_first, 'ol', older_last, 'nf', first, 'nl', last, 'h', held)
+  end
   local start = now - window
   local total = count_after(start, older_count, older_first, older_last)
     + count_after(start, count, first, last)

@@ -15,6 +15,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bot_defense_rules::counter::{Key, Op, Ops, Reading, Readings};
+use bot_defense_rules::time::CLOCK_SKEW_MS;
 
 use link::CountersError;
 use link::Link;
@@ -97,9 +98,13 @@ impl Counters {
         }
     }
 
-    /// A value that this replica or another has cached, if it has not expired.
-    pub(crate) async fn cached(&self, key: Key, now_ms: i64) -> Option<Vec<u8>> {
-        let fresh = |cached: Cached| (now_ms < cached.expires_ms).then_some(cached.value);
+    /// A value that this replica or another has cached, if it has not expired. One with more than
+    /// `ttl_ms` left is from before the clock was set back.
+    pub(crate) async fn cached(&self, key: Key, ttl_ms: i64, now_ms: i64) -> Option<Vec<u8>> {
+        let fresh = |Cached { expires_ms, value }| {
+            let left_ms = expires_ms.saturating_sub(now_ms);
+            (0 < left_ms && left_ms - CLOCK_SKEW_MS <= ttl_ms).then_some(value)
+        };
         if let Some(value) = self.memory.cached(key).and_then(fresh) {
             return Some(value);
         }

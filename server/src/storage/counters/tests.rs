@@ -184,10 +184,32 @@ async fn cached_values_expire_and_are_bounded() {
     for number in 0..3 {
         counters.cache(key(number), b"clean", MINUTE, NOW).await;
     }
-    assert_eq!(counters.cached(key(0), NOW).await, None);
+    assert_eq!(counters.cached(key(0), 60 * MINUTE, NOW).await, None);
     assert_eq!(
-        counters.cached(key(1), NOW + MINUTE - 1).await.unwrap(),
+        counters
+            .cached(key(1), 60 * MINUTE, NOW + MINUTE - 1)
+            .await
+            .unwrap(),
         b"clean"
     );
-    assert_eq!(counters.cached(key(1), NOW + MINUTE).await, None);
+    assert_eq!(
+        counters.cached(key(1), 60 * MINUTE, NOW + MINUTE).await,
+        None
+    );
+}
+
+#[tokio::test]
+async fn hits_and_holds_go_on_ageing_after_the_clock_is_set_back() {
+    let (counters, earlier) = (Counters::in_memory(10), NOW - 360 * 24 * 60 * MINUTE);
+    let held = hit(1, Some(5)).holding(NOW + 2 * MINUTE);
+    counters.apply(&[held; 5], NOW).await;
+    let refused = one(&counters, hit(1, Some(5)), earlier).await;
+    assert_eq!(
+        (refused.retry_after_ms, refused.held_until_ms),
+        (MINUTE, earlier + 2 * MINUTE)
+    );
+    assert_eq!(one(&counters, look(1), earlier + MINUTE).await.count, 0.0);
+
+    counters.cache(key(2), b"old", MINUTE, NOW).await;
+    assert_eq!(counters.cached(key(2), MINUTE, earlier).await, None);
 }

@@ -4,6 +4,7 @@
 //! spread from its first to its last, which is exact for a burst and for a steady rate.
 
 use bot_defense_rules::counter::{Op, Reading};
+use bot_defense_rules::time::CLOCK_SKEW_MS;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(super) struct Entry {
@@ -35,6 +36,7 @@ pub(super) fn bounded(op: Op, now_ms: i64) -> Op {
 impl Entry {
     pub(super) fn apply(&mut self, op: Op, now_ms: i64) -> Reading {
         let op = bounded(op, now_ms);
+        self.follow_clock(now_ms);
         let start_ms = now_ms.saturating_sub(op.window_ms);
         let remembered = self.newer.last_ms > start_ms.saturating_sub(op.window_ms);
         let previous_at_ms = (self.newer.count > 0 && remembered).then_some(self.newer.last_ms);
@@ -54,6 +56,20 @@ impl Entry {
                 0
             },
         }
+    }
+
+    /// After the clock is set back, hits would lie in the future and never age. They are moved back
+    /// with it, as if the last had just come.
+    fn follow_clock(&mut self, now_ms: i64) {
+        let ahead_ms = self.newer.last_ms.saturating_sub(now_ms);
+        if self.newer.count == 0 || ahead_ms <= CLOCK_SKEW_MS {
+            return;
+        }
+        for bucket in [&mut self.older, &mut self.newer] {
+            bucket.first_ms = bucket.first_ms.saturating_sub(ahead_ms);
+            bucket.last_ms = bucket.last_ms.saturating_sub(ahead_ms);
+        }
+        self.hold_ms = self.hold_ms.saturating_sub(ahead_ms).max(0);
     }
 
     fn add(&mut self, count: u32, start_ms: i64, now_ms: i64) {

@@ -13,7 +13,7 @@ use super::{Row, StoreError, Value};
 #[derive(Clone)]
 pub(crate) struct Database {
     pub(super) pools: Pools,
-    outages: Arc<Outages>,
+    pub(super) outages: Arc<Outages>,
 }
 
 impl Database {

@@ -50,9 +50,15 @@ impl Store {
         now: i64,
         until: i64,
     ) -> Result<Option<Claim>, StoreError> {
+        let (from, to) = (now + 1, now + LONGEST_HOLD_MS);
         let free = "SELECT position, failures FROM bot_defense_subscribers \
-                    WHERE name = ? AND (holder = ? OR held_until <= ?)";
-        let Some(consumer) = self.db.read(free, values![name, holder, now]).await?.pop() else {
+                    WHERE name = ? AND (holder = ? OR held_until NOT BETWEEN ? AND ?)";
+        let Some(consumer) = self
+            .db
+            .read(free, values![name, holder, from, to])
+            .await?
+            .pop()
+        else {
             return Ok(None);
         };
         let position: i64 = consumer.get("position")?;
@@ -60,8 +66,8 @@ impl Store {
             .rows_after("bot_defense_events", COLUMNS, position, 64)
             .await?;
         let hold = "UPDATE bot_defense_subscribers SET holder = ?, held_until = ? \
-                    WHERE name = ? AND position = ? AND (holder = ? OR held_until <= ?)";
-        let terms = values![holder, until, name, position, holder, now];
+                    WHERE name = ? AND position = ? AND (holder = ? OR held_until NOT BETWEEN ? AND ?)";
+        let terms = values![holder, until, name, position, holder, from, to];
         if rows.is_empty() || self.db.write(hold, terms).await? == 0 {
             return Ok(None);
         }
@@ -140,3 +146,5 @@ fn event(row: &Row) -> sqlx::Result<Event> {
 }
 
 const COLUMNS: &str = "id, created_at, site, session_id, user_id, details";
+/// No back-off is longer, so a hold that is was made before the clock was set back.
+const LONGEST_HOLD_MS: i64 = time::DAY_MS + time::HOUR_MS;

@@ -93,8 +93,10 @@ impl Store {
             let mut db = transaction.connection();
             db.with_rows(SEE, rows).await?;
             let (forgotten, ended) = (now - timing.forget_after, now - timing.end_after);
-            db.execute(FORGET, values![forgotten]).await?;
-            let mut changed = db.query(END, values![ended]).await?;
+            // What was seen in the future is from before the clock was set back.
+            let future = now + bot_defense_rules::time::CLOCK_SKEW_MS;
+            db.execute(FORGET, values![forgotten, future]).await?;
+            let mut changed = db.query(END, values![ended, future]).await?;
             changed.extend(db.query(OPEN, values![timing.open_after]).await?);
             let changed = changed.iter().map(incident).collect();
             transaction.commit().await.and(changed)
@@ -171,11 +173,12 @@ const SEE: &str = "INSERT INTO bot_defense_incidents \
     (id, kind, site, summary, state, started_at, seen_at) VALUES {rows} \
     ON CONFLICT (kind, site) WHERE state <> 'ended' \
     DO UPDATE SET summary = excluded.summary, seen_at = excluded.seen_at";
-const FORGET: &str = "DELETE FROM bot_defense_incidents WHERE state = 'pending' AND seen_at < ?";
+const FORGET: &str = "DELETE FROM bot_defense_incidents WHERE state = 'pending' \
+    AND (seen_at < ? OR started_at > ?)";
 const OPEN: &str = "UPDATE bot_defense_incidents SET state = 'open' \
     WHERE state = 'pending' AND seen_at - started_at >= ? RETURNING *";
 const END: &str = "UPDATE bot_defense_incidents SET state = 'ended' \
-    WHERE state = 'open' AND seen_at < ? RETURNING *";
+    WHERE state = 'open' AND seen_at NOT BETWEEN ? AND ? RETURNING *";
 const ADD_RECORD: &str = "INSERT INTO bot_defense_providers AS kept \
     (site, provider, confirmed_at, failed_at, failures) VALUES (?, ?, ?, ?, ?) \
     ON CONFLICT (site, provider) DO UPDATE SET \

@@ -4,7 +4,9 @@
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use arc_swap::ArcSwapOption;
 
 use super::pools::{self, PATIENCE, Pools};
 use super::{StoreError, values};
@@ -17,9 +19,15 @@ pub(super) enum Access {
     Turns,
 }
 
-/// Whether each kind of [`Access`] is being refused.
 #[derive(Default)]
-pub(super) struct Outages([AtomicBool; 3]);
+pub(super) struct Outages {
+    /// For each kind of [`Access`].
+    refusing: [AtomicBool; 3],
+    /// A write has failed for want of room, and no large one has been tried with success since.
+    pub(super) is_full: AtomicBool,
+    /// When a statement last met damage, and what it said.
+    pub(super) damage: ArcSwapOption<(Instant, StoreError)>,
+}
 
 impl Outages {
     /// sqlx's futures are kilobytes long. Unboxed, they would swell that of every request.
@@ -29,13 +37,19 @@ impl Outages {
         access: Access,
         work: Pin<Box<impl Future<Output = sqlx::Result<T>>>>,
     ) -> Result<T, StoreError> {
-        let refusing = &self.0[access as usize];
+        let refusing = &self.refusing[access as usize];
         if refusing.load(Ordering::Relaxed) {
             return Err(StoreError::down());
         }
         bounded(work).await.map_err(|error| {
-            let lasting = is_stall(&error) || code(&error).as_deref() == Some(READ_ONLY);
+            let code = code(&error).unwrap_or_default();
+            let lasting = is_stall(&error) || code == READ_ONLY;
             let (needs_connections, error) = (!is_contention(&error), StoreError::from(error));
+            if NO_ROOM.contains(&code.as_str()) {
+                self.is_full.store(true, Ordering::Relaxed);
+            } else if DAMAGE.contains(&code.as_str()) {
+                (self.damage).store(Some(Arc::new((Instant::now(), error.clone()))));
+            }
             if lasting && !refusing.swap(true, Ordering::Relaxed) {
                 if needs_connections {
                     pools.reconnect();
@@ -50,7 +64,7 @@ impl Outages {
     async fn await_recovery(self: Arc<Self>, pools: Pools, access: Access) {
         while let Err(error) = bounded(probe(&pools, access)).await {
             // The only other holders may be the tasks for the other kinds of access.
-            let watchers = self.0.iter();
+            let watchers = self.refusing.iter();
             let watchers = watchers.filter(|refusing| refusing.load(Ordering::Relaxed));
             let abandoned = Arc::strong_count(&self) <= watchers.count();
             if abandoned || matches!(error, sqlx::Error::PoolClosed) {
@@ -61,7 +75,7 @@ impl Outages {
             }
             tokio::time::sleep(PROBE_PAUSE).await;
         }
-        self.0[access as usize].store(false, Ordering::Relaxed);
+        self.refusing[access as usize].store(false, Ordering::Relaxed);
         tracing::info!(?access, "the database is back");
     }
 }
@@ -104,3 +118,7 @@ const LOCK_TIMEOUTS: [&str; 4] = ["55P03", "5", "261", "773"];
 const CONTENTION: [&str; 3] = ["55P03", "40P01", "40001"];
 /// From a PostgreSQL server that a failover has demoted, which only a new connection leaves.
 const READ_ONLY: &str = "25006";
+/// A full disk, or a write that the system refused: PostgreSQL's, and SQLite's.
+const NO_ROOM: [&str; 6] = ["53100", "58030", "13", "778", "1034", "4874"];
+/// A corrupt table or index: PostgreSQL's, and SQLite's.
+const DAMAGE: [&str; 5] = ["XX001", "XX002", "11", "26", "779"];

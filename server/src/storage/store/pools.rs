@@ -11,9 +11,9 @@ use sqlx::sqlite::{Sqlite, SqliteConnectOptions, SqlitePool};
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
+use super::file::DatabaseFile;
 use super::sqlite::{self, Lease};
 use super::{Connection, Row, Value, pooler, values};
-use crate::base::private_file;
 
 #[derive(Clone)]
 pub(super) enum Pools {
@@ -67,9 +67,8 @@ impl Pools {
     }
 
     pub(crate) async fn open_file(path: &Path) -> sqlx::Result<Self> {
-        // SQLite gives its journal files the permissions of this one.
-        private_file::touch(path)?;
-        let write = sqlite::Pool::new(path, 1, LOCK_WAIT, FOR_WRITING);
+        let file = DatabaseFile::at(path)?;
+        let write = sqlite::Pool::new(file.clone(), 1, LOCK_WAIT, FOR_WRITING);
         let open = async || write.acquire().await?.run(|_| Ok(())).await;
         // Two processes that switch a new file to WAL together can get "busy" with no wait.
         let mut opened = open().await;
@@ -79,7 +78,7 @@ impl Pools {
                 opened = open().await;
             }
         }
-        let read = sqlite::Pool::new(path, 4, LOCK_WAIT, FOR_READING);
+        let read = sqlite::Pool::new(file, 4, LOCK_WAIT, FOR_READING);
         opened.map(|()| Self::File { read, write })
     }
 
@@ -218,7 +217,7 @@ impl Transaction {
 
     pub(crate) async fn commit(self) -> sqlx::Result<()> {
         match self {
-            Self::File(lease) => Connection::File(&lease).script("COMMIT").await,
+            Self::File(lease) => lease.finish(|_| Ok(())).await,
             Self::Sqlite(transaction) => transaction.commit().await,
             Self::Postgres { transaction, .. } => transaction.commit().await,
         }

@@ -5,7 +5,6 @@
 
 use std::borrow::Cow;
 use std::error::Error;
-use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::Duration;
 
@@ -14,12 +13,13 @@ use rusqlite::{Connection, params_from_iter};
 use sqlx::error::{DatabaseError, ErrorKind};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
+use super::file::DatabaseFile;
 use super::value::Value;
 
 /// Up to `size` connections, each opened when it is first needed.
 #[derive(Debug)]
 pub(super) struct Pool {
-    path: PathBuf,
+    file: DatabaseFile,
     size: u32,
     lock_wait: Duration,
     pragmas: &'static str,
@@ -45,13 +45,13 @@ struct Held {
 
 impl Pool {
     pub(super) fn new(
-        path: &Path,
+        file: DatabaseFile,
         size: u32,
         lock_wait: Duration,
         pragmas: &'static str,
     ) -> Arc<Self> {
         Arc::new(Self {
-            path: path.to_owned(),
+            file,
             size,
             lock_wait,
             pragmas,
@@ -94,7 +94,7 @@ impl Pool {
     }
 
     fn open(&self) -> rusqlite::Result<Connection> {
-        let connection = Connection::open(&self.path)?;
+        let connection = self.file.open()?;
         connection.busy_timeout(self.lock_wait)?;
         connection.set_prepared_statement_cache_capacity(64);
         for pragma in self.pragmas.split(';') {
@@ -129,10 +129,20 @@ impl Lease {
         self,
         job: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> sqlx::Result<T> {
-        self.run(|db| {
-            execute(db, "BEGIN IMMEDIATE", &[])?;
+        self.finish(|db| execute(db, "BEGIN IMMEDIATE", &[]).and_then(|_| job(db)))
+            .await
+    }
+
+    /// Runs `job`, and commits the transaction that is then open.
+    pub(super) async fn finish<T: Send + 'static>(
+        self,
+        job: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
+    ) -> sqlx::Result<T> {
+        let pool = Arc::clone(&self.0.pool);
+        self.run(move |db| {
             let outcome = job(db)?;
-            execute(db, "COMMIT", &[]).map(|_| outcome)
+            execute(db, "COMMIT", &[])?;
+            pool.file.check_in_place().map(|()| outcome)
         })
         .await
     }
@@ -293,7 +303,7 @@ mod tests {
     async fn a_transaction_that_fails_or_is_abandoned_leaves_nothing() {
         let folder = tempfile::tempdir().unwrap();
         let pool = Pool::new(
-            &folder.path().join("db"),
+            DatabaseFile::at(&folder.path().join("db")).unwrap(),
             1,
             Duration::ZERO,
             "PRAGMA journal_mode = WAL",

@@ -8,8 +8,8 @@ use tokio::time::{Instant, sleep, sleep_until};
 
 use super::apply::{apply, apply_to_file};
 use super::changes::Job;
-use super::pools::{self, LOCK_WAIT, Pools};
-use super::{Change, Database, Store, StoreError, at_once, outage, values};
+use super::pools::{LOCK_WAIT, Pools};
+use super::{Change, Database, Store, StoreError, at_once, outage};
 
 impl Store {
     /// `db` must have been migrated. The writer runs until the last clone is dropped.
@@ -32,8 +32,8 @@ impl Store {
         self.submit(Some(change.into())).await
     }
 
-    pub(crate) async fn check_writable(&self) -> Result<(), StoreError> {
-        self.db.read(pools::READ_PROBE, values![]).await?;
+    /// Goes through the queue as a change does.
+    pub(super) async fn touch(&self) -> Result<(), StoreError> {
         self.submit(None).await.map(drop)
     }
 

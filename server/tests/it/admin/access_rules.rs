@@ -443,3 +443,62 @@ async fn a_replaced_geoip_file_is_read_again_and_a_broken_one_is_not() {
     .await;
     assert!(!is_refused(&server, IP, json!({})).await);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_patterns_of_a_whole_list_are_bounded() {
+    let list = |count: usize, conditions: &dyn Fn(usize) -> Value| -> Value {
+        let numbered = |number: usize| {
+            let mut rule = rule("refuse", conditions(number));
+            rule["name"] = number.to_string().into();
+            rule
+        };
+        (0..count).map(numbered).collect()
+    };
+    let server = Server::start(watched()).await;
+    let words = |number| json!({ "userAgent": format!("crawler{number}/|^spider.*{number}$") });
+    set(&server, list(500, &words)).await;
+    let sending = |agent: &str| json!({ "headers": { "user-agent": agent } });
+    assert!(is_refused(&server, "192.0.2.1", sending("Crawler499/2")).await);
+
+    let costly = |_| json!({ "userAgent": "a[ab]{20}c" });
+    let reply = try_to_set(&server, list(500, &costly)).await;
+    let message = reply["message"].as_str().unwrap();
+    assert!(message.contains("together slow every request"), "{message}");
+    let rules = (0..500).map(|name| {
+        format!("[[rules]]\nname = '{name}'\neffect = 'refuse'\nuser_agent = 'a[ab]{{20}}c'\n")
+    });
+    let file = watched().top(rules.collect::<String>());
+    let error = bot_defense::Config::from_toml(&file.toml(&server.storage)).unwrap_err();
+    assert!(error.to_string().contains("together slow"), "{error}");
+
+    // A list from before the bound still applies, and can be thinned out.
+    let store = format!(
+        "UPDATE bot_defense_settings SET value = '{}', version = version + 1 \
+         WHERE name = 'access_rules' RETURNING name",
+        list(60, &costly)
+    );
+    server.storage.texts(&store).await;
+    set(&server, list(59, &costly)).await;
+    for (end, matches) in [("c", true), ("d", false)] {
+        let agent = format!("xA{}{end}", "b".repeat(20));
+        assert_eq!(
+            is_refused(&server, "192.0.2.2", sending(&agent)).await,
+            matches
+        );
+    }
+    assert_eq!(try_to_set(&server, list(60, &costly)).await.status, 400);
+}
+
+#[tokio::test]
+async fn a_visitor_who_is_refused_while_filling_in_the_form_leaves_a_row() {
+    let server = Server::start(watched()).await;
+    let mut flow = server.visitor("192.0.2.1").open().await;
+    let conditions = json!({ "networks": ["192.0.2.0/24"] });
+    set(&server, json!([rule("refuse", conditions)])).await;
+    let refused = flow.verify(&Default::default()).await;
+    assert_eq!(refused.error(), (403, "blocked"));
+    let rows = server.get(&format!("/admin/api/checks?q={}", flow.id));
+    let rows = Reply::of(rows.bearer_auth(super::TOKEN)).await;
+    assert_eq!(rows["items"][0]["verdict"], "BLOCK");
+    assert_eq!(rows["items"][0]["reasons"][0], "refused_by_rule");
+}

@@ -1,6 +1,9 @@
 //! What an operator relies on: replicas, faults, keys, events, upgrades, proxies and embedding.
 
+#[cfg(target_os = "linux")]
+mod connections;
 mod crashes;
+mod damage;
 #[cfg(target_os = "linux")]
 mod deployment;
 mod embedding;

@@ -57,12 +57,7 @@ async fn sqlite_has_no_room() {
     let site = Site::on(&storage).await;
     let limit = async |bytes| {
         for replica in &site.replicas {
-            let mut prlimit = tokio::process::Command::new("prlimit");
-            prlimit.args([
-                format!("--pid={}", replica.pid()),
-                format!("--fsize={bytes}:"),
-            ]);
-            assert!(prlimit.status().await.unwrap().success());
+            rig::limit_file_size(replica, bytes).await;
         }
     };
     limit("1").await;

@@ -48,6 +48,16 @@ pub async fn logs(replica: &Process, text: &str) {
     eventually(text, async || replica.log().contains(text)).await;
 }
 
+#[cfg(target_os = "linux")]
+pub async fn limit_file_size(replica: &Process, bytes: &str) {
+    let mut prlimit = tokio::process::Command::new("prlimit");
+    prlimit.args([
+        format!("--pid={}", replica.pid()),
+        format!("--fsize={bytes}:"),
+    ]);
+    assert!(prlimit.status().await.unwrap().success());
+}
+
 pub async fn ready(api: &Api) -> Reply {
     Reply::of(api.get("/ready")).await
 }

@@ -170,21 +170,24 @@ impl Visitor {
     }
 
     pub async fn try_open(&self) -> Result<Flow, Reply> {
-        self.open_paying(false).await
+        self.open_with(false, |_| json!({})).await
     }
 
     /// Past the address's limit, it does the work that opens a session all the same.
     pub async fn open(&self) -> Flow {
-        self.open_paying(true).await.unwrap()
+        self.open_with(true, |_| json!({})).await.unwrap()
     }
 
-    async fn open_paying(&self, pays: bool) -> Result<Flow, Reply> {
+    /// `more` gives further fields for the new public key.
+    pub async fn open_with(&self, pays: bool, more: impl Fn(&str) -> Value) -> Result<Flow, Reply> {
         let key = SessionKey::from_seed(&rand::random());
         let public_key = base64url::encode(&key.public_bytes());
         let mut body = json!({
             "siteKey": self.site, "publicKey": public_key, "action": self.action, "strategy": self.strategy,
             "algorithms": self.algorithms,
         });
+        let more = more(&public_key).as_object().unwrap().clone();
+        body.as_object_mut().unwrap().extend(more);
         let mut opened = self.send("/bot-defense/sessions", &body).await;
         if pays && opened.status == 429 && opened["work"].is_object() {
             body["work"] = Flow::solve(&opened["work"]).into();
@@ -237,6 +240,7 @@ impl Flow {
         let names: &[&str] = match step {
             "verify" => &["evidence", "work", "wait", "device"],
             "verify-work" => &["work"],
+            "follow" => &["publicKey"],
             "verify-captcha" => &["captchaToken"],
             _ => &["vibeCheckSessionId"],
         };
@@ -283,6 +287,13 @@ impl Flow {
 
     pub async fn verify(&mut self, evidence: &Evidence) -> Reply {
         self.step("verify", self.fields(evidence)).await
+    }
+
+    /// As an engine that is too slow for the work.
+    pub async fn ask_to_wait(&mut self, evidence: &Evidence) -> Reply {
+        let evidence = base64url::encode(&evidence.encode());
+        let fields = json!({ "evidence": evidence, "work": "", "wait": true });
+        self.step("verify", fields).await
     }
 
     pub async fn do_work(&mut self, challenged: &Reply) -> Reply {

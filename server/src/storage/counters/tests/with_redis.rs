@@ -44,6 +44,9 @@ async fn memory_and_redis_give_identical_readings() {
     for round in 0..2000 {
         let pause = [1, 400, 9000, 9000, 90_000][random.random_range(0..5)];
         now += random.random_range(-3..pause);
+        if random.random_bool(0.02) {
+            now += random.random_range(-1000 * MINUTE..1000 * MINUTE);
+        }
         let ops: Vec<Op> = (0..random.random_range(0..6))
             .map(|_| {
                 let number = random.random_range(1..7);
@@ -80,10 +83,15 @@ async fn racing_replicas_share_one_limit_and_one_cache() {
     assert_eq!(let_through(&join_all(race).await), 5);
 
     replicas[0].cache(key(1), b"\0\xFF", 60 * MINUTE, NOW).await;
-    assert_eq!(replicas[1].cached(key(1), NOW).await.unwrap(), b"\0\xFF");
-    assert_eq!(replicas[1].cached(key(2), NOW).await, None);
     assert_eq!(
-        replica(&redis).cached(key(1), NOW + 60 * MINUTE).await,
+        replicas[1].cached(key(1), 60 * MINUTE, NOW).await.unwrap(),
+        b"\0\xFF"
+    );
+    assert_eq!(replicas[1].cached(key(2), 60 * MINUTE, NOW).await, None);
+    assert_eq!(
+        replica(&redis)
+            .cached(key(1), 60 * MINUTE, NOW + 60 * MINUTE)
+            .await,
         None
     );
 }
@@ -98,7 +106,13 @@ async fn replicas_share_a_cluster_through_any_of_its_nodes() {
 
     for number in 1..=8 {
         replicas[0].cache(key(number), b"kept", MINUTE, NOW).await;
-        assert_eq!(replicas[1].cached(key(number), NOW).await.unwrap(), b"kept");
+        assert_eq!(
+            replicas[1]
+                .cached(key(number), 60 * MINUTE, NOW)
+                .await
+                .unwrap(),
+            b"kept"
+        );
     }
     for counters in replicas {
         assert_eq!(counters.health(), CountersHealth::Redis);
@@ -175,7 +189,10 @@ async fn an_outage_keeps_the_limit_is_logged_once_and_mends_itself() {
     assert_eq!(let_through(&join_all(race).await), 2);
     assert_eq!(counters.health(), CountersHealth::RedisDown);
     counters.cache(key(1), b"kept", MINUTE, NOW).await;
-    assert_eq!(counters.cached(key(1), NOW).await.unwrap(), b"kept");
+    assert_eq!(
+        counters.cached(key(1), 60 * MINUTE, NOW).await.unwrap(),
+        b"kept"
+    );
 
     redis.restart().await;
     becomes(&counters, CountersHealth::Redis).await;

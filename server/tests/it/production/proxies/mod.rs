@@ -3,7 +3,7 @@
 mod caddy_and_traefik;
 mod idle;
 mod nginx;
-mod site;
+pub(super) mod site;
 
 use bot_defense_testkit::stand_ins::Agent;
 use site::{Proxy, Site};

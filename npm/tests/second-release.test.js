@@ -1,0 +1,45 @@
+// The widget of the second release still gets tokens.
+
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { until } from './support/processes.js';
+import { cached } from './support/releases.js';
+import { assertAccepted, LIGHT, setUp, visit } from './support/visit.js';
+
+const { site, browser } = await setUp({ sites: { shop: LIGHT } });
+
+/** Takes longer over the form than the server allows a new session, and then changes its action. */
+async function changeActionLate(t, prepare) {
+  const form = site.addForm('shop');
+  const tab = await visit(t, browser, form, { prepare });
+  await tab.page.press('#email', 'a');
+  await until('a session', () => tab.sent('sessions')[0]);
+  await sleep(3000);
+  await tab.page.$eval('bot-defense-gate', (gate) => gate.setAttribute('action', 'login'));
+  await tab.page.press('#email', 'Enter');
+  const { verdict } = await assertAccepted(form);
+  assert.equal(verdict.action, 'login');
+  assert.equal(tab.sent('verify').length, 1);
+  return { reasons: verdict.reasons, opening: tab.sent('sessions')[1] };
+}
+
+test('it gets through a long form, though it signs no claim to its age', async (t) => {
+  const { reasons, opening } = await changeActionLate(t, cached('second'));
+  assert.ok(opening.follows && !opening.followsSignature);
+  assert.deepEqual(opening.algorithms, ['hashwx-v1']);
+  assert.ok(reasons.includes('unproven_age'), reasons);
+});
+
+test("today's widget signs the claim, and keeps the age", async (t) => {
+  const { reasons, opening } = await changeActionLate(t);
+  assert.ok(opening.followsSignature);
+  assert.ok(!reasons.includes('unproven_age'), reasons);
+});
+
+test("its first script works with today's other files", async (t) => {
+  const form = site.addForm('shop');
+  const prepare = cached('second', /\/bot-defense\/widget\.js$/);
+  await (await visit(t, browser, form, { prepare })).submit();
+  await assertAccepted(form);
+});

@@ -1,0 +1,63 @@
+//! The budgets of tokens that cost a wait and no work.
+//!
+//! Anyone can take from a budget for free, so part of it is kept for senders who have had none. A
+//! network has a third more for such addresses. Of the site's budget, which is never exceeded, a
+//! quarter is kept for such networks and another for such providers.
+
+use crate::counter::{Op, Reading};
+use crate::request::{RiskContext, Subject};
+use crate::site::{Rate, WaitConfig};
+
+pub struct Budget {
+    /// The address's, the network's, the provider's and the site's use.
+    counters: [Op; 4],
+    network_limit: u32,
+    site_limit: u32,
+    /// How many senders one address, network or provider is taken to stand for.
+    crowd: u32,
+}
+
+impl Budget {
+    /// `name` keeps one kind of wait from using up another's. `None` if no budget applies.
+    pub fn of(
+        request: &RiskContext<'_>,
+        name: &str,
+        config: WaitConfig,
+        protected: bool,
+    ) -> Option<Self> {
+        let counter = |subject, rate: Rate| request.counter(name, "", subject, rate.per.millis());
+        // Tor Browser is the commonest browser that needs a wait, and exits sit close together.
+        let crowd = if protected { 3 } else { 1 };
+        // A denied address gets this far only in monitor-only mode.
+        (request.is_scored() || request.is_denied()).then(|| Self {
+            counters: [
+                counter(Subject::Address, config.network_limit),
+                counter(Subject::Network, config.network_limit),
+                counter(Subject::Provider, config.site_limit),
+                counter(Subject::Site, config.site_limit),
+            ],
+            network_limit: config.network_limit.times(crowd).count,
+            site_limit: config.site_limit.count,
+            crowd,
+        })
+    }
+
+    /// The op that takes a wait from the next counter, after those before it gave `earlier`. Taken one
+    /// by one, they cannot be raced past.
+    pub fn next(&self, earlier: &[Reading]) -> Option<Op> {
+        let op = self.counters.get(earlier.len())?.adding(1);
+        let has_had = |sender: &Reading| u32::from(sender.count > f64::from(self.crowd));
+        let cap = match earlier {
+            [address] => {
+                let more = self.network_limit / 3 * (1 - has_had(address));
+                Some(self.network_limit.saturating_add(more))
+            }
+            [_, network, provider] => {
+                let quarters = has_had(network) + has_had(provider);
+                Some(self.site_limit - self.site_limit / 4 * quarters)
+            }
+            _ => None,
+        };
+        Some(Op { cap, ..op })
+    }
+}
