@@ -54,7 +54,8 @@ export function place(
       }
     },
     remove() {
-      for (const part of parts) part.remove();
+      // Prototype's `remove` throws for an element with no parent.
+      for (const part of parts) part.parentNode?.removeChild(part);
     },
   };
 }

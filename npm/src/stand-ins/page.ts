@@ -180,7 +180,7 @@ function bindButton(button: HTMLElement, params: Params, behaviour: Behaviour): 
     remove() {
       button.removeEventListener('click', press);
       widget.remove();
-      container.remove();
+      container.parentNode?.removeChild(container);
     },
   };
 }

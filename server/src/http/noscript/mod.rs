@@ -47,9 +47,9 @@ pub(super) async fn advance(
     // Another site could otherwise have its visitors start waits whose tickets it knows.
     let is_foreign =
         extract::text(&headers, "sec-fetch-site").is_some_and(|from| from.ends_with("-site"));
-    let sent = field(&body, "ticket").filter(|_| !is_foreign);
+    let sent = field(&body, "ticket");
     let is_start = sent.is_none() || field(&body, "start").is_some();
-    let text = sent.unwrap_or_else(random::secret);
+    let text = (sent.filter(|_| !(is_start && is_foreign))).unwrap_or_else(random::secret);
     let next_page = async {
         let link = read_link(&query, &headers, &mut caller)?;
         let ticket = Ticket::parse(&text).ok_or(Refusal::SessionNotFound)?;
