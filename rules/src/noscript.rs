@@ -7,12 +7,11 @@
 use bot_defense_protocol::wire::{Method, Strategy};
 
 use crate::code::Ticket;
-use crate::counter::{Op, Reading};
 use crate::event::EventKind;
 use crate::names;
 use crate::proof::Proof;
 use crate::refusal::Refusal;
-use crate::request::{RiskContext, Subject};
+use crate::request::RiskContext;
 use crate::session::{Finding, Progress, Session, Stage, StepUpTask};
 use crate::site::SiteRules;
 use crate::token::{self, Issuer};
@@ -38,39 +37,6 @@ pub fn check_offer(site: &SiteRules, action: &str) -> Result<(), Refusal> {
         (_, false) => format!("action must be {}", names::ACTION_FORM),
     };
     Err(Refusal::InvalidRequest(message))
-}
-
-/// The budgets from which a wait is taken, in order: its network's and the site's.
-pub fn budgets(request: &RiskContext<'_>, protected: bool) -> [Option<Op>; 2] {
-    let config = request.site.confirmation;
-    // Tor Browser is the commonest browser with JavaScript off, and exits sit close together.
-    let network = config.network_limit.times(if protected { 3 } else { 1 });
-    // A denied address gets this far only in monitor-only mode.
-    let applies = request.is_scored() || request.is_denied();
-    [
-        (Subject::Network, network),
-        (Subject::Site, config.site_limit),
-    ]
-    .map(|(subject, rate)| applies.then(|| request.take("noscript", "", subject, rate)))
-}
-
-/// An op that is refused when `budget` would be, and takes nothing.
-pub fn look_at(budget: Op) -> Op {
-    Op {
-        add: 0,
-        cap: budget.cap.map(|cap| cap.saturating_sub(1)),
-        ..budget
-    }
-}
-
-pub fn refuse_if_used_up(budget: Reading) -> Result<(), Refusal> {
-    match budget.refused {
-        true => Err(Refusal::RateLimited {
-            for_ms: budget.retry_after_ms,
-            work: None,
-        }),
-        false => Ok(()),
-    }
 }
 
 /// A session that only waits.

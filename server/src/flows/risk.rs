@@ -7,7 +7,7 @@ use axum::http::HeaderMap;
 use bot_defense_rules::access::AccessRule;
 use bot_defense_rules::address::AddressListing;
 use bot_defense_rules::admission::{Admission, Submit};
-use bot_defense_rules::budget::Budget;
+use bot_defense_rules::budget::{Budget, WaitKind};
 use bot_defense_rules::group::Group;
 use bot_defense_rules::hash::Hasher;
 use bot_defense_rules::opening::Opening;
@@ -16,7 +16,7 @@ use bot_defense_rules::price::WorkFactors;
 use bot_defense_rules::refusal::Refusal;
 use bot_defense_rules::request::RiskContext;
 use bot_defense_rules::risk::{Risk, Verdict};
-use bot_defense_rules::site::{SiteRules, WaitConfig};
+use bot_defense_rules::site::SiteRules;
 use bot_defense_rules::user_agent::UserAgent;
 
 use super::access_rules;
@@ -143,33 +143,40 @@ impl RiskTracker {
         self.enforce(request, Refusal::RateLimited { for_ms, work })
     }
 
-    /// Takes a wait from the budget `name`, or tells how many milliseconds it is until one is free.
+    /// Takes a wait from its budget, or tells how many milliseconds it is until one is free. With
+    /// `is_trial` it takes nothing. A trial comes first, so that a request which one counter refuses
+    /// takes from no other.
     pub(crate) async fn take_wait(
         &self,
         request: &RiskContext<'_>,
-        name: &str,
-        config: WaitConfig,
+        kind: WaitKind,
+        is_trial: bool,
     ) -> Result<(), i64> {
         let protected = self.addresses.ranges.is_protected(request.address);
-        let Some(budget) = Budget::of(request, name, config, protected) else {
-            return Ok(());
-        };
-        // A trial comes first, so that a request which one counter refuses takes from no other.
+        let (budget, mut earlier) = (Budget::of(request, kind, protected), Vec::new());
+        while let Some(op) = budget.as_ref().and_then(|budget| budget.next(&earlier)) {
+            let sent = if is_trial { op.trial() } else { op };
+            let mut reading = self.counters.count_one(sent, request.now).await;
+            if reading.refused {
+                return Err(reading.retry_after_ms);
+            } else if op.cap == Some(0) {
+                return Err(op.window_ms);
+            }
+            reading.count += f64::from(op.add - sent.add);
+            earlier.push(reading);
+        }
+        Ok(())
+    }
+
+    /// Takes a slow engine's wait.
+    pub(crate) async fn admit_wait(&self, request: &RiskContext<'_>) -> Result<(), Refusal> {
         for is_trial in [true, false] {
-            let mut earlier = Vec::new();
-            while let Some(op) = budget.next(&earlier) {
-                let sent = if is_trial { op.trial() } else { op };
-                let mut reading = self.counters.count_one(sent, request.now).await;
-                if reading.refused || op.cap == Some(0) {
-                    (self.metrics).count_refusal(&request.site.key, "wait_unavailable");
-                    return Err(if reading.refused {
-                        reading.retry_after_ms
-                    } else {
-                        op.window_ms
-                    });
-                }
-                reading.count += f64::from(op.add - sent.add);
-                earlier.push(reading);
+            if let Err(for_ms) = self
+                .take_wait(request, WaitKind::SlowEngine, is_trial)
+                .await
+            {
+                (self.metrics).count_refusal(&request.site.key, "wait_unavailable");
+                return Err(Refusal::WaitUnavailable { for_ms });
             }
         }
         Ok(())
@@ -267,20 +274,14 @@ impl RiskTracker {
         request: &RiskContext<'_>,
         session_id: Option<&str>,
     ) -> Result<(), Refusal> {
-        if let Some(reason) = request.denial() {
-            let entry = request.take_log_entry();
-            if !self.counters.count_one(entry, request.now).await.refused {
-                (self.log).add(request, session_id, Verdict::Block, 0, &[reason]);
-            }
+        let Some(reason) = request.denial() else {
+            return Ok(());
+        };
+        let entry = request.take_log_entry();
+        if !self.counters.count_one(entry, request.now).await.refused {
+            (self.log).add(request, session_id, Verdict::Block, 0, &[reason]);
         }
-        self.refuse_if_denied(request)
-    }
-
-    pub(crate) fn refuse_if_denied(&self, request: &RiskContext<'_>) -> Result<(), Refusal> {
-        match request.is_denied() {
-            true => self.enforce(request, Refusal::Blocked { for_ms: None }),
-            false => Ok(()),
-        }
+        self.enforce(request, Refusal::Blocked { for_ms: None })
     }
 
     fn enforce(&self, request: &RiskContext<'_>, refusal: Refusal) -> Result<(), Refusal> {

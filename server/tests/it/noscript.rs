@@ -261,7 +261,7 @@ async fn parallel_requests_get_no_more_than_the_budgets_in_an_hour() {
     for (networks, most) in [(1, 18), (40, 180)] {
         let server = Server::start(policy()).await;
         let addresses: Vec<_> = (0..40)
-            .map(|host| format!("198.18.{}.{host}", host % networks))
+            .map(|host| format!("198.{}.0.{host}", host % networks))
             .collect();
         let mut tokens = 0;
         for _ in 0..30 {
@@ -273,6 +273,16 @@ async fn parallel_requests_get_no_more_than_the_budgets_in_an_hour() {
         println!("{networks} networks: {tokens} tokens");
         assert!((most * 5 / 6..=most).contains(&tokens), "{tokens}");
     }
+}
+
+#[tokio::test]
+async fn a_flood_from_one_provider_leaves_codes_for_others() {
+    let server = Server::start(policy()).await;
+    for network in (0..40).flat_map(|network| [network; 3]) {
+        ticket(&server, &format!("2001:db8:{network:x}::1")).await;
+    }
+    assert!(ticket(&server, "2001:db8:ffff::1").await.is_none());
+    assert!(ticket(&server, IP).await.is_some());
 }
 
 #[tokio::test]

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use bot_defense_protocol::wire::Method;
+use bot_defense_rules::budget::WaitKind;
 use bot_defense_rules::code::Ticket;
-use bot_defense_rules::counter::Op;
 use bot_defense_rules::event::EventKind;
 use bot_defense_rules::noscript::{self, Outcome};
 use bot_defense_rules::refusal::Refusal;
@@ -70,9 +70,7 @@ impl Sessions {
         let user = caller.user(site, now).await?;
         let sender = caller.sender(&link.action, user.as_deref());
         let request = &self.risk.context(&config, site, sender, now);
-        self.risk.refuse_if_denied(request)?;
-        let protected = self.risk.addresses.ranges.is_protected(request.address);
-        let budgets = noscript::budgets(request, protected);
+        self.risk.admit_address(request, None).await?;
         // One at a time for a site, so that a place which is seen to be free stays free.
         let turn = Uuid::from_bytes(
             request
@@ -80,8 +78,7 @@ impl Sessions {
                 .short(&[b"noscript", link.site_key.as_bytes()]),
         );
         let _turn = self.locks.lock(turn, 0).await?;
-        let looks = budgets.map(|budget| budget.map(noscript::look_at));
-        let room = self.count_budgets(request, looks).await;
+        let room = self.take_code(request, true).await;
         let mut session = noscript::begin(request, ticket, caller.hostname(site)?.to_owned());
         if room.is_err() && self.store.session(&session.id).await?.is_none() {
             (self.risk.metrics).count_refusal(&site.rules.key, "wait_unavailable");
@@ -91,7 +88,7 @@ impl Sessions {
             return Ok(());
         }
 
-        let taken = self.count_budgets(request, budgets).await;
+        let taken = self.take_code(request, false).await;
         // Another replica took the last place meanwhile.
         if taken.is_err() {
             session.progress.stage = Stage::Exhausted;
@@ -116,8 +113,9 @@ impl Sessions {
         let site = site_of(&config, caller, link)?;
         let sender = caller.sender(&link.action, None);
         let request = &self.risk.context(&config, site, sender, now);
-        self.risk.refuse_if_denied(request)?;
-        let session = self.store.session(&ticket.session_id.to_string()).await?;
+        let id = ticket.session_id.to_string();
+        self.risk.admit_address(request, Some(&id)).await?;
+        let session = self.store.session(&id).await?;
         let mut session = session.ok_or(Refusal::SessionNotFound)?;
 
         let keyring = self.keyring.load_full();
@@ -157,15 +155,9 @@ impl Sessions {
         Ok(Some(outcome))
     }
 
-    async fn count_budgets(
-        &self,
-        request: &RiskContext<'_>,
-        ops: [Option<Op>; 2],
-    ) -> Result<(), Refusal> {
-        for op in ops.into_iter().flatten() {
-            noscript::refuse_if_used_up(self.risk.counters.count_one(op, request.now).await)?;
-        }
-        Ok(())
+    async fn take_code(&self, request: &RiskContext<'_>, is_trial: bool) -> Result<(), Refusal> {
+        let taken = self.risk.take_wait(request, WaitKind::Noscript, is_trial);
+        (taken.await).map_err(|for_ms| Refusal::RateLimited { for_ms, work: None })
     }
 }
 

@@ -161,8 +161,7 @@ impl Sessions {
     ) -> Result<Next, SessionError> {
         let request = &{ step.request };
         if !step.paid {
-            let taken = self.risk.take_wait(request, "waits", request.site.wait);
-            (taken.await).map_err(|for_ms| Refusal::WaitUnavailable { for_ms })?;
+            self.risk.admit_wait(request).await?;
         }
         // A site that has not opted in learns nothing of the device.
         if site.config.device_fingerprints && !submitted.device.is_empty() {
