@@ -48,7 +48,7 @@ fn sentence_of(code: &str) -> &'static str {
             "The page changed its action, and its older SDK cannot prove how long it was open."
         }
         "price_rose" => {
-            "The evidence passed, but pressure on its group or network raised the price after the session opened. The difference is paid in unseen work."
+            "Pressure on its group or network raised the price after the session opened. Even passing evidence pays the difference, in unseen work."
         }
         "threshold_raised" => {
             "The evidence met the usual threshold, but pressure on its group or network had raised it."
