@@ -95,14 +95,16 @@ fn total_rows(changes: &[&Change]) -> Vec<Vec<Value>> {
     } in changes
     {
         if let Some(record) = attempt.as_ref().filter(|record| !record.test) {
-            let key = (
-                at.div_euclid(DAY_MS),
-                &session.site,
-                record.outcome,
-                record.detail,
-            );
-            let total = totals.entry(key).or_default();
-            *total = (total.0 + 1, total.1 + session.progress.finding.confidence);
+            let (finding, is_first) = (&session.progress.finding, record.step == "verify");
+            // An attempt counts as stepped up once, however many steps it is asked for.
+            let result = (is_first || record.outcome != "challenge")
+                .then_some((record.outcome, record.detail));
+            let scored = (is_first && finding.work_factor > 0).then_some(("scored", ""));
+            for (outcome, detail) in result.into_iter().chain(scored) {
+                let key = (at.div_euclid(DAY_MS), &session.site, outcome, detail);
+                let total = totals.entry(key).or_default();
+                *total = (total.0 + 1, total.1 + finding.confidence);
+            }
         }
     }
     let row = |((day, site, outcome, detail), (steps, confidence))| {

@@ -113,6 +113,11 @@ async fn every_figure_has_exactly_its_rows(backend: Backend) {
         }
     }
 
+    let days = read(&server, "daily").await;
+    let days = days.as_array().unwrap();
+    let sum = |name| -> i64 { days.iter().map(|day| day[name].as_i64().unwrap()).sum() };
+    assert_eq!(["passed", "challenged", "failed"].map(sum), [4, 5, 2]);
+
     let stepped_up = json!(rows(&server, "attempts", "figure=challenged").await);
     assert_eq!(
         ["stepUp", "result", "resultDetail"].map(|name| column(&stepped_up, name)),

@@ -72,8 +72,8 @@ async fn a_frozen_replica_delays_no_visitor_and_what_it_commits_late_is_not_miss
         assert_eq!(other.spend(&token).await["success"], true);
     };
     // Before and after the other replica's own background work has given up on the turn.
-    let (refused, ()) = tokio::join!(stats(&other), sign_up(&people[1]));
-    assert_eq!(refused.status, 503);
+    let (behind, ()) = tokio::join!(stats(&other), sign_up(&people[1]));
+    assert_eq!(behind["writesFail"], true);
     sign_up(&people[2]).await;
     assert_eq!(rig::ready(&other).await.status, 200);
     other.check(ADDRESS, json!({})).await;
