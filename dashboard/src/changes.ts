@@ -2,7 +2,7 @@
 
 import { failure } from './api.js';
 import { type Child, h } from './dom.js';
-import { button, type Column, form, table } from './parts.js';
+import { button, form } from './parts.js';
 import { steadily } from './steady.js';
 import type { Context } from './view.js';
 
@@ -29,19 +29,4 @@ export function undoing({ act }: Context) {
     element.replaceChildren(button(`Undo ${what}`, () => act(work, 'It is undone.')));
   };
   return { element, offer };
-}
-
-/** A table whose rows wrap on a phone, so that a row's name and buttons are on screen together. */
-export function wrappingTable<Row>(
-  name: string,
-  columns: Column<Row>[],
-  rows: Row[],
-  empty: string,
-) {
-  const element = table(name, columns, rows, empty);
-  element.classList.add('wrapping');
-  for (const cell of element.querySelectorAll('td')) {
-    cell.dataset.label = columns[cell.cellIndex]?.[0];
-  }
-  return element;
 }

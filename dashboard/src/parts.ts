@@ -63,19 +63,6 @@ export function form(onSubmit: () => void, ...children: Child[]): HTMLFormElemen
   return element;
 }
 
-/** A form that shows its error in place, and is sent once at a time. */
-export function checkedForm(send: () => Promise<void>, ...children: Child[]): HTMLFormElement {
-  const fault = h('p', { role: 'alert', class: 'fault' });
-  let isSending = false;
-  const submit = async () => {
-    if (isSending) return;
-    [isSending, fault.textContent] = [true, ''];
-    await send().catch((error: Error) => fault.append(`Not done: ${error.message}`));
-    isSending = false;
-  };
-  return form(submit, ...children, fault);
-}
-
 export function table<Row>(name: string, columns: Column<Row>[], rows: Row[], empty: string) {
   if (rows.length === 0) return hint(empty);
   const headings = columns.map(([text, , kind]) => h('th', { scope: 'col', class: kind }, text));

@@ -1,11 +1,11 @@
 // The ordered rules that allow, step up or refuse, with their hits.
 
 import { ApiError, change, read } from '../api.js';
-import { changeForm, undoing, wrappingTable } from '../changes.js';
+import { changeForm, undoing } from '../changes.js';
 import { type Child, fill, h } from '../dom.js';
 import { count, time } from '../format.js';
 import { merge, same } from '../merge.js';
-import { badge, button, type Column, card, hint, theirs } from '../parts.js';
+import { badge, button, type Column, card, hint, table, theirs } from '../parts.js';
 import type { AccessRule, RuleList } from '../setting-types.js';
 import type { Status } from '../types.js';
 import type { Context } from '../view.js';
@@ -109,10 +109,7 @@ export function accessRules(context: Context) {
     async refresh({ sites }: Status) {
       list = await read<RuleList>('access-rules');
       siteKeys = sites.map(({ key }) => key);
-      fill(
-        rows,
-        wrappingTable('Access rules', columns, [...list.readOnly, ...list.rules], 'None yet.'),
-      );
+      fill(rows, table('Access rules', columns, [...list.readOnly, ...list.rules], 'None yet.'));
     },
   };
 }

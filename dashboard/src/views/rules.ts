@@ -1,7 +1,7 @@
 // Blocking and allowing, and the record of what operators have done.
 
 import { change, queryString, read } from '../api.js';
-import { changeForm, undoing, wrappingTable } from '../changes.js';
+import { changeForm, undoing } from '../changes.js';
 import { fill, h } from '../dom.js';
 import { count, time } from '../format.js';
 import { same } from '../merge.js';
@@ -90,17 +90,9 @@ export function rules(context: Context): View {
       const noDevice = 'None. Flag one from its session, on a site that has device_fingerprints.';
       fill(
         inForce,
-        wrappingTable(
-          'Rules in force',
-          ruleColumns(context, ruleUndo),
-          ruled,
-          'No rule is in force.',
-        ),
+        table('Rules in force', ruleColumns(context, ruleUndo), ruled, 'No rule is in force.'),
       );
-      fill(
-        devices,
-        wrappingTable('Devices', deviceColumns(context, deviceUndo), flagged, noDevice),
-      );
+      fill(devices, table('Devices', deviceColumns(context, deviceUndo), flagged, noDevice));
       fill(record, table('Acts', ACTS, acts, 'Nothing yet.'));
     },
   };

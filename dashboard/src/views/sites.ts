@@ -1,10 +1,10 @@
 // Every site, and the making of a new one.
 
 import { change, read } from '../api.js';
-import { changeForm, wrappingTable } from '../changes.js';
+import { changeForm } from '../changes.js';
 import { type Child, fill, h } from '../dom.js';
 import { listIn } from '../format.js';
-import { badge, type Column, card, code, field, hint } from '../parts.js';
+import { badge, type Column, card, code, field, hint, table } from '../parts.js';
 import type { ListedSite, NewSecret } from '../setting-types.js';
 import type { Context, View } from '../view.js';
 import { originsField } from './site-form.js';
@@ -48,7 +48,7 @@ export function sites({ link }: Context): View {
     follows: [],
     content: [card('Add a site', editor, meaning), card('Your sites', list)],
     async refresh() {
-      fill(list, wrappingTable('Sites', columns, await read<ListedSite[]>('sites'), 'None yet.'));
+      fill(list, table('Sites', columns, await read<ListedSite[]>('sites'), 'None yet.'));
     },
   };
 }
