@@ -8,7 +8,12 @@ use crate::base::random;
 
 impl Store {
     pub(crate) async fn check_writable(&self) -> Result<(), StoreError> {
-        self.db.read(READ_TABLES, values![]).await?;
+        let last_rows = TABLES.map(|(table, key, column)| {
+            let last = format!("(SELECT MAX({key}) FROM {table})");
+            format!("(SELECT {column} FROM {table} WHERE {key} = {last} LIMIT 1)")
+        });
+        let sql = format!("SELECT {}", last_rows.join(", "));
+        self.db.read(&sql, values![]).await?;
         let outages = &self.db.outages;
         if let Some((seen_at, error)) = outages.damage.load().as_deref()
             && seen_at.elapsed() < DAMAGE_COUNTS_FOR
@@ -38,13 +43,15 @@ impl Store {
     }
 }
 
-/// A row of each table that a visitor's change writes to, by a column that is in no index.
-const READ_TABLES: &str = "SELECT (SELECT progress FROM bot_defense_sessions LIMIT 1), \
-    (SELECT reasons FROM bot_defense_attempts LIMIT 1), \
-    (SELECT details FROM bot_defense_events LIMIT 1), \
-    (SELECT steps FROM bot_defense_daily_totals LIMIT 1), \
-    (SELECT sketch FROM bot_defense_sketches LIMIT 1), \
-    (SELECT streak FROM bot_defense_users LIMIT 1)";
+/// Those that a visitor's change writes to, each with its key and a column that is in no index.
+const TABLES: [(&str, &str, &str); 6] = [
+    ("bot_defense_sessions", "id", "progress"),
+    ("bot_defense_attempts", "id", "reasons"),
+    ("bot_defense_events", "id", "details"),
+    ("bot_defense_sketches", "id", "sketch"),
+    ("bot_defense_daily_totals", "day", "steps"),
+    ("bot_defense_users", "user_id", "streak"),
+];
 /// Only the statement that met the damage would meet it again, so it is remembered for a while.
 const DAMAGE_COUNTS_FOR: Duration = Duration::from_secs(60);
 /// More than a busy commit needs.

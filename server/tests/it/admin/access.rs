@@ -11,6 +11,7 @@ const SESSION: &str = "/admin/api/sessions/0b0c7a52-7f0e-4d0b-9c1e-3f5a2b6d8e90"
 
 fn guarded() -> Vec<(Method, String)> {
     let reads = "status stats tuning what-if?threshold=0.8 daily daily.csv attempts attempts.csv \
+                 attempts/count checks/count checks/1 \
                  checks checks.csv rules devices acts acts.csv sites sites/shop/setup access-rules";
     let reads = reads.split(' ').map(|path| format!("/admin/api/{path}"));
     let reads = reads.chain(["/metrics".into(), SESSION.into()]);
@@ -22,6 +23,7 @@ fn guarded() -> Vec<(Method, String)> {
         ),
         (Method::PUT, "/admin/api/devices/abc".into()),
         (Method::POST, format!("{SESSION}/report")),
+        (Method::POST, "/admin/api/checks/1/report".into()),
         (Method::POST, "/admin/api/sites".into()),
         (Method::PUT, "/admin/api/sites/club".into()),
         (Method::DELETE, "/admin/api/sites/club".into()),

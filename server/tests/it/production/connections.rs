@@ -7,11 +7,10 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, TcpStream};
 
 use super::proxies::site::{Proxy, Site};
-use super::rig::{self, ADDRESS, in_time};
+use super::rig::{self, ADDRESS, ADMIN_TOKEN, in_time};
 use crate::support::{Api, Backend, Policy, Process, Reply, Storage, secret_of};
 
 const LIMIT: usize = 64;
-const ADMIN_TOKEN: &str = "admin-token-0123456789abcdef0123456789";
 const SLOW_BODY: &str = "POST /bot-defense/sessions HTTP/1.1\r\nhost: shop.example\r\n\
     connection: close\r\ncontent-type: application/json\r\ncontent-length: 2\r\n\r\n{";
 

@@ -3,8 +3,12 @@
 use std::fs;
 use std::io::{Seek, SeekFrom, Write};
 
-use super::rig::{self, ADDRESS, Console, NO_LIMITS};
-use crate::support::{Api, Backend, Policy, Process, Storage, errors, eventually, run, text};
+use serde_json::json;
+
+use super::rig::{self, ADDRESS, ADMIN_TOKEN, Console, NO_LIMITS};
+use crate::support::{
+    Api, Backend, Policy, Process, Reply, Storage, errors, eventually, run, text,
+};
 
 on_both_stores!(a_missing_table_makes_it_unready);
 
@@ -102,7 +106,7 @@ async fn a_short_key_file_stops_the_start() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_disk_that_the_server_fills_makes_it_unready_until_there_is_room() {
     let storage = Storage::new(Backend::Sqlite).await;
-    let policy = Policy::default().top(NO_LIMITS);
+    let policy = Policy::default().top(format!("{NO_LIMITS}\nadmin.token = {ADMIN_TOKEN:?}"));
     let server = Process::start(&storage, &policy).await;
     server.visitor(ADDRESS).token().await;
     rig::limit_file_size(&server, "1200000").await;
@@ -114,6 +118,28 @@ async fn a_disk_that_the_server_fills_makes_it_unready_until_there_is_room() {
     for _ in 0..3 {
         tokio::time::sleep(std::time::Duration::from_millis(1100)).await;
         assert_eq!(rig::ready(&server).await.status, 503);
+    }
+
+    // An operator can still sign in and look, though not one more byte fits.
+    rig::limit_file_size(&server, "1").await;
+    server.check(ADDRESS, json!({})).await;
+    let login = server.post("/admin/api/login");
+    let login = Reply::of(login.json(&json!({ "token": ADMIN_TOKEN }))).await;
+    let cookie = login
+        .header("set-cookie")
+        .unwrap()
+        .split(';')
+        .next()
+        .unwrap();
+    let views =
+        "status stats tuning daily attempts checks rules acts sites sites/shop/setup access-rules";
+    for view in views.split(' ') {
+        let read = server.get(&format!("/admin/api/{view}"));
+        assert_eq!(
+            Reply::of(read.header("cookie", cookie)).await.status,
+            200,
+            "{view}"
+        );
     }
     rig::limit_file_size(&server, "unlimited").await;
     becomes(&server, 200).await;

@@ -14,7 +14,9 @@ use futures_util::StreamExt;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::rig::{self, ADDRESS, Console, automated, spend_with, sqlite_file, user_status};
+use super::rig::{
+    self, ADDRESS, ADMIN_TOKEN, Console, automated, spend_with, sqlite_file, user_status,
+};
 use crate::support::{Backend, Flow, Policy, Reply, Server, Storage, eventually, run, scripted};
 
 on_both_stores! {
@@ -292,4 +294,3 @@ fn schema_version() -> usize {
 }
 
 const KEY: [u8; 32] = [7; 32];
-const ADMIN_TOKEN: &str = "admin-token-0123456789abcdef0123456789";

@@ -11,7 +11,7 @@ use futures_util::future::join_all;
 use serde_json::json;
 use sqlx::PgPool;
 
-use super::rig::{self, ADDRESS, Console, NO_LIMITS, automated, in_time};
+use super::rig::{self, ADDRESS, ADMIN_TOKEN, Console, NO_LIMITS, automated, in_time};
 use crate::support::{Api, Backend, Policy, Process, Reply, Server, Storage};
 use crate::support::{eventually, people, secret_of};
 
@@ -199,5 +199,3 @@ async fn results_of_one_user_and_device_that_share_a_commit_all_count(backend: B
 async fn stats(api: &Api) -> Reply {
     Reply::of(api.get("/admin/api/stats").bearer_auth(ADMIN_TOKEN)).await
 }
-
-const ADMIN_TOKEN: &str = "admin-token-0123456789abcdef0123456789";

@@ -148,3 +148,4 @@ impl Console {
 pub const ADDRESS: &str = "203.0.113.7";
 /// Keeps the work and the limits from rising under a test's many visits.
 pub const NO_LIMITS: &str = "allow_ips = [\"203.0.113.0/24\"]";
+pub const ADMIN_TOKEN: &str = "admin-token-0123456789abcdef0123456789";

@@ -7,7 +7,7 @@ use bot_defense_protocol::evidence::Evidence;
 use bot_defense_testkit::stand_ins::WebhookReceiver;
 use futures_util::future::join_all;
 
-use super::rig::{ADDRESS, NO_LIMITS, moved};
+use super::rig::{ADDRESS, ADMIN_TOKEN, NO_LIMITS, moved};
 use crate::support::{Backend, Policy, Process, Reply, Storage, eventually};
 
 #[tokio::test(flavor = "multi_thread")]
@@ -61,5 +61,3 @@ async fn both_releases_serve_the_same_visitors() {
         assert_eq!(storage.texts(totals).await, ["61"]);
     }
 }
-
-const ADMIN_TOKEN: &str = "admin-token-0123456789abcdef0123456789";
