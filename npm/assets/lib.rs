@@ -24,6 +24,11 @@ pub fn find(path: &str) -> Option<&'static Asset> {
     Some(&ASSETS[index].1)
 }
 
+/// The path of every file.
+pub fn paths() -> impl Iterator<Item = &'static str> {
+    ASSETS.iter().map(|(path, _)| *path)
+}
+
 macro_rules! embed {
     ($path:literal, $content_type:literal, $etag:literal, $immutable:literal) => {{
         let asset = Asset {

@@ -7,23 +7,46 @@ use axum::http::header::{
     ETAG, IF_NONE_MATCH, VARY,
 };
 use axum::http::{HeaderMap, StatusCode};
-use axum::response::{IntoResponse, Response};
+use axum::response::{IntoResponse, Redirect, Response};
 
 use super::error::ApiError;
 use super::extract;
 use crate::storage::keys::LiveKeyring;
 
 pub(super) async fn widget(headers: HeaderMap) -> Response {
-    for_any_origin(file("widget/widget.js", &headers))
+    script("widget/widget.js", &headers)
 }
 
 pub(super) async fn widget_part(Path(name): Path<String>, headers: HeaderMap) -> Response {
-    for_any_origin(file(&format!("widget/assets/{name}"), &headers))
+    let found = file(&format!("widget/assets/{name}"), &headers);
+    match (found, successor(&name)) {
+        (Err(_), Some(present)) => for_any_origin(Redirect::temporary(present)),
+        (found, _) => for_any_origin(found),
+    }
+}
+
+/// A page from before an upgrade asks for these parts by their old names. Unlike the others, they
+/// work with every engine.
+fn successor(name: &str) -> Option<&'static str> {
+    let (part, _) = name.split_once('-')?;
+    if !["captcha", "device", "panel", "rewind", "sha256"].contains(&part) {
+        return None;
+    }
+    bot_defense_assets::paths()
+        .filter_map(|path| path.strip_prefix("widget/assets/"))
+        .find(|present| present.split('-').next() == Some(part))
 }
 
 /// The script that stands in for a hosted CAPTCHA's.
 pub(super) fn stand_in(vendor: &str, headers: &HeaderMap) -> Response {
-    for_any_origin(file(&format!("widget/{vendor}.js"), headers))
+    script(&format!("widget/{vendor}.js"), headers)
+}
+
+/// A script that other sites' pages load. An expired copy still serves while the server is down,
+/// and finds the files of an upgraded server by itself.
+fn script(path: &str, headers: &HeaderMap) -> Response {
+    let lifetime = "public, max-age=60, stale-while-revalidate=2592000, stale-if-error=2592000";
+    for_any_origin(file(path, headers).map(|found| ([(CACHE_CONTROL, lifetime)], found)))
 }
 
 pub(super) async fn jwks(State(keyring): State<LiveKeyring>) -> Response {

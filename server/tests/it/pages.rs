@@ -26,6 +26,10 @@ async fn the_widget_is_compressed_and_cacheable() {
     );
     assert_eq!(plain.headers()["access-control-allow-origin"], "*");
     assert!(!plain.headers().contains_key("content-encoding"));
+    let caching = plain.headers().get_all("cache-control");
+    assert_eq!(caching.iter().count(), 1);
+    let caching = plain.headers()["cache-control"].to_str().unwrap();
+    assert!(caching.contains("max-age=60, stale-while-revalidate="));
     let etag = plain.headers()["etag"].to_str().unwrap().to_owned();
     let script = plain.text().await.unwrap();
 
@@ -56,6 +60,7 @@ async fn the_widget_is_compressed_and_cacheable() {
     assert!(part.header("cache-control").unwrap().contains("immutable"));
     for path in [
         "/bot-defense/assets/nothing.js",
+        "/bot-defense/assets/engine-00000000.js",
         "/bot-defense/assets/..%2Fwidget.js",
         "/nothing",
     ] {
