@@ -53,6 +53,34 @@ glue = glue.replace(
   /^(let |const )?cachedText(En|De)coder\b.*\n|^if \(!\('encodeInto'[\s\S]*?\n}\n/gm,
   '',
 );
+// The engine frees each object itself, and passes only values that convert, so neither the
+// finalizers nor the clean-up after a failed conversion can run.
+glue = glue
+  .replace(/^const \w+ = \(typeof FinalizationRegistry.*\n.*\n.*\n/gm, '')
+  .replace(
+    /^ *(\w+Finalization|CLOSURE_DTORS)\.(un)?register\(.*\n|^if \(Symbol\.dispose\).*\n/gm,
+    '',
+  )
+  .replace(/catch \(e\) {\n( *if \(ptr\d\).*\n)+ *throw e;/g, 'finally {');
+// The classes that the SDK tests for are in every browser.
+glue = glue.replace(
+  /let result;\s*try {\s*result = (.*);\s*} catch \(_\) {\s*result = false;\s*}/g,
+  'const result = $1;',
+);
+// Memory stays far below 2 GB, and calls do not nest, so these checks and conversions do nothing.
+glue = glue
+  .replace(/^.*out of js stack.*\n|^ *ptr = ptr >>> 0;\n/gm, '')
+  .replace(/(\(-16\)|, [14]\)|arg[01]) >>> 0/g, '$1')
+  .replace(/ [*/] 1\b| \+ 4 \* 0\b/g, '');
+// The one closure is a listener that never drops itself, so it needs no count of its users.
+const [, dropClosure] = /(wasm\.\w+)\(state\.a, state\.b\)/.exec(glue);
+glue = replaceFunction(
+  glue,
+  'function makeClosure(arg0, arg1, f) {',
+  `const real = (event) => f(arg0, arg1, event);
+  real._wbg_cb_unref = () => ${dropClosure}(arg0, arg1);
+  return real;`,
+);
 const importList = importNames.map((name, index) => `i${index}: ${name}`).join(', ');
 write(
   'wasm/bindings.js',

@@ -5,23 +5,23 @@ import { basename, resolve } from 'node:path';
 import { bundle, bundleSmall, sharedConstants } from './shared/bundle.js';
 import { digest, publish } from './shared/publish.js';
 
-const served = {
-  name: 'served',
-  setup(build) {
-    build.onResolve({ filter: /\/parts\/bundled/ }, ({ path }) => ({
-      path: resolve('src/parts', basename(path, '.js').replace('bundled', 'served').concat('.ts')),
-    }));
-  },
-};
+/** A plugin that puts other files of src/parts in the place of those that the package uses. */
+function swapping(files) {
+  const swap = ({ path }) => {
+    const file = files[basename(path, '.js')];
+    return file && { path: resolve(`src/parts/${file}.ts`) };
+  };
+  return { name: 'swap', setup: (build) => build.onResolve({ filter: /\/parts\/bundled/ }, swap) };
+}
+const SERVED = { bundled: 'served', 'bundled-language': 'served', 'bundled-sdk': 'served-sdk' };
 const constants = await sharedConstants();
 
 function bundleServed(entry, name, value, options = {}) {
   return bundleSmall(entry, {
     ...options,
-    plugins: [served],
+    plugins: [swapping(SERVED)],
     define: {
       ...constants,
-      IS_ENTRY: 'false',
       MODULE_URL: 'import.meta.url',
       [name]: JSON.stringify(value),
     },
@@ -42,15 +42,17 @@ function inModuleOnly(code) {
 async function bundleEntry(parts) {
   const define = {
     ...constants,
-    IS_ENTRY: 'true',
     MODULE_URL: 'botDefense',
     PARTS: JSON.stringify(parts),
   };
   const head = `var botDefense=${inModuleOnly('||import.meta.url')}`;
   // Names that no other file, and no page, knows.
   const mangleProps =
-    /^(formId|pageHasToken|hold|exempt|mark|onRead|resume|isOptional|stopper|outcome|loadFailed|loading|queue|noteRequest|hear|isCentred|down|unmount|fieldName|allowSkip|onSuccess|onFailure)$/;
-  const options = { format: 'iife', plugins: [served], define, mangleProps };
+    /^(formId|pageHasToken|isEdited|goal|press|before|gate|hold|exempt|mark|resume|isOptional|stopper|outcome|loadFailed|loading|queue|noteRequest|hear|isCentred|down|unmount|fieldName|allowSkip|onSuccess|onFailure)$/;
+  const plugins = [
+    swapping({ ...SERVED, 'bundled-gate': 'served-late', 'bundled-view': 'served-late' }),
+  ];
+  const options = { format: 'iife', plugins, define, mangleProps };
   const names = 'BotDefenseError,BotDefenseGateElement,createClient,parts';
   const tail = inModuleOnly(`;export const{${names}}=botDefense`);
   return (await bundleSmall('src/widget.ts', options, head)) + tail;
@@ -82,12 +84,14 @@ const sdkFiles = {
   fallback: publishPart('fallback', 'js', readFileSync('generated/wasm/fallback.js')),
   sha256: publishPart('sha256', 'js', readFileSync('generated/wasm/sha256.js')),
   captcha: publishPart('captcha', 'js', await bundle('src/engine/captcha.ts')),
+  device: publishPart('device', 'js', await bundle('src/engine/device.ts')),
+  rewind: publishPart('rewind', 'js', await bundleSmall('src/gate/rewind.ts')),
   panel: publishPart('panel', 'js', panel),
 };
 const engine = await bundleServed('src/engine/index.ts', 'SDK_FILES', sdkFiles, {
   // Names that never leave the engine.
   mangleProps:
-    /^(solve|solver|solution|solvedDifficulty|searcherFor|numbers|cost|persist|onProgress|offer|unscored|isConfirming|challengedAt|openedAt|expiresAt|marginMs|report|dismiss|looksThin|trimBefore|catchUp|restart|observe|send|sign|free|publicBytes|generate|__wbg_ptr|__wrap|__destroy_into_raw)$/,
+    /^(solve|solver|solution|solvedDifficulty|searcherFor|numbers|cost|persist|onProgress|offer|unscored|isConfirming|challengedAt|openedAt|expiresAt|marginMs|report|dismiss|looksThin|trimBefore|catchUp|restart|observe|send|sign|free|publicBytes|generate|purpose|_wbg_cb_unref|cnt|__wbg_ptr|__wrap|__destroy_into_raw)$/,
 });
 
 const parts = {
@@ -98,13 +102,7 @@ const parts = {
 };
 publish('widget/widget.js', await bundleEntry(parts));
 
-const standIn = {
-  name: 'stand-in',
-  setup(build) {
-    const path = resolve('src/parts/stand-in.ts');
-    build.onResolve({ filter: /\/parts\/bundled\.js/ }, () => ({ path }));
-  },
-};
+const standIn = swapping({ bundled: 'stand-in', 'bundled-language': 'stand-in' });
 for (const vendor of ['turnstile', 'recaptcha', 'hcaptcha']) {
   const define = { ...constants, PARTS: JSON.stringify(parts) };
   const options = { format: 'iife', plugins: [standIn], define };

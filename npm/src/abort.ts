@@ -1,10 +1,10 @@
 import { BotDefenseError } from './errors.js';
 
-/** Settles as `promise` does, or rejects with the signal's reason as soon as it aborts. */
+/** Settles as `promise` does, or rejects as soon as `signal` aborts. */
 export function unlessAborted<T>(signal: AbortSignal, promise: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    const forget = whenAborted(signal, () => reject(signal.reason));
-    promise.then(resolve, reject).finally(forget);
+    whenAborted(signal, () => reject(cancelled()));
+    promise.then(resolve, reject);
   });
 }
 
@@ -12,35 +12,39 @@ export function unlessAborted<T>(signal: AbortSignal, promise: Promise<T>): Prom
  * Runs `task` with a signal that aborts when a parent does, when `limitMs` has passed, and when the
  * task is over. (`AbortSignal.any` is too new to rely on.)
  */
-export async function withScope<T>(
+export function withScope<T>(
   parents: (AbortSignal | undefined)[],
   limitMs: number | undefined,
   task: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
   const scope = new AbortController();
   const { signal } = scope;
-  // Browsers before 2022 drop the reason that is given to `abort`.
-  const abort = (reason: unknown) => {
-    if (!signal.aborted) Object.defineProperty(signal, 'reason', { value: reason });
-    scope.abort(reason);
-  };
-  const cancel = () => abort(new BotDefenseError('aborted', 'The check was cancelled.'));
-  const expire = () => abort(new BotDefenseError('timeout', 'The check took too long.'));
-  const links = parents.map((parent) => parent && whenAborted(parent, cancel));
-  const timer = limitMs && setTimeout(expire, limitMs);
-  try {
-    if (signal.aborted) throw signal.reason;
-    return await unlessAborted(signal, task(signal));
-  } finally {
-    clearTimeout(timer);
-    for (const forget of links) forget?.();
-    cancel();
-  }
+  return new Promise((resolve, reject) => {
+    const end = (reason: unknown) => {
+      clearTimeout(timer);
+      reject(reason);
+      scope.abort(reason);
+    };
+    const cancel = () => end(cancelled());
+    const expire = () => end(new BotDefenseError('timeout', 'The check took too long.'));
+    const timer = limitMs && setTimeout(expire, limitMs);
+    for (const parent of parents) {
+      if (parent?.aborted) return cancel();
+      parent?.addEventListener('abort', cancel, { signal });
+    }
+    task(signal).then((value) => {
+      resolve(value);
+      cancel();
+    }, end);
+  });
 }
 
-/** Calls `listener` when `signal` aborts, or now if it has. Returns the function that undoes this. */
-export function whenAborted(signal: AbortSignal, listener: () => void): () => void {
+/** Calls `listener` when `signal` aborts, or now if it has. */
+export function whenAborted(signal: AbortSignal, listener: () => void) {
   if (signal.aborted) listener();
   signal.addEventListener('abort', listener);
-  return () => signal.removeEventListener('abort', listener);
+}
+
+export function cancelled(): BotDefenseError {
+  return new BotDefenseError('aborted', 'The check was cancelled.');
 }

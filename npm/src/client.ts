@@ -1,6 +1,6 @@
 // All that runs before the visitor's first interaction. The rest is in ./engine, loaded then.
 
-import { withScope } from './abort.js';
+import { cancelled, withScope } from './abort.js';
 import type { Engine } from './engine/contract.js';
 import { BotDefenseError } from './errors.js';
 import { loadEngine } from './parts/bundled.js';
@@ -43,6 +43,11 @@ export function clientFor(options: () => ClientOptions): Client {
     }
   }
 
+  const on: Client['on'] = (type, listener) => {
+    listeners[type].add(listener);
+    return () => void listeners[type].delete(listener);
+  };
+
   function setState(next: State) {
     if (next === state) return;
     state = next;
@@ -68,7 +73,7 @@ export function clientFor(options: () => ClientOptions): Client {
         run.loadFailed = true;
         if (cause instanceof BotDefenseError) throw cause;
         const code = navigator.onLine ? 'network' : 'offline';
-        throw new BotDefenseError(code, "The check's files could not be loaded.", { cause });
+        throw new BotDefenseError(code, 'The check could not be loaded.', { cause });
       });
     return run.loading;
   }
@@ -84,11 +89,7 @@ export function clientFor(options: () => ClientOptions): Client {
       queue: Promise.resolve(),
     };
     const listen = (type: string, listener: (event: Event) => void) =>
-      addEventListener(type, listener, {
-        capture: true,
-        passive: true,
-        signal: run.stopper.signal,
-      });
+      addEventListener(type, listener, { capture: true, passive: true, signal: stopper.signal });
     for (const type of INTERACTIONS) {
       listen(type, function hear(event) {
         run.input.hear(event);
@@ -113,11 +114,9 @@ export function clientFor(options: () => ClientOptions): Client {
   /** A call behind a confirmation is the same submit again, and must not lead to a second one. */
   function turnAfter(earlier: Promise<unknown>) {
     return new Promise((resolve, reject) => {
-      const look = () =>
-        state.confirmation && reject(new BotDefenseError('aborted', 'The check was cancelled.'));
+      const look = () => state.confirmation && reject(cancelled());
       look();
-      listeners.state.add(look);
-      earlier.then(resolve).then(() => listeners.state.delete(look));
+      earlier.then(resolve).then(on('state', look));
     });
   }
 
@@ -147,7 +146,7 @@ export function clientFor(options: () => ClientOptions): Client {
       const parents = [run.stopper.signal, callerSignal];
       const earned = withScope(parents, undefined, async (signal) => {
         await turnAfter(earlier);
-        if (signal.aborted) throw signal.reason;
+        if (signal.aborted) throw cancelled();
         const report = (next: State) => void (signal.aborted || setState(next));
         const forget = () => run === current && setState(IDLE);
         signal.addEventListener('abort', forget);
@@ -167,13 +166,13 @@ export function clientFor(options: () => ClientOptions): Client {
           signal.removeEventListener('abort', forget);
         }
       });
-      run.queue = Promise.allSettled([earlier, earned]).then(() => {});
+      run.queue = earned.then(
+        () => earlier,
+        () => earlier,
+      );
       return earned;
     },
-    on(type, listener) {
-      listeners[type].add(listener);
-      return () => void listeners[type].delete(listener);
-    },
+    on,
     peekEvidence: () => current?.engine?.peekEvidence(),
   };
 }

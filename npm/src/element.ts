@@ -23,7 +23,7 @@ export class BotDefenseGateElement extends Base {
 
   /** For watching the state, the evidence and the requests. */
   readonly client: Client = clientFor(() => ({
-    server: this.getAttribute('server') ?? defaultServer,
+    server: serverOf(this),
     siteKey: this.getAttribute('site-key') ?? '',
     action: this.getAttribute('action') ?? undefined,
     strategy: (this.getAttribute('strategy') || undefined) as Strategy | undefined,
@@ -52,7 +52,7 @@ export class BotDefenseGateElement extends Base {
     const fire = (type: string) => (detail: unknown) =>
       this.dispatchEvent(new CustomEvent(type, { detail, bubbles: true, composed: true }));
     this.gate ??= mountGate(this, this, this.client, () => ({
-      server: this.getAttribute('server') ?? defaultServer,
+      server: serverOf(this),
       form: this.getAttribute('form'),
       fieldName: this.getAttribute('field-name'),
       allowSkip: this.hasAttribute('allow-skip'),
@@ -60,8 +60,12 @@ export class BotDefenseGateElement extends Base {
       onSuccess: fire('bot-defense-success'),
       onFailure: fire('bot-defense-failure'),
     }));
-    if (this.hasAttribute('ahead'))
-      loadAhead(this.getAttribute('server') ?? defaultServer).then((part) => part.default(this));
+    const keepAhead = () =>
+      loadAhead(serverOf(this)).then(
+        (part) => part.default(this),
+        () => this.gate && setTimeout(keepAhead, RETRY_MS),
+      );
+    if (this.hasAttribute('ahead')) keepAhead();
   }
 
   disconnectedCallback(): void {
@@ -73,6 +77,12 @@ export class BotDefenseGateElement extends Base {
     if (before !== after) this.reset();
   }
 }
+
+function serverOf(gate: Element): string {
+  return gate.getAttribute('server') ?? defaultServer;
+}
+
+const RETRY_MS = 5000;
 
 declare global {
   interface HTMLElementTagNameMap {

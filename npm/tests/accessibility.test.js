@@ -96,6 +96,47 @@ test('verified: said after a wait, and then no longer', async (t) => {
   assert.equal(await page.getByRole('status').textContent(), '');
 });
 
+test("a rate limit's wait counts down, and only its start and its end are read out", async (t) => {
+  const headers = { 'access-control-allow-origin': site.url };
+  const json = { error: 'rate_limited', retryAfter: 50 };
+  const { page, submit, says } = await visit(t, browser, site.addForm('shop'), {
+    async prepare(page) {
+      await page.clock.install();
+      await page.route('**/verify', (route) => route.fulfill({ status: 429, headers, json }));
+    },
+  });
+  await submit();
+  await says(/Try again in (50|4\d) seconds/);
+  await page.clock.runFor(20_000);
+  await says(/Try again in (30|[12]\d) seconds/);
+  assert.equal(await page.getByRole('status').getAttribute('aria-live'), 'off');
+  await page.clock.runFor(30_000);
+  await says('Try again now.');
+  assert.equal(await page.getByRole('status').getAttribute('aria-live'), 'polite');
+});
+
+for (const [name, html] of Object.entries({
+  'a flex form': (row) => `<form style="display:flex">${row}</form>`,
+  'a flex row in a form': (row) => `<form><div style="display:flex">${row}</div></form>`,
+})) {
+  test(`${name} wraps on a phone while the gate has something to say`, async (t) => {
+    const row = `<input id="email" aria-label="Email"><bot-defense-gate site-key="failing"></bot-defense-gate>
+      <button id="send">Subscribe</button>`;
+    const form = site.addForm('failing', { body: html(row), policy: '' });
+    const { page, submit, says } = await visit(t, browser, form, {
+      viewport: { width: 360, height: 640 },
+    });
+    const place = await page.locator('#send').boundingBox();
+    await submit();
+    await says('Attempts left');
+    await assertAccessible(page, name);
+    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
+    assert.ok((await page.locator('[part~=box]').boundingBox()).width > 300);
+    await page.evaluate(`${GATE}.reset()`);
+    assert.deepEqual(await page.locator('#send').boundingBox(), place);
+  });
+}
+
 test('trying again by keyboard keeps the focus in the gate', async (t) => {
   const form = site.addForm('failing');
   const { page, submit, says } = await visit(t, browser, form);

@@ -43,6 +43,10 @@ describe('from its server', () => {
   test('a classic script has createClient, and a module leaves no global', async (t) => {
     const classic = site.addForm('shop', { body: tags.classic, widget: '' });
     const { page } = await visit(t, browser, classic);
+    assert.deepEqual(
+      await page.evaluate('Object.keys(window).filter((name) => name.length < 3)'),
+      [],
+    );
     const { token } = await page.evaluate(
       "botDefense.createClient({ siteKey: 'shop' }).getToken()",
     );

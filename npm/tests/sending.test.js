@@ -1,9 +1,9 @@
 // The ways in which real pages send a form, cancel a submit, or leave without one.
 
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
 import { describe, test } from 'node:test';
 import { decodeEvidence } from 'bot-defense';
+import { library } from './support/libraries.js';
 import { until } from './support/processes.js';
 import { assertAccepted, LIGHT, setUp, visit } from './support/visit.js';
 
@@ -15,13 +15,9 @@ const { site, browser } = await setUp({
     strict: { ...LIGHT, allow_webdriver: false, confirmation: { duration: '1s' } },
   },
 });
-const library = (path) => {
-  const code = readFileSync(new URL(`../node_modules/${path}`, import.meta.url));
-  return `<script src="${site.serve(`/${path}`, 'text/javascript', code)}"></script>`;
-};
-const JQUERY = library('jquery/dist/jquery.min.js');
-const VALIDATE = JQUERY + library('jquery-validation/dist/jquery.validate.min.js');
-const HTMX = library('htmx.org/dist/htmx.min.js');
+const JQUERY = library(site, 'jquery/dist/jquery.min.js');
+const VALIDATE = JQUERY + library(site, 'jquery-validation/dist/jquery.validate.min.js');
+const HTMX = library(site, 'htmx.org/dist/htmx.min.js');
 const FIELD = 'bot-defense-response';
 const GO = '<button>Go</button>';
 const POST = `fetch('', { method: 'POST', body: new URLSearchParams(new FormData(document.forms[0])) })`;

@@ -17,9 +17,7 @@ test('all files on the default path, with any one language, are at most 32 KB wi
   const sizes = (pattern) =>
     files.filter((file) => pattern.test(file)).map((file) => brotliBytes(`assets/${file}`));
   const [[engine], [sdk], [worker]] = [sizes(/^engine-/), sizes(/^sdk-/), sizes(/^worker-/)];
-  const language = Math.max(
-    ...sizes(/^(?!ahead-|engine-|sdk-|fallback-|panel-|sha256-|captcha-|worker-)/),
-  );
+  const language = Math.max(...sizes(/^[a-z]{2}-/));
   const bytes = brotliBytes('widget.js') + engine + sdk + worker + language;
   assert.ok(bytes <= 32_000, `${bytes} bytes`);
 });

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { brotliCompressSync, gzipSync } from 'node:zlib';
+import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 
 /** Writes `generated/<path>`. */
 export function write(path, contents) {
@@ -17,7 +17,11 @@ export function write(path, contents) {
 export function publish(path, contents) {
   write(path, contents);
   write(`${path}.gz`, gzipSync(contents, { level: 9 }));
-  write(`${path}.br`, brotliCompressSync(contents));
+  // Which way of coding distances is shorter differs from file to file.
+  const [first, second] = [0, 1].map((bits) =>
+    brotliCompressSync(contents, { params: { [constants.BROTLI_PARAM_NPOSTFIX]: bits } }),
+  );
+  write(`${path}.br`, second.length < first.length ? second : first);
 }
 
 export function digest(contents) {

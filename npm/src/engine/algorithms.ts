@@ -40,7 +40,7 @@ export function algorithmOf(work: Work, fallback: Searcher | undefined): Algorit
   if (work.algorithm === 'sha256-v1') {
     return {
       cost: 1,
-      numbers: Array.from({ length: 8 }, (_, word) => seed.getUint32(word * 4)),
+      numbers: [...Array(8)].map((_, word) => seed.getUint32(word * 4)),
       searcherFor() {
         if (fallback) return fallback;
         searchers[0] ??= orNetworkError(loadSha256()).then((part) =>

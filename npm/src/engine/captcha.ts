@@ -1,7 +1,10 @@
-// Turnstile and hCaptcha. Their scripts are loaded only when the server asks for this step.
+// The steps of outside providers: Turnstile, hCaptcha and liveness. A provider's script is loaded
+// only when the server asks for its step.
 
 import { whenAborted, withScope } from '../abort.js';
-import type { CaptchaChallenge } from './wire.js';
+import { addDialog } from '../gate/dialog.js';
+import type { ClientOptions } from '../types.js';
+import type { CaptchaChallenge, Challenge, Step } from './wire.js';
 
 /** What the two providers' APIs have in common. */
 interface Provider {
@@ -11,6 +14,29 @@ interface Provider {
 
 const globals = globalThis as unknown as Record<string, unknown>;
 const scripts: Record<string, Promise<unknown> | undefined> = {};
+
+export async function askProvider(
+  challenge: Extract<Challenge, { kind: 'captcha' | 'liveness' }>,
+  sessionId: string,
+  options: ClientOptions,
+  signal: AbortSignal,
+  onDismiss: () => void,
+): Promise<Step> {
+  // The server asks the provider itself before it believes that it is down.
+  const orUnavailable = async (run: () => Promise<string> | undefined) =>
+    (await Promise.resolve()
+      .then(run)
+      .catch(() => '')) || 'unavailable';
+  if (challenge.kind === 'liveness') {
+    const request = { nonce: challenge.nonce, sessionId, signal };
+    const vibeCheckSessionId = await orUnavailable(() => options.runLiveness?.(request));
+    return ['verify-liveness', { vibeCheckSessionId }];
+  }
+  const captchaToken = await orUnavailable(() =>
+    runCaptcha(challenge, sessionId, options.getCaptchaContainer?.(), signal, onDismiss),
+  );
+  return ['verify-captcha', { captchaToken }];
+}
 
 /** Shows the widget until `signal` aborts. Resolves to its token; rejects if it cannot run. */
 export async function runCaptcha(
@@ -27,9 +53,9 @@ export async function runCaptcha(
   if (!ownOptions) throw new Error(`Unknown CAPTCHA provider ${name}.`);
   await withScope([signal], SCRIPT_LIMIT_MS, async () => loadScript(name, scriptUrl));
   const provider = globals[name] as Provider;
-  const frame = document.createElement(container ? 'div' : 'dialog');
+  const frame =
+    container?.appendChild(document.createElement('div')) ?? addDialog(signal, onDismiss);
   const holder = frame.appendChild(document.createElement('div'));
-  (container ?? document.body).append(frame);
   const focused = document.activeElement as HTMLElement | null;
   let widgetId: unknown;
   whenAborted(signal, () => {
@@ -40,7 +66,7 @@ export async function runCaptcha(
       frame.remove();
     }
   });
-  if (!container) showAsDialog(frame as HTMLDialogElement, onDismiss);
+  if (!container) showAsDialog(frame as HTMLDialogElement);
   // The widget may be above the submit button, where the Tab key would not lead.
   frame.tabIndex = -1;
   frame.focus();
@@ -68,10 +94,9 @@ export async function runCaptcha(
 }
 
 /** Not modal: hCaptcha puts its pictures at the end of the body, which a modal would disable. */
-function showAsDialog(dialog: HTMLDialogElement, onDismiss: () => void) {
+function showAsDialog(dialog: HTMLDialogElement) {
   dialog.setAttribute('aria-label', 'CAPTCHA');
   dialog.style.cssText = 'position:fixed;inset:0;margin:auto;z-index:99999';
-  dialog.onkeydown = ({ key }) => void (key === 'Escape' && onDismiss());
   dialog.show();
 }
 

@@ -1,4 +1,4 @@
-import { unlessAborted, withScope } from '../abort.js';
+import { withScope } from '../abort.js';
 import { BotDefenseError } from '../errors.js';
 import { loadCaptcha } from '../parts/bundled-sdk.js';
 import type { State } from '../types.js';
@@ -28,12 +28,6 @@ export function answer(challenge: Challenge, session: Session, call: Call): Prom
     [call.signal],
     call.isConfirming ? undefined : limitMs,
     async (signal): Promise<Step> => {
-      // The server asks the provider itself before it believes that it is down.
-      const orUnavailable = (run: () => Promise<string> | undefined) =>
-        unlessAborted(signal, Promise.resolve().then(run)).then(
-          (value) => value || UNAVAILABLE,
-          () => UNAVAILABLE,
-        );
       switch (challenge.kind) {
         case 'confirm':
         case 'work': {
@@ -61,22 +55,11 @@ export function answer(challenge: Challenge, session: Session, call: Call): Prom
           await over.finally(() => clearInterval(ticker));
           return ['verify-work', { work: '' }];
         }
-        case 'captcha': {
-          report({ status: 'captcha' });
-          const { runCaptcha } = await orNetworkError(loadCaptcha());
-          const captchaToken = await orUnavailable(() => {
-            const container = host.options().getCaptchaContainer?.();
-            return runCaptcha(challenge, session.id, container, signal, call.dismiss);
-          });
-          return ['verify-captcha', { captchaToken }];
-        }
+        case 'captcha':
         case 'liveness': {
-          report({ status: 'liveness' });
-          const request = { nonce: challenge.nonce, sessionId: session.id, signal };
-          const vibeCheckSessionId = await orUnavailable(() =>
-            host.options().runLiveness?.(request),
-          );
-          return ['verify-liveness', { vibeCheckSessionId }];
+          report({ status: challenge.kind });
+          const { askProvider } = await orNetworkError(loadCaptcha());
+          return askProvider(challenge, session.id, host.options(), signal, call.dismiss);
         }
         default: {
           const message = `The server asks for a ${(challenge as Challenge).kind} step. Update bot-defense.`;
@@ -87,7 +70,6 @@ export function answer(challenge: Challenge, session: Session, call: Call): Prom
   );
 }
 
-const UNAVAILABLE = 'unavailable';
 const TICK_MS = 250;
 /** A coarse clock can make a timer fire early. */
 const TIMER_SLACK_MS = 100;

@@ -1,5 +1,6 @@
 // The visible step: one button, and then the work and the wait in sight of the visitor.
 
+import { CONFIRM_BUTTON, isInReach } from '../gate/reach.js';
 import { loadPanel } from '../parts/bundled-sdk.js';
 import type { State } from '../types.js';
 import type { Call } from './challenge.js';
@@ -23,7 +24,8 @@ export async function showConfirmation(call: Call, asks: boolean): Promise<void>
   call.report(first);
   let view = host.options().getCaptchaContainer?.();
   // A gate has the button itself, unless the page hides the gate or its script is an older one.
-  if (!view?.shadowRoot?.querySelector(BUTTON)?.parentElement?.getClientRects().length) {
+  // One that asks ahead of the submit can wait behind whatever covers it.
+  if (!isInReach(view, asks && !host.options().describeCall?.().leastAgeMs)) {
     const { openPanel } = await orNetworkError(loadPanel());
     [view, render] = await openPanel(host.options, signal, call.dismiss);
     render(first);
@@ -33,11 +35,9 @@ export async function showConfirmation(call: Call, asks: boolean): Promise<void>
     const hear = (event: Event) => {
       // The second half of a double click was meant for the submit button that was here before.
       const isMeant = event.isTrusted && (event as MouseEvent).detail < 2;
-      if (isMeant && (event.composedPath()[0] as Element).matches(BUTTON)) resolve();
+      if (isMeant && (event.composedPath()[0] as Element).matches(CONFIRM_BUTTON)) resolve();
     };
     view?.addEventListener('click', hear, { signal });
   });
   call.report({ status: 'verifying' });
 }
-
-const BUTTON = '[part~=confirm]';

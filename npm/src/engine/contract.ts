@@ -2,6 +2,10 @@
 // server, so members may be added here, as optional ones, but never changed or removed.
 
 import type { describe } from '../gate/describe.js';
+import type { Snapshot } from '../gate/snapshot.js';
+import type { addSteps } from '../gate/steps.js';
+import type { keepUnread } from '../gate/unread.js';
+import type { Messages } from '../languages/en.js';
 import type { InputSignals } from '../signals/flags.js';
 import type { ClientOptions, Exchange, Result, State } from '../types.js';
 
@@ -25,9 +29,21 @@ export interface Engine {
 
 export type CreateEngine = (host: Host) => Engine;
 
-export interface EngineModule {
+/** What widget.js has no room for: most English texts, and all that needs a server's answer. */
+export interface LateGate {
+  english: Required<Messages>;
+  describe: typeof describe;
+  keepUnread?: typeof keepUnread;
+  addSteps?: typeof addSteps;
+  resend?(
+    before: Snapshot,
+    now: Snapshot,
+    tokenName: string,
+    isEdited: boolean | undefined,
+    send: () => void,
+  ): void;
+}
+
+export interface EngineModule extends Partial<LateGate> {
   load(): Promise<CreateEngine>;
-  /** What widget.js has no room for: most English texts, and the choice among them. */
-  english?: object;
-  describe?: typeof describe;
 }

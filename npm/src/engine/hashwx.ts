@@ -3,9 +3,9 @@
 
 /**
  * Filled in by the build from the crate's table of source permutations: the steps between their
- * ranks among all permutations, which compress best.
+ * ranks among all permutations, as characters counted from `]`, which compress best.
  */
-declare const SOURCE_RANK_STEPS: number[];
+declare const SOURCE_RANK_STEPS: string;
 
 /** Nested freely, and flattened at the end. */
 type Code = (number | Code)[];
@@ -195,7 +195,8 @@ function sipRounds(update: Update, v0: number, rounds: number) {
 /** Eight `items` in the order of this entry of the table of source permutations. */
 function permuted(items: number[], entry: number): number[] {
   const left = [...items];
-  let rank = SOURCE_RANK_STEPS.slice(0, entry + 1).reduce((sum, step) => sum + step);
+  let rank = 0;
+  for (let at = 0; at <= entry; at++) rank += SOURCE_RANK_STEPS.charCodeAt(at) - 93;
   let orders = 40320;
   return items.flatMap(() => {
     rank %= orders;

@@ -15,7 +15,10 @@ export async function post(
   fields: object,
   signal: AbortSignal,
 ): Promise<Reply> {
-  const body = JSON.stringify(fields);
+  // The values as they are: old libraries give arrays and strings a `toJSON` that encodes them twice.
+  const body = JSON.stringify(fields, function (key) {
+    return this[key];
+  });
   for (let tries = 1; ; tries++) {
     const headers = await headersFor(host, signal);
     let reply: Reply = { status: 0, body: undefined };

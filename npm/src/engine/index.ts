@@ -3,6 +3,7 @@
 import { unlessAborted, whenAborted, withScope } from '../abort.js';
 import { fromBase64url, toBase64url } from '../bytes.js';
 import { BotDefenseError } from '../errors.js';
+import { loadDevice } from '../parts/bundled-sdk.js';
 import { browserFlags } from '../signals/browser.js';
 import { REFUSED } from '../signals/flags.js';
 import type { Result } from '../types.js';
@@ -10,8 +11,7 @@ import { scaled } from './algorithms.js';
 import { answer, type Call } from './challenge.js';
 import { showConfirmation } from './confirm.js';
 import type { CreateEngine, Engine, Host } from './contract.js';
-import { describeDevice } from './device.js';
-import { refusal, sleep } from './http.js';
+import { orNetworkError, refusal, sleep } from './http.js';
 import { setSiteWorker } from './lane.js';
 import { Collector, type Fallback, startSdk } from './sdk.js';
 import { openSession, purposeOf, type Session } from './session.js';
@@ -19,6 +19,9 @@ import { createSolver } from './solver.js';
 import type { AttemptOffer, Challenged, Passed, Refused, Step } from './wire.js';
 
 export { describe } from '../gate/describe.js';
+export { resend } from '../gate/resend.js';
+export { addSteps } from '../gate/steps.js';
+export { keepUnread } from '../gate/unread.js';
 export { late as english } from '../languages/en.js';
 
 /** Shared by the page's clients, and gone with the page: nothing is stored. */
@@ -128,12 +131,14 @@ function createEngine(host: Host, fallback: Fallback): Engine {
     const onProgress = (progress: number) => call.report({ status: 'working', progress });
     const work = await solver.solve(current.offer.work, call.signal, { onProgress, persist });
     if (work) workAhead(current).catch(() => {});
+    const device = current.collectDevice
+      ? (await orNetworkError(loadDevice())).describeDevice()
+      : undefined;
     const earlyMs = current.openedAt + (host.options().describeCall?.().leastAgeMs ?? 0) - now();
     if (earlyMs > 0) await sleep(earlyMs, call.signal);
     const evidence = peekEvidence();
     current.unscored = undefined;
-    dispatchEvent(new Event(EVIDENCE_SENT));
-    const device = current.collectDevice ? describeDevice() : undefined;
+    dispatchEvent(new CustomEvent(EVIDENCE_SENT));
     return ['verify', { evidence, work: work ?? '', wait: work ? undefined : true, device }];
   }
 

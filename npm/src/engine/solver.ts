@@ -54,7 +54,7 @@ export function createSolver(fallback: Searcher | undefined): Solver {
   ) {
     const { difficulty } = work;
     const { cost, numbers, searcherFor } = algorithmOf(work, fallback);
-    const queue = unsolved.values();
+    const queue = unsolved[Symbol.iterator]();
     let left = unsolved.length;
     const report = () => options.onProgress?.(1 - left / work.count);
     const runLane = async () => {
@@ -83,7 +83,7 @@ export function createSolver(fallback: Searcher | undefined): Solver {
       }
     };
     report();
-    await Promise.all(Array.from({ length: laneCount() }, runLane));
+    await Promise.all([...Array(laneCount())].map(runLane));
     return !left;
   }
 
@@ -94,9 +94,9 @@ export function createSolver(fallback: Searcher | undefined): Solver {
       seeds.set(work.seed, known);
       while (known.length < work.count) known.push({ next: 0, solution: 0, solvedDifficulty: 0 });
       const puzzles = known.slice(0, work.count);
-      const unsolved = [...puzzles.entries()].filter(
-        ([, puzzle]) => puzzle.solvedDifficulty < work.difficulty,
-      );
+      const unsolved = puzzles
+        .map((puzzle, index): [number, Puzzle] => [index, puzzle])
+        .filter(([, puzzle]) => puzzle.solvedDifficulty < work.difficulty);
       if (unsolved.length) {
         running?.abort();
         running = new AbortController();

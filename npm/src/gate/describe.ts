@@ -8,11 +8,11 @@ export interface Wording {
   messages: Required<Messages>;
 }
 
-/** What to tell the visitor in this state. */
-export function describe(state: State, { language, messages }: Wording): string {
+/** What to tell the visitor in this state, once it has lasted for `passed` seconds. */
+export function describe(state: State, { language, messages }: Wording, passed = 0): string {
   const { status } = state;
   const fillWhen = (text: string, seconds: number) => {
-    const format = new Intl.RelativeTimeFormat(language);
+    const format = new Intl.RelativeTimeFormat(language, { numeric: 'auto' });
     const when =
       seconds < 120
         ? format.format(seconds, 'second')
@@ -32,7 +32,8 @@ export function describe(state: State, { language, messages }: Wording): string 
   if (status !== 'failed') return messages[status];
   const { code, attemptsRemaining, retryAfter = 60 } = state.error;
   if (attemptsRemaining) return messages.failed.replace('{count}', `${attemptsRemaining}`);
-  if (code === 'rate_limited') return fillWhen(messages.rateLimited, retryAfter);
+  if (code === 'rate_limited')
+    return fillWhen(messages.rateLimited, Math.max(retryAfter - passed, 0));
   if (code === 'offline') return messages.offline;
   const mayPass = code === 'verification_failed' || code === 'network' || code === 'timeout';
   return mayPass ? messages.error : messages.unavailable;

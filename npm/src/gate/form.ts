@@ -42,38 +42,21 @@ export function release({
   submitter: HTMLElement | null;
 }) {
   const button = (submitter as HTMLButtonElement | null)?.form === form ? submitter : null;
-  // A field named `submit` hides the form's own method.
-  const { requestSubmit, submit } = HTMLFormElement.prototype;
+  // A field of that name hides the form's own method.
+  const { requestSubmit } = HTMLFormElement.prototype;
   whileReleasing(form, () => {
-    if (requestSubmit) requestSubmit.call(form, button);
-    else if (button) button.click();
-    else if (form.dispatchEvent(new Event('submit', { bubbles: true, cancelable: true }))) {
-      submit.call(form);
-    }
+    if (requestSubmit) return requestSubmit.call(form, button);
+    // Safari before 16.
+    const pressed = button ?? form.appendChild(document.createElement('button'));
+    pressed.click();
+    if (!button) pressed.remove();
   });
 }
 
-/**
- * Puts `value` in the form's field `name`, which is added if the form lacks it. `onRead` is called
- * whenever a script reads the field.
- */
-export function setField(
-  form: HTMLFormElement,
-  name: string,
-  value: string,
-  onRead: () => void,
-): HTMLInputElement {
-  const field =
+/** The form's field `name`, which is added if the form lacks it. */
+export function fieldOf(form: HTMLFormElement, name: string): HTMLInputElement {
+  return (
     [...form.querySelectorAll('input')].find((input) => input.name === name) ??
-    form.appendChild(Object.assign(document.createElement('input'), { type: 'hidden', name }));
-  Object.defineProperty(field, 'value', {
-    configurable: true,
-    get() {
-      onRead();
-      return Reflect.get(HTMLInputElement.prototype, 'value', field);
-    },
-    set: (next) => Reflect.set(HTMLInputElement.prototype, 'value', next, field),
-  });
-  field.value = value;
-  return field;
+    form.appendChild(Object.assign(document.createElement('input'), { type: 'hidden', name }))
+  );
 }

@@ -3,9 +3,13 @@
 import { IDLE } from '../client.js';
 import { BotDefenseError } from '../errors.js';
 import type { Messages } from '../languages/en.js';
-import type { Client, Result } from '../types.js';
-import { setField, whileReleasing } from './form.js';
+import { late } from '../parts/bundled-gate.js';
+import { fileUrl } from '../parts/url.js';
+import type { Client, Result, State } from '../types.js';
+import { fieldOf, whileReleasing } from './form.js';
 import { holdSubmits, type Submit } from './hold.js';
+import { snapshot } from './snapshot.js';
+import type { Unread } from './unread.js';
 import { createView } from './view.js';
 import { ENGLISH, languageAt, loadWording } from './wording.js';
 
@@ -40,12 +44,11 @@ export function mountGate(
   let wordingTag: string | undefined;
   let shown = IDLE;
   let timer: number | undefined;
-  /** Outlives a failure, for the buttons. */
-  let held: Submit | undefined;
+  /** Each gets a token in turn. They outlive a failure, for the buttons. */
+  let held: Submit[] = [];
   let field: HTMLInputElement | undefined;
-  /** The last submit's token, until anything reads it: what was read may have been sent. */
-  let unread: Result | undefined;
-  let freshUntil = 0;
+  /** The last submit's token. */
+  let unread: Unread | undefined;
   let pageHasToken = false;
   let running: { stopper: AbortController; outcome: Promise<Result> } | undefined;
 
@@ -56,22 +59,20 @@ export function mountGate(
   }
 
   /** A check that is over in a moment shows nothing, and "complete" does not linger. */
-  function follow(state = client.state) {
+  function follow(state: State) {
     if (state !== IDLE) translate();
     const isBusy = state.status === 'verifying' || state.status === 'working';
     if (isBusy && shown === IDLE) {
       timer ??= setTimeout(() => show(client.state), QUIET_MS);
-      return;
+      // The engine may have brought more of the view.
+      return show();
     }
     clearTimeout(timer);
     timer = undefined;
     if (state.status !== 'verified') show(state);
     else if (shown !== IDLE) {
       show(state);
-      timer = setTimeout(() => {
-        timer = undefined;
-        show(IDLE);
-      }, VERIFIED_MS);
+      timer = setTimeout(() => follow(IDLE), VERIFIED_MS);
     }
   }
 
@@ -81,7 +82,7 @@ export function mountGate(
     wordingTag = tag;
     loadWording(tag, options().server).then(
       (loaded) => {
-        if (tag !== wordingTag || signal.aborted) return;
+        if (tag !== wordingTag) return;
         wording = loaded;
         show();
       },
@@ -92,53 +93,48 @@ export function mountGate(
   }
 
   const fieldName = () => options().fieldName || FIELD_NAME;
-  /** A `reset` changes the status. The wall clock is used because it runs on while a device sleeps. */
-  const reusable = () => client.state.status === 'verified' && Date.now() < freshUntil && unread;
-
-  function onRead() {
-    unread = undefined;
-  }
+  /** A `reset` changes the status. */
+  const reusable = () => client.state.status === 'verified' && unread?.peek();
 
   function fill(form: HTMLFormElement, value: string) {
-    field = setField(form, fieldName(), value, onRead);
+    field = fieldOf(form, fieldName());
+    // Set again, it would be news to every script that records the page.
+    if (field.defaultValue !== value) field.value = value;
   }
 
-  /** Tells the page how it ended, and lets a held submit go on with `token`. */
+  /** Tells the page how it ended, and lets the first held submit go on with `token`. */
   function finish(token: string, report: () => void) {
-    const submit = held;
-    held = undefined;
+    const submit = held.shift();
     if (!submit) return report();
-    fill(submit.form, token);
-    whileReleasing(submit.form, () => {
-      try {
-        report();
-      } finally {
-        if (submit.form.isConnected) submit.resume(token);
-      }
-    });
+    const { form, before } = submit;
+    const send = () =>
+      whileReleasing(form, () => {
+        fill(form, token);
+        try {
+          report();
+        } finally {
+          submit.resume(token);
+        }
+      });
+    if (before && late.resend)
+      late.resend(before, snapshot(form), fieldName(), submit.isEdited, send);
+    else send();
+    if (held[0]) token ? begin() : finish(token, () => {});
   }
 
   function succeed(result: Result) {
-    unread = held && result;
-    finish(result.token, () =>
-      options().onSuccess({
-        ...result,
-        get token() {
-          onRead();
-          return result.token;
-        },
-      }),
-    );
+    // A request takes its token at once.
+    if (!held[0]?.before) unread = undefined;
+    finish(result.token, () => options().onSuccess((field && unread?.watch(field)) ?? result));
   }
 
   function forgetToken() {
-    onRead();
+    unread = undefined;
     if (field) field.value = '';
   }
 
   function begin(): Promise<Result> {
     if (running) return running.outcome;
-    forgetToken();
     const stopper = new AbortController();
     const outcome = client.getToken({ signal: stopper.signal }).catch((error) => {
       throw stopper.signal.aborted ? skipped() : error;
@@ -147,26 +143,35 @@ export function mountGate(
     outcome.then(
       (result) => {
         running = undefined;
-        freshUntil = Date.now() + (result.expiresInMs ?? 0) * FRESH_SHARE;
+        unread = late.keepUnread?.(result);
         if (!signal.aborted) succeed(result);
       },
       (error: BotDefenseError) => {
         running = undefined;
         if (signal.aborted) return;
-        if (error.code === 'aborted') held = undefined;
+        if (error.code === 'aborted') held = [];
         // The visitor is told something general, so the cause must reach the developer.
         else if (error.code === 'misconfigured' || error.code === 'network') console.error(error);
         const report = () => options().onFailure(error);
-        if (error.code === 'skipped' || held?.isOptional) finish('', report);
+        if (error.code === 'skipped' || held[0]?.isOptional) finish('', report);
         else report();
+        if (held[0] && !error.reason) awaitServer(client.state);
       },
     );
     return outcome;
   }
 
+  /** Tries again when a server that was down is back, unless the visitor has moved on. */
+  async function awaitServer(failure: State, wasDown?: boolean) {
+    const reply = await fetch(fileUrl(`widget.js?${Date.now()}`, options().server)).catch(() => {});
+    if (client.state !== failure || !held[0] || held[0].isEdited) return;
+    if (!reply?.ok) setTimeout(awaitServer, PROBE_MS, failure, true);
+    else if (wasDown) begin();
+  }
+
   function reuse() {
     const result = reusable();
-    if (held && !signal.aborted) result ? succeed(result) : begin();
+    if (held[0] && !signal.aborted) result ? succeed(result) : begin();
   }
 
   function skip() {
@@ -175,13 +180,17 @@ export function mountGate(
     finish('', () => options().onFailure(skipped()));
   }
 
+  const unsubscribe = client.on('state', follow);
+  client.start();
+  show();
+  // Ahead of need: once the server is out of reach, it is too late to fetch the words that say so.
+  translate();
   holdSubmits(scope, signal, {
     formId: () => options().form,
-    fieldName,
     pageHasToken: () => pageHasToken,
-    onRead,
     hold(submit) {
-      held = submit;
+      held = held.filter(({ goal, press }) => goal !== submit.goal || press === submit.press);
+      held.push(submit);
       pageHasToken = false;
       // A new state takes the focus, which leads the visitor back to the button.
       if (shown.confirmation) show({ ...shown });
@@ -190,26 +199,19 @@ export function mountGate(
       else begin();
     },
     exempt() {
-      held = undefined;
+      held = [];
       forgetToken();
     },
     mark(form, placeholder) {
       if (!reusable()) fill(form, placeholder);
-      return field;
     },
   });
-  // Ahead of need: once the visitor is offline, it is too late to fetch the words that say so.
-  for (const type of ['pointerdown', 'keydown', 'input']) {
-    addEventListener(type, translate, { capture: true, once: true, passive: true, signal });
-  }
-  addEventListener('pageshow', forgetToken, { signal });
-  const unsubscribe = client.on('state', follow);
-  client.start();
-  show();
+  addEventListener('pageshow', (event) => event.persisted && forgetToken(), { signal });
 
   return {
     getToken() {
-      if (!running) held = undefined;
+      if (!running) held = [];
+      forgetToken();
       pageHasToken = true;
       return begin();
     },
@@ -227,7 +229,6 @@ function skipped(): BotDefenseError {
 }
 
 const FIELD_NAME = 'bot-defense-response';
-/** The rest of a token's life is left for the request that carries it. */
-const FRESH_SHARE = 0.8;
+const PROBE_MS = 5000;
 const QUIET_MS = 400;
 const VERIFIED_MS = 2000;

@@ -3,6 +3,8 @@
 
 import { whenAborted } from '../abort.js';
 import type { ClientOptions, State } from '../types.js';
+import { addDialog } from './dialog.js';
+import { CONFIRM_BUTTON, isInReach } from './reach.js';
 import { createView } from './view.js';
 import { ENGLISH, languageAt, loadWording } from './wording.js';
 
@@ -26,46 +28,53 @@ export async function openPanel(
   panel.dataset.botDefenseConfirmation = '';
   const fill = createView(panel, dismiss, dismiss);
   let dialog: HTMLDialogElement | undefined;
-  let shown: State | undefined;
+  let shown: State = { status: 'idle' };
 
   function render(state: State) {
     shown = state;
     fill(state, wording, !!dialog);
   }
 
-  /** A page may hide or remove its container at any time. */
+  /** A page may hide, cover or remove its container or its modal at any time. */
   function stayInSight() {
-    if (dialog || panel.shadowRoot?.querySelector('div')?.getClientRects().length) return;
-    dialog = createDialog(messages.confirm, language, dismiss);
+    if (isInReach(panel, !dialog && shown.status === 'captcha')) return;
+    const isFirst = !dialog;
+    dialog?.remove();
+    dialog = addDialog(signal, dismiss);
+    if (!isFirst) document.body.append(dialog);
+    describeDialog(dialog, messages.confirm, language);
+    dialog.onclose = dismiss;
     dialog.append(panel);
     // Modal, so that it is above a dialog of the page's own and the form is not sent twice.
     dialog.showModal?.();
-    if (shown) render({ ...shown });
+    render({ ...shown });
   }
 
-  findContainer()?.append(panel);
+  // A gate's own box is out of reach, and would only say the same.
+  const covered = findContainer()?.shadowRoot?.querySelector(CONFIRM_BUTTON)?.parentElement;
+  if (covered) covered.hidden = true;
+  else findContainer()?.append(panel);
+  render(shown);
   stayInSight();
   const watch = setInterval(stayInSight, WATCH_MS);
   whenAborted(signal, () => {
     const hadFocus = dialog || panel === document.activeElement;
     clearInterval(watch);
+    if (covered) covered.hidden = false;
     (dialog ?? panel).remove();
     if (hadFocus) focused?.focus();
   });
   return [panel, render];
 }
 
-function createDialog(name: string, language: string, dismiss: () => void) {
-  const dialog = document.body.appendChild(document.createElement('dialog'));
+function describeDialog(dialog: HTMLDialogElement, name: string, language: string) {
   dialog.setAttribute('aria-label', name);
   dialog.lang = language;
-  dialog.onclose = dismiss;
   dialog.style.cssText = DIALOG_STYLE;
   // A text colour that was chosen for the page's background may be unreadable on the dialog's.
   if (!getComputedStyle(dialog).getPropertyValue('--bot-defense-background')) {
     dialog.style.setProperty('--bot-defense-color', 'CanvasText');
   }
-  return dialog;
 }
 
 /** Complete, since pages reset a dialog's styles and Safari before 15.4 has none. */

@@ -28,6 +28,14 @@ export function loadCaptcha(): Promise<typeof import('../engine/captcha.js')> {
   return retrying(import('../engine/captcha.js'));
 }
 
+export function loadRewind(): Promise<typeof import('../gate/rewind.js')> {
+  return retrying(import('../gate/rewind.js'));
+}
+
+export function loadDevice(): Promise<typeof import('../engine/device.js')> {
+  return retrying(import('../engine/device.js'));
+}
+
 export function loadPanel(): Promise<typeof import('../gate/panel.js')> {
   return retrying(import('../gate/panel.js'));
 }

@@ -2,11 +2,8 @@
 // ./served.ts in this file's place.
 
 import type { CreateEngine } from '../engine/contract.js';
-import { describe } from '../gate/describe.js';
-import english, { type Messages } from '../languages/en.js';
 import { retrying } from './retry.js';
 
-export const texts = { english, describe };
 export const defaultServer = '';
 
 export async function loadEngine(_server?: string): Promise<CreateEngine> {
@@ -16,33 +13,3 @@ export async function loadEngine(_server?: string): Promise<CreateEngine> {
 export function loadAhead(_server?: string): Promise<typeof import('../ahead/element.js')> {
   return retrying(import('../ahead/element.js'));
 }
-
-/** Undefined for a language that has no translation. */
-export function loadLanguage(
-  code: string,
-  _server?: string,
-): Promise<{ default: Required<Messages> }> | undefined {
-  return Object.keys(LANGUAGES).includes(code) ? LANGUAGES[code]?.() : undefined;
-}
-
-const LANGUAGES: Record<string, () => Promise<{ default: Required<Messages> }>> = {
-  ar: () => import('../languages/ar.js'),
-  de: () => import('../languages/de.js'),
-  es: () => import('../languages/es.js'),
-  fa: () => import('../languages/fa.js'),
-  fr: () => import('../languages/fr.js'),
-  he: () => import('../languages/he.js'),
-  hi: () => import('../languages/hi.js'),
-  id: () => import('../languages/id.js'),
-  it: () => import('../languages/it.js'),
-  ja: () => import('../languages/ja.js'),
-  ko: () => import('../languages/ko.js'),
-  nl: () => import('../languages/nl.js'),
-  pl: () => import('../languages/pl.js'),
-  pt: () => import('../languages/pt.js'),
-  ru: () => import('../languages/ru.js'),
-  tr: () => import('../languages/tr.js'),
-  uk: () => import('../languages/uk.js'),
-  zh: () => import('../languages/zh.js'),
-  'zh-hant': () => import('../languages/zh-hant.js'),
-};

@@ -6,7 +6,9 @@ declare const SDK_FILES: {
   fallback: string;
   sha256: string;
   captcha: string;
+  device: string;
   panel: string;
+  rewind: string;
   worker: string;
   fallbackWorker: string;
 };
@@ -35,6 +37,14 @@ export function loadSha256(): Promise<{ default: string }> {
 
 export function loadCaptcha(): Promise<typeof import('../engine/captcha.js')> {
   return importFile(SDK_FILES.captcha);
+}
+
+export function loadRewind(): Promise<typeof import('../gate/rewind.js')> {
+  return importFile(SDK_FILES.rewind);
+}
+
+export function loadDevice(): Promise<typeof import('../engine/device.js')> {
+  return importFile(SDK_FILES.device);
 }
 
 export function loadPanel(): Promise<typeof import('../gate/panel.js')> {

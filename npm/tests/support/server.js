@@ -31,13 +31,19 @@ export async function startServer({ origins, sites, settings = {}, listen = '127
   };
   configure(sites);
   const flags = ['--config', config, '--listen', listen, '--data-dir', dataDir];
-  const program = startProgram(BINARY, ['serve', ...flags]);
-  const [, url] = await program.printed(/listening on (http:\S+)\s/);
+  let program;
+  const start = () => {
+    program = startProgram(BINARY, ['serve', ...flags]);
+    return program.printed(/listening on (http:\S+)\s/);
+  };
+  const [, url] = await start();
   return {
     url,
     dataDir,
-    log: program.output,
-    stop: program.stop,
+    log: () => program.output(),
+    stop: (signal) => program.stop(signal),
+    /** After `stop`. It has the same `url` only if `listen` names a port. */
+    start,
     /** Saves other `sites`, which the server soon reads. */
     configure,
     /** Spends a token as a backend would, and returns the reply of `siteverify`. */

@@ -35,15 +35,17 @@ export async function listen(handle) {
 }
 
 /** Starts a site and, on another origin, its server. The arguments are those of `startServer`. */
-export async function startSite({ sites, settings }) {
+export async function startSite({ sites, ...serverOptions }) {
   const files = new Map();
   const forms = new Map();
   const site = await listen(async ({ request, url, body, response }) => {
     const form = request.method === 'POST' && forms.get(url.pathname);
     if (form) {
-      const fields = Object.fromEntries(new URLSearchParams(body));
+      const entries = await entriesOf(body, request.headers['content-type']);
+      const fields = Object.fromEntries(entries);
       const token = fields[form.fieldName];
-      form.submissions.push({ fields, token, verdict: await server.spend(form.siteKey, token) });
+      const verdict = await server.spend(form.siteKey, token);
+      form.submissions.push({ url: request.url, entries, fields, token, verdict });
       response.setHeader('content-type', 'text/html');
       return response.end('<!doctype html><title>Sent</title><h1 id="sent">Sent</h1>');
     }
@@ -51,7 +53,7 @@ export async function startSite({ sites, settings }) {
     response.writeHead(file ? 200 : 404, file?.headers).end(file?.contents);
   });
   const origins = [site.url, site.url.replace('127.0.0.1', PLAIN_HTTP_HOST)];
-  const server = await startServer({ origins, sites, settings }).catch((error) => {
+  const server = await startServer({ origins, sites, ...serverOptions }).catch((error) => {
     site.stop();
     throw error;
   });
@@ -102,6 +104,13 @@ export async function startSite({ sites, settings }) {
       await server.stop();
     },
   };
+}
+
+/** A file is given by its name. */
+async function entriesOf(body, type = '') {
+  if (!type.startsWith('multipart/')) return [...new URLSearchParams(body)];
+  const data = await new Response(body, { headers: { 'content-type': type } }).formData();
+  return [...data].map(([name, value]) => [name, value.name ?? value]);
 }
 
 function signUpForm(siteKey, { gate = '', inGate = '' }) {
