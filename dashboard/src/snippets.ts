@@ -5,17 +5,36 @@ export type Snippets = Record<string, string>;
 
 /** The dashboard is at `/admin` under it, whatever prefix a proxy adds. */
 const server = new URL('.', location.href).href.replace(/\/$/, '');
+const widget = `${server}/bot-defense/widget.js`;
 const siteverify = `${server}/bot-defense/siteverify`;
 
 export const forPage = (key: string): Snippets => ({
-  HTML: `<script type="module" src="${server}/bot-defense/widget.js"></script>
+  HTML: `<script type="module" src="${widget}"></script>
+<script>
+  // While the server is down: hold a submit, say so, and keep trying to load the gate.
+  addEventListener('submit', (event) => {
+    const gate = event.target.querySelector('bot-defense-gate:not(:defined)');
+    if (!gate) return;
+    event.preventDefault();
+    event.stopImmediatePropagation();
+    const note = '<p slot="wait" role="alert">The bot check is not available yet. Keep this page open, and the form will be sent.</p>';
+    if (!gate.heldSubmit) gate.insertAdjacentHTML('beforeend', note);
+    gate.heldSubmit = event;
+  }, true);
+  setInterval(() => {
+    const url = '${widget}?';
+    if (!customElements.get('bot-defense-gate')) import(url + Date.now()).catch(() => {});
+  }, 3000);
+</script>
 <form method="post" action="/sign-up">
   <label>Email <input name="email" type="email" required></label>
   <bot-defense-gate site-key="${key}" action="register"></bot-defense-gate>
   <button>Sign up</button>
 </form>`,
 
-  React: `import { BotDefenseGate } from 'bot-defense/react';
+  React: `// The package is not published to a registry. Install it from your checkout of the server:
+// npm install "$(npm pack --silent path/to/bot-defense/npm)"
+import { BotDefenseGate } from 'bot-defense/react';
 
 <form method="post" action="/sign-up">
   <label>Email <input name="email" type="email" required /></label>
@@ -24,52 +43,108 @@ export const forPage = (key: string): Snippets => ({
 </form>;`,
 });
 
-export const FOR_BACKEND: Snippets = {
-  'Node.js': `export async function isVerified(token) {
-  const reply = await fetch('${siteverify}', {
-    method: 'POST',
-    body: new URLSearchParams({
-      secret: process.env.BOT_DEFENSE_SECRET,
-      response: token ?? '',
-      expected_action: 'register',
-    }),
-    signal: AbortSignal.timeout(5000),
+/** The code accepts only tokens from pages at these `origins` of the site, or from any page. */
+export function forBackend(origins?: string[]): Snippets {
+  const hostnames = origins ? [...new Set(origins.map(hostnamePattern))].join('|') : '.+';
+  return {
+    'Node.js': `export async function isVerified(token) {
+  const body = new URLSearchParams({
+    secret: process.env.BOT_DEFENSE_SECRET,
+    response: token ?? '',
+    expected_action: 'register',
+    idempotency_key: crypto.randomUUID(), // ${REPEATS}
   });
-  const { success, test } = await reply.json();
-  return success === true && !test;
+  const url = '${siteverify}';
+  for (let tries = 0; tries < 6; tries++) {
+    if (tries) await new Promise((wake) => setTimeout(wake, 2000));
+    const answer = await fetch(url, { method: 'POST', body, signal: AbortSignal.timeout(5000) })
+      .then((reply) => reply.status < 500 && reply.json())
+      .catch(() => {});
+    if (!answer) continue;
+    const { success, hostname, test, messages } = answer;
+    if (success === true && !test && /^(${hostnames})$/.test(hostname)) return true;
+    console.warn('bot-defense: refused', { messages, hostname, test });
+    return false;
+  }
+  console.error('bot-defense: no answer from', url);
+  return false;
 }`,
 
-  Python: `import json, os, urllib.parse, urllib.request
+    Python: `import json, logging, os, re, time, urllib.error, urllib.parse, urllib.request, uuid
 
 def is_verified(token):
     fields = urllib.parse.urlencode({
         "secret": os.environ["BOT_DEFENSE_SECRET"],
         "response": token or "",
         "expected_action": "register",
+        "idempotency_key": uuid.uuid4(),  # ${REPEATS}
     })
     url = "${siteverify}"
-    with urllib.request.urlopen(url, fields.encode(), 5) as reply:
-        answer = json.load(reply)
-    return answer["success"] and not answer.get("test")`,
+    for pause in (0, 2, 2, 2, 2, 2):
+        time.sleep(pause)
+        try:
+            with urllib.request.urlopen(url, fields.encode(), 5) as reply:
+                answer = json.load(reply)
+        except urllib.error.HTTPError as error:
+            if error.code >= 500:
+                continue
+            answer = {"messages": error.read()}
+        except OSError:
+            continue
+        is_ours = re.fullmatch(r"${hostnames}", answer.get("hostname", ""))
+        if answer.get("success") is True and is_ours and not answer.get("test"):
+            return True
+        logging.warning("bot-defense: refused %s", [answer.get(key) for key in ("messages", "hostname", "test")])
+        return False
+    logging.error("bot-defense: no answer from %s", url)
+    return False`,
 
-  PHP: `function is_verified(?string $token): bool {
+    PHP: `function is_verified(?string $token): bool {
     $request = stream_context_create(['http' => [
         'method' => 'POST',
         'header' => 'Content-Type: application/x-www-form-urlencoded',
         'timeout' => 5,
+        'ignore_errors' => true,
         'content' => http_build_query([
             'secret' => getenv('BOT_DEFENSE_SECRET'),
             'response' => $token ?? '',
             'expected_action' => 'register',
+            'idempotency_key' => bin2hex(random_bytes(16)), // ${REPEATS}
         ]),
     ]]);
     $url = '${siteverify}';
-    $answer = json_decode(file_get_contents($url, false, $request), true);
-    return ($answer['success'] ?? false) && empty($answer['test']);
+    foreach ([0, 2, 2, 2, 2, 2] as $pause) {
+        sleep($pause);
+        $answer = json_decode((string) @file_get_contents($url, false, $request), true);
+        if (!isset($answer['success']) || $answer['error-codes'] === ['internal-error']) continue;
+        $isOurs = preg_match('/^(${hostnames})$/', $answer['hostname'] ?? '');
+        if ($answer['success'] === true && $isOurs && empty($answer['test'])) return true;
+        $why = array_intersect_key($answer, array_flip(['messages', 'hostname', 'test']));
+        error_log('bot-defense: refused ' . json_encode($why));
+        return false;
+    }
+    error_log("bot-defense: no answer from $url");
+    return false;
 }`,
 
-  curl: `curl ${siteverify} \\
+    curl: `# Go on only if "success" is true, "hostname" is your page's and there is no "test".
+curl ${siteverify} \\
+  --retry 5 --retry-delay 2 --retry-connrefused \\
   --data-urlencode "secret=$BOT_DEFENSE_SECRET" \\
   --data-urlencode "response=$TOKEN" \\
   --data expected_action=register`,
-};
+  };
+}
+
+/** A regular expression that all three languages read alike, and that cannot end their strings. */
+function hostnamePattern(origin: string): string {
+  const [, wildcard, host = location.hostname] = /:\/\/(\*\.)?(\[.*\]|[^:/]+)/.exec(origin) ?? [];
+  const escaped = host.replace(/[^\w-]/g, (sign) =>
+    '.[]'.includes(sign) ? `\\${sign}` : `\\x${sign.charCodeAt(0).toString(16)}`,
+  );
+  return wildcard ? `.+\\.${escaped}` : escaped;
+}
+
+const REPEATS = 'Makes it safe to ask again during a restart';
+
+export const FOR_BACKEND: Snippets = forBackend();

@@ -5,7 +5,6 @@ export class Collector {
     __destroy_into_raw() {
         const ptr = this.__wbg_ptr;
         this.__wbg_ptr = 0;
-        CollectorFinalization.unregister(this);
         return ptr;
     }
     free() {
@@ -28,16 +27,16 @@ export class Collector {
      */
     encode(now_ms, flags, counts) {
         try {
-            const retptr = wasm.e22(-16) >>> 0;
+            const retptr = wasm.e22(-16);
             const val2 = +now_ms;
             const val3 = +flags;
             var ptr0 = isLikeNone(counts) ? 0 : passArray8ToWasm0(counts, wasm.e17);
             var len0 = WASM_VECTOR_LEN;
             wasm.e5(retptr, this.__wbg_ptr, val2, val3, ptr0, len0);
-            var r0 = getDataViewMemory0().getInt32(retptr + 4 * 0, true);
-            var r1 = getDataViewMemory0().getInt32(retptr + 4 * 1, true);
+            var r0 = getDataViewMemory0().getInt32(retptr, true);
+            var r1 = getDataViewMemory0().getInt32(retptr + 4, true);
             var v4 = getArrayU8FromWasm0(r0, r1).slice();
-            wasm.e19(r0, r1 * 1, 1);
+            wasm.e19(r0, r1, 1);
             return v4;
         } finally {
             wasm.e22(16);
@@ -61,7 +60,6 @@ export class Collector {
         const val1 = +start_ms;
         const ret = wasm.e7(addHeapObject(window), val1);
         this.__wbg_ptr = ret;
-        CollectorFinalization.register(this, this.__wbg_ptr, this);
         return this;
     }
     /**
@@ -91,7 +89,6 @@ export class Collector {
         wasm.e10(this.__wbg_ptr, at_ms);
     }
 }
-if (Symbol.dispose) Collector.prototype[Symbol.dispose] = Collector.prototype.free;
 
 /**
  * A fresh Ed25519 key for one session.
@@ -100,13 +97,11 @@ export class Key {
     static __wrap(ptr) {
         const obj = Object.create(Key.prototype);
         obj.__wbg_ptr = ptr;
-        KeyFinalization.register(obj, obj.__wbg_ptr, obj);
         return obj;
     }
     __destroy_into_raw() {
         const ptr = this.__wbg_ptr;
         this.__wbg_ptr = 0;
-        KeyFinalization.unregister(this);
         return ptr;
     }
     free() {
@@ -127,12 +122,12 @@ export class Key {
      */
     publicBytes() {
         try {
-            const retptr = wasm.e22(-16) >>> 0;
+            const retptr = wasm.e22(-16);
             wasm.e12(retptr, this.__wbg_ptr);
-            var r0 = getDataViewMemory0().getInt32(retptr + 4 * 0, true);
-            var r1 = getDataViewMemory0().getInt32(retptr + 4 * 1, true);
+            var r0 = getDataViewMemory0().getInt32(retptr, true);
+            var r1 = getDataViewMemory0().getInt32(retptr + 4, true);
             var v1 = getArrayU8FromWasm0(r0, r1).slice();
-            wasm.e19(r0, r1 * 1, 1);
+            wasm.e19(r0, r1, 1);
             return v1;
         } finally {
             wasm.e22(16);
@@ -151,7 +146,7 @@ export class Key {
      */
     sign(site, action, session_id, nonce, attempt, step, fields) {
         try {
-            const retptr = wasm.e22(-16) >>> 0;
+            const retptr = wasm.e22(-16);
             const val7 = +attempt;
             let ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, ptr4, len4, ptr5, len5;
             try {
@@ -167,27 +162,19 @@ export class Key {
                 len4 = WASM_VECTOR_LEN;
                 ptr5 = passArrayJsValueToWasm0(fields, wasm.e17);
                 len5 = WASM_VECTOR_LEN;
-            } catch (e) {
-                if (ptr5) { for (let i = 0; i < len5; i++) dropObject(getDataViewMemory0().getUint32(ptr5 + 4 * i, true)); wasm.e19(ptr5, len5 * 4, 4); }
-                if (ptr4) { wasm.e19(ptr4, len4 * 1, 1); }
-                if (ptr3) { wasm.e19(ptr3, len3 * 1, 1); }
-                if (ptr2) { wasm.e19(ptr2, len2 * 1, 1); }
-                if (ptr1) { wasm.e19(ptr1, len1 * 1, 1); }
-                if (ptr0) { wasm.e19(ptr0, len0 * 1, 1); }
-                throw e;
+            } finally {
             }
             wasm.e13(retptr, this.__wbg_ptr, ptr0, len0, ptr1, len1, ptr2, len2, ptr3, len3, val7, ptr4, len4, ptr5, len5);
-            var r0 = getDataViewMemory0().getInt32(retptr + 4 * 0, true);
-            var r1 = getDataViewMemory0().getInt32(retptr + 4 * 1, true);
+            var r0 = getDataViewMemory0().getInt32(retptr, true);
+            var r1 = getDataViewMemory0().getInt32(retptr + 4, true);
             var v8 = getArrayU8FromWasm0(r0, r1).slice();
-            wasm.e19(r0, r1 * 1, 1);
+            wasm.e19(r0, r1, 1);
             return v8;
         } finally {
             wasm.e22(16);
         }
     }
 }
-if (Symbol.dispose) Key.prototype[Symbol.dispose] = Key.prototype.free;
 
 /**
  * The first counter that solves puzzle `index` among the `tries` from `from`, or `from + tries`.
@@ -217,8 +204,8 @@ export function __wbg___wbindgen_string_get_7ce8eee7fd327545(arg0, arg1) {
     const ret = typeof(obj) === 'string' ? obj : undefined;
     var ptr1 = isLikeNone(ret) ? 0 : passStringToWasm0(ret, wasm.e17, wasm.e18);
     var len1 = WASM_VECTOR_LEN;
-    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 1, len1, true);
-    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 0, ptr1, true);
+    getDataViewMemory0().setInt32((arg0) + 4, len1, true);
+    getDataViewMemory0().setInt32((arg0), ptr1, true);
 }
 export function __wbg___wbindgen_throw_4c88d8bf264fd984(arg0, arg1) {
     throw new Error(getStringFromWasm0(arg0, arg1));
@@ -265,16 +252,11 @@ export function __wbg_getRandomValues_2dd18d196cda08aa() { return handleError(fu
     globalThis.crypto.getRandomValues(getArrayU8FromWasm0(arg0, arg1));
 }, arguments); }
 export function __wbg_get_a1361571ec6a08ad(arg0, arg1) {
-    const ret = getObject(arg0)[arg1 >>> 0];
+    const ret = getObject(arg0)[arg1];
     return isLikeNone(ret) ? 0 : addHeapObject(ret);
 }
 export function __wbg_instanceof_KeyboardEvent_c9280788b471ab5f(arg0) {
-    let result;
-    try {
-        result = getObject(arg0) instanceof KeyboardEvent;
-    } catch (_) {
-        result = false;
-    }
+    const result = getObject(arg0) instanceof KeyboardEvent;
     const ret = result;
     return ret;
 }
@@ -359,8 +341,8 @@ export function __wbg_type_5f9ceabba7ef7a1a(arg0, arg1) {
     const ret = getObject(arg1).type;
     const ptr1 = passStringToWasm0(ret, wasm.e17, wasm.e18);
     const len1 = WASM_VECTOR_LEN;
-    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 1, len1, true);
-    getDataViewMemory0().setInt32((arg0 >>> 0) + 4 * 0, ptr1, true);
+    getDataViewMemory0().setInt32((arg0) + 4, len1, true);
+    getDataViewMemory0().setInt32((arg0), ptr1, true);
 }
 export function __wbg_webdriver_5ec905eb6b96619b(arg0) {
     const ret = getObject(arg0).webdriver;
@@ -384,12 +366,6 @@ function wasm_bindgen_d40c52ec9709a63___convert__closures_____invoke___web_sys_b
 
 
 const __wbindgen_enum_PointerType = ["mouse", "touch", "pen"];
-const CollectorFinalization = (typeof FinalizationRegistry === 'undefined')
-    ? { register: () => {}, unregister: () => {} }
-    : new FinalizationRegistry(ptr => wasm.e2(ptr, 1));
-const KeyFinalization = (typeof FinalizationRegistry === 'undefined')
-    ? { register: () => {}, unregister: () => {} }
-    : new FinalizationRegistry(ptr => wasm.e3(ptr, 1));
 
 function addHeapObject(obj) {
     if (heap_next === heap.length) heap.push(heap.length + 1);
@@ -401,14 +377,10 @@ function addHeapObject(obj) {
 }
 
 function addBorrowedObject(obj) {
-    if (stack_pointer == 1) throw new Error('out of js stack');
     heap[--stack_pointer] = obj;
     return stack_pointer;
 }
 
-const CLOSURE_DTORS = (typeof FinalizationRegistry === 'undefined')
-    ? { register: () => {}, unregister: () => {} }
-    : new FinalizationRegistry(state => wasm.e21(state.a, state.b));
 
 function dropObject(idx) {
     if (idx < 1028) return;
@@ -417,8 +389,7 @@ function dropObject(idx) {
 }
 
 function getArrayU8FromWasm0(ptr, len) {
-    ptr = ptr >>> 0;
-    return getUint8ArrayMemory0().subarray(ptr / 1, ptr / 1 + len);
+    return getUint8ArrayMemory0().subarray(ptr, ptr + len);
 }
 
 let cachedDataViewMemory0 = null;
@@ -426,7 +397,6 @@ function getDataViewMemory0() { return new DataView(wasm.memory.buffer);
 }
 
 function getStringFromWasm0(ptr, len) {
-    ptr = ptr >>> 0;
     return decodeText(getUint8ArrayMemory0().subarray(ptr, ptr + len));
 }
 
@@ -453,40 +423,20 @@ function isLikeNone(x) {
     return x === undefined || x === null;
 }
 
-function makeClosure(arg0, arg1, f) {
-    const state = { a: arg0, b: arg1, cnt: 1 };
-    const real = (...args) => {
-
-        // First up with a closure we increment the internal reference
-        // count. This ensures that the Rust closure environment won't
-        // be deallocated while we're invoking it.
-        state.cnt++;
-        try {
-            return f(state.a, state.b, ...args);
-        } finally {
-            real._wbg_cb_unref();
-        }
-    };
-    real._wbg_cb_unref = () => {
-        if (--state.cnt === 0) {
-            wasm.e21(state.a, state.b);
-            state.a = 0;
-            CLOSURE_DTORS.unregister(state);
-        }
-    };
-    CLOSURE_DTORS.register(real, state, state);
-    return real;
+function makeClosure(arg0, arg1, f) { const real = (event) => f(arg0, arg1, event);
+  real._wbg_cb_unref = () => wasm.e21(arg0, arg1);
+  return real; 
 }
 
 function passArray8ToWasm0(arg, malloc) {
-    const ptr = malloc(arg.length * 1, 1) >>> 0;
-    getUint8ArrayMemory0().set(arg, ptr / 1);
+    const ptr = malloc(arg.length, 1);
+    getUint8ArrayMemory0().set(arg, ptr);
     WASM_VECTOR_LEN = arg.length;
     return ptr;
 }
 
 function passArrayJsValueToWasm0(array, malloc) {
-    const ptr = malloc(array.length * 4, 4) >>> 0;
+    const ptr = malloc(array.length * 4, 4);
     const mem = getDataViewMemory0();
     for (let i = 0; i < array.length; i++) {
         mem.setUint32(ptr + 4 * i, addHeapObject(array[i]), true);

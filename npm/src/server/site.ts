@@ -22,11 +22,15 @@ export function siteOf(options: CommonOptions): Site {
 
   return {
     async ask(path, request, tries) {
+      const startedAt = Date.now();
       for (let tried = 1; ; tried++) {
         try {
           return await askOnce(server + path, request, timeoutMs);
         } catch (error) {
-          if ((error as GuardError).code !== 'unavailable' || tried >= tries) throw error;
+          const awaitsRestart =
+            tries > 1 && isRefused(error) && Date.now() < startedAt + RESTART_MS;
+          if ((error as GuardError).code !== 'unavailable' || (tried >= tries && !awaitsRestart))
+            throw error;
         }
         await new Promise((wake) => setTimeout(wake, tried * (150 + Math.random() * 100)));
       }
@@ -96,6 +100,12 @@ async function askOnce<Answer>(url: string, request: RequestInit, timeoutMs: num
   return body as Answer;
 }
 
+/** Nothing listens at the address. */
+function isRefused(error: unknown): boolean {
+  const { code, cause } = (error ?? {}) as { code?: string; cause?: unknown };
+  return code === 'ECONNREFUSED' || (!!cause && isRefused(cause));
+}
+
 export function objectIn(json: string): Record<string, unknown> | undefined {
   try {
     const value = JSON.parse(json);
@@ -130,4 +140,5 @@ function parseUrl(text: string): URL | undefined {
 }
 
 export const LONGEST_TOKEN = 2048;
+const RESTART_MS = 8000;
 const DEFAULT_TIMEOUT_MS = 3000;

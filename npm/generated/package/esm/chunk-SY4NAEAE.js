@@ -1,0 +1,1 @@
+function retrying(importing){return importing.catch(error=>{var _a;const url=(_a=/imported module: (http\S+)/.exec(`${error}`))==null?void 0:_a[1];if(!url)throw error;const retryUrl=`${url}${url.includes("?")?"&":"?"}${Date.now()}`;return import(/* webpackIgnore: true */ /* @vite-ignore */ retryUrl)})}export{retrying};

@@ -1,0 +1,1 @@
+function t(){let e=[screen.width,screen.height].map(a=>Math.round(a/100)*100);return[navigator.platform,navigator.language,Intl.DateTimeFormat().resolvedOptions().timeZone,`${Math.max(...e)}x${Math.min(...e)}`,navigator.hardwareConcurrency,navigator.maxTouchPoints>0?"touch":""].join("|").replace(/[^ -~]/g,"?").slice(0,256)}export{t as describeDevice};

@@ -1,1 +1,0 @@
-"use strict";(()=>{function a(r,[e,l],p){let b=performance.now();for(let t=l;;){let o=r(...e,t,n)>>>0,s=performance.now()-b;if(t+=n,o<t||s>=p)return[o,o<t,s]}}var n=256;var m=new Proxy({},{get:()=>()=>{}}),i=new Proxy({},{get:()=>m}),u=50,c;self.onmessage=({data:[r,e]})=>{e&&(c=new WebAssembly.Instance(e).exports),c??=fallback(i),postMessage(a(c.search,r,u))};})();

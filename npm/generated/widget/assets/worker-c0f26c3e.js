@@ -1,0 +1,1 @@
+var e,r,a;r=new Proxy({},{get:()=>()=>{}}),a=new Proxy({},{get:()=>r}),self.onmessage=({data:[r,n]})=>{n&&(e=new WebAssembly.Instance(n).exports),e??=fallback(a),postMessage(((e,[r,a],n)=>{let s=performance.now();for(let o=a;;){let a=e(...r,o,256)>>>0,t=performance.now()-s;if(o+=256,a<o||t>=n)return[a,a<o,t]}})(e.search,r,50))};
