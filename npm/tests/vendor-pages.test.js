@@ -143,6 +143,14 @@ describe('a page that renders again', { concurrency: true }, () => {
   });
 });
 
+test('a held submit keeps its button, which the page has since disabled and renamed', async (t) => {
+  const markup = `${boxOf('turnstile')}<input id="save" type="submit" name="intent" value="Save">`;
+  const script = `save.onclick = () => setTimeout(() => Object.assign(save, { disabled: true, value: 'Wait' }));`;
+  const { page, form } = await open(t, 'turnstile', markup, script);
+  await page.click('#save');
+  assert.equal((await assertAccepted(form)).fields.intent, 'Save');
+});
+
 describe('a second copy of the script', { concurrency: true }, () => {
   for (const queries of [
     ['', '?render=shop'],

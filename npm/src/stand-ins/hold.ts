@@ -62,7 +62,10 @@ export function holdActions(options: HoldOptions): Holder {
     if (!form || form !== event.target || submitter?.hasAttribute('formnovalidate')) return;
     if (isBarred) cancel(event);
     else if (!isRepeating && options.holdsSubmit()) {
-      hold(event, () => form.isConnected && release({ form, submitter }));
+      hold(
+        event,
+        asPressed(submitter, () => form.isConnected && release({ form, submitter })),
+      );
     } else {
       if (isCallingBack) repeat = undefined;
       noteSend();
@@ -109,6 +112,22 @@ export function holdActions(options: HoldOptions): Holder {
         isRepeating = false;
       }, RENDER_MS);
     },
+  };
+}
+
+/** Pages disable or rename a button just after its press, by when a browser has read the form. */
+function asPressed(button: Element | null, task: () => void): () => void {
+  const read = (name: string) => button?.getAttribute(name) ?? null;
+  const write = (name: string, value: string | null) =>
+    value === null ? button?.removeAttribute(name) : button?.setAttribute(name, value);
+  const pressed = ['disabled', 'value'].map((name) => ({ name, before: read(name) }));
+  return () => {
+    const changed = pressed
+      .map((one) => ({ ...one, now: read(one.name) }))
+      .filter(({ before, now }) => before !== now);
+    for (const { name, before } of changed) write(name, before);
+    task();
+    for (const { name, now } of changed) write(name, now);
   };
 }
 
