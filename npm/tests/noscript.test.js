@@ -128,7 +128,8 @@ describe('a snippet that a swap brings to life', { concurrency: true }, () => {
       await page.fill('#email', 'ada@example.org');
       await page.click('#send');
       await assertAccepted(form);
-      const post = requests.find((one) => one.isNavigationRequest() && one.method() === 'POST');
+      const isPost = (one) => one.isNavigationRequest() && one.method() === 'POST';
+      const post = await until('the post', () => requests.find(isPost));
       assert.equal(new URLSearchParams(post.postData()).getAll(fieldName).length, 1);
     });
   }
