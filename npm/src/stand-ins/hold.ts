@@ -1,6 +1,8 @@
 // Holds a submit or a press that comes while a widget has no good token, and repeats it afterwards.
 
 import { release } from '../gate/form.js';
+import { whileRewound } from '../gate/rewind.js';
+import { snapshot } from '../gate/snapshot.js';
 
 export interface HoldOptions {
   signal: AbortSignal;
@@ -62,10 +64,10 @@ export function holdActions(options: HoldOptions): Holder {
     if (!form || form !== event.target || submitter?.hasAttribute('formnovalidate')) return;
     if (isBarred) cancel(event);
     else if (!isRepeating && options.holdsSubmit()) {
-      hold(
-        event,
-        asPressed(submitter, () => form.isConnected && release({ form, submitter })),
-      );
+      const before = snapshot(form);
+      const send = () => form.isConnected && release({ form, submitter });
+      // Only the buttons are put back, since the callback may have put the token in any field.
+      hold(event, () => whileRewound(before, NO_FIELD, true, send));
     } else {
       if (isCallingBack) repeat = undefined;
       noteSend();
@@ -115,21 +117,6 @@ export function holdActions(options: HoldOptions): Holder {
   };
 }
 
-/** Pages disable or rename a button just after its press, by when a browser has read the form. */
-function asPressed(button: Element | null, task: () => void): () => void {
-  const read = (name: string) => button?.getAttribute(name) ?? null;
-  const write = (name: string, value: string | null) =>
-    value === null ? button?.removeAttribute(name) : button?.setAttribute(name, value);
-  const pressed = ['disabled', 'value'].map((name) => ({ name, before: read(name) }));
-  return () => {
-    const changed = pressed
-      .map((one) => ({ ...one, now: read(one.name) }))
-      .filter(({ before, now }) => before !== now);
-    for (const { name, before } of changed) write(name, before);
-    task();
-    for (const { name, now } of changed) write(name, now);
-  };
-}
-
 const BUTTON = 'button,[type=submit],[type=button],[type=image]';
+const NO_FIELD = '\0';
 const RENDER_MS = 50;
