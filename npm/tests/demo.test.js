@@ -116,7 +116,7 @@ test('a second sign-up clears the outcome, and a lost server is told in plain wo
   const outcome = page.locator('#outcome');
   let answer;
   await page.route('**/verify', (route) => {
-    answer = () => route.fulfill({ json: { token: 'made-up', method: 'work' } });
+    answer = () => route.fulfill({ json: { token: crypto.randomUUID(), method: 'work' } });
   });
   await page.route('**/demo/sign-up', (route) => route.abort());
   await page.getByLabel('Email').fill('ada@example.org');
