@@ -1,7 +1,7 @@
 //! The budgets of tokens that cost a wait and no work.
 //!
 //! Anyone can take from a budget for free, so part of it is kept for senders who have had none. Of
-//! the site's, which is never exceeded, a quarter is kept for such networks and another for such providers.
+//! the site's, which is never exceeded, a quarter is kept for such senders and another for such providers.
 
 use crate::counter::{Op, Reading};
 use crate::request::{RiskContext, Subject};
@@ -23,6 +23,7 @@ pub struct Budget {
     site_limit: u32,
     /// How many senders one address, network or provider is taken to stand for.
     crowd: u32,
+    is_ipv4: bool,
 }
 
 impl Budget {
@@ -48,6 +49,7 @@ impl Budget {
             network_spare: network_limit / 3 * spare_thirds,
             site_limit: config.site_limit.count,
             crowd,
+            is_ipv4: request.address.to_canonical().is_ipv4(),
         })
     }
 
@@ -61,8 +63,10 @@ impl Budget {
                 let spare = self.network_spare * (1 - has_had(address));
                 Some(self.network_limit.saturating_add(spare))
             }
-            [_, network, provider] => {
-                let quarters = has_had(network) + has_had(provider);
+            [address, network, provider] => {
+                // An IPv4 address is as scarce as an IPv6 network.
+                let sender = if self.is_ipv4 { address } else { network };
+                let quarters = has_had(sender) + has_had(provider);
                 Some(self.site_limit - self.site_limit / 4 * quarters)
             }
             _ => None,

@@ -55,6 +55,9 @@ async fn one_address_takes_neither_its_neighbours_wait_nor_their_price() {
             assert_eq!(submit_without_work(&mut flow).await.status, 400);
         }
     }
+    for network in 0..10 {
+        take_waits(&server, &format!("2001:db8:{network}::1"), 3).await;
+    }
     let neighbour = server.visitor("203.0.113.8");
     assert_eq!(neighbour.open().await.work["difficulty"], 16);
     let asked = neighbour.open().await.ask_to_wait(&autofilled()).await;
