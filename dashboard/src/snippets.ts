@@ -43,9 +43,9 @@ import { BotDefenseGate } from 'bot-defense/react';
 </form>;`,
 });
 
-/** The code accepts only tokens from pages at these `origins` of the site, or from any page. */
-export function forBackend(origins?: string[]): Snippets {
-  const hostnames = origins ? [...new Set(origins.map(hostnamePattern))].join('|') : '.+';
+/** The code accepts only tokens from pages at these `origins` of the site. */
+export function forBackend(origins: string[]): Snippets {
+  const hostnames = [...new Set(origins.map(hostnamePattern))].join('|');
   return {
     'Node.js': `export async function isVerified(token) {
   const body = new URLSearchParams({
@@ -146,5 +146,3 @@ function hostnamePattern(origin: string): string {
 }
 
 const REPEATS = 'Makes it safe to ask again during a restart';
-
-export const FOR_BACKEND: Snippets = forBackend();

@@ -84,8 +84,6 @@ test('a first start leads to a protected site', async (t) => {
     await press('Add the site');
     process.env.BOT_DEFENSE_SECRET = await copy('Secret');
     shop.html = await copy('Page code');
-    const backend = encodeURIComponent(await copy('Backend code'));
-    shop.isVerified = (await import(`data:text/javascript,${backend}`)).isVerified;
     assert.equal(await page.getByText('Waiting').count(), 3);
   });
 
@@ -101,6 +99,9 @@ test('a first start leads to a protected site', async (t) => {
     await page.getByLabel('More settings').fill(FOR_TESTS);
     await press('Save');
     await heading('A page’s origin is not listed').waitFor({ state: 'detached' });
+    await page.getByRole('group', { name: 'Backend code' }).getByText('127\\.0').waitFor();
+    const backend = encodeURIComponent(await copy('Backend code'));
+    shop.isVerified = (await import(`data:text/javascript,${backend}`)).isVerified;
     await visitor.page.reload();
     await visitor.page.getByLabel('Email').fill('ada@example.org');
     await step('Widget loaded').getByText('Done').waitFor();

@@ -16,6 +16,7 @@ import {
   unwritten,
   warning,
 } from '../parts.js';
+import { forPage } from '../snippets.js';
 import type { Incident, NoisyNetwork, Site, Stats, Status } from '../types.js';
 import { type Context, sitesInScope, thresholdsOf, type View } from '../view.js';
 import { campaignsOf } from './campaigns.js';
@@ -197,15 +198,10 @@ function caveats(stats: Stats, { link }: Context): Child[] {
 }
 
 function firstSteps(sites: Site[]): HTMLElement {
-  const script = new URL('bot-defense/widget.js', location.href);
-  const snippet = [
-    `<script type="module" src="${script}"></script>`,
-    `<bot-defense-gate site-key="${sites[0]?.key}" action="register"></bot-defense-gate>`,
-  ];
   return card(
     'No traffic in this period',
     h('p', {}, 'Choose a longer period, or put the gate in a form and submit it:'),
-    h('pre', {}, snippet.join('\n')),
+    h('pre', { tabindex: 0 }, forPage(sites[0]?.key ?? '').HTML),
     hint('To see this page filled, run ', code('bot-defense demo --sample-traffic'), '.'),
   );
 }

@@ -5,7 +5,7 @@ import { copyable } from '../copyable.js';
 import { type Child, fill, h } from '../dom.js';
 import { button, card, choice, code, field, hint } from '../parts.js';
 import type { AccessRule, RuleList, Setup } from '../setting-types.js';
-import { FOR_BACKEND, forPage, type Snippets } from '../snippets.js';
+import { forBackend, forPage, type Snippets } from '../snippets.js';
 import type { Context, View } from '../view.js';
 import { mistakesOf, stepsOf, warningsOf } from './setup.js';
 import { siteSecret } from './site-secret.js';
@@ -17,11 +17,13 @@ export function site(context: Context): View {
   const [mistakes, ruled, controls] = [stack(), stack(), stack()];
   const steps = h('div', { 'aria-live': 'polite' });
   const secret = siteSecret(context, key);
+  const backend = stack();
+  let shownOrigins: string | undefined;
   const guide = h(
     'div',
     { class: 'stack', hidden: true },
     card('Progress', steps),
-    h('div', { class: 'columns' }, pageCard(key), backendCard()),
+    h('div', { class: 'columns' }, pageCard(key), backend),
   );
   let settings: ReturnType<typeof siteSettings> | undefined;
   return {
@@ -48,6 +50,10 @@ export function site(context: Context): View {
           ...(listed.source === 'dashboard' ? [dangers] : []),
         );
       }
+      const { origins } = listed.settings;
+      // Only after a change, since a new card forgets the chosen language.
+      if (shownOrigins !== `${origins}`) backend.replaceChildren(backendCard(origins));
+      shownOrigins = `${origins}`;
       settings.follow(listed);
       secret.follow(listed);
       const setup = await read<Setup>(`${pathOf(key)}/setup`);
@@ -62,13 +68,13 @@ function pageCard(key: string): HTMLElement {
   return snippetCard('1. Put the gate in your form', 'Page', advice, forPage(key));
 }
 
-function backendCard(): HTMLElement {
+function backendCard(origins: string[]): HTMLElement {
   const advice = [
     'Send it the form’s field ',
     code('bot-defense-response'),
-    ', and refuse the request unless it is verified.',
+    ', and refuse the request unless it is verified. Copy it again after you change the origins.',
   ];
-  return snippetCard('2. Spend the token in your backend', 'Backend', advice, FOR_BACKEND);
+  return snippetCard('2. Spend the token in your backend', 'Backend', advice, forBackend(origins));
 }
 
 function snippetCard(title: string, name: string, advice: Child[], snippets: Snippets) {

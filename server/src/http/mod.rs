@@ -129,7 +129,7 @@ impl Routes<'_> {
             .get(
                 "/bot-defense/assets/{file}",
                 assets::widget_part,
-                browser::file,
+                browser::part,
             )
             .get("/.well-known/jwks.json", assets::jwks, backend::jwks)
             .with_state(Arc::clone(&self.sessions.keyring));

@@ -105,4 +105,11 @@ pub(in crate::http) fn file() -> Operation {
         .errors(&[404])
 }
 
+pub(in crate::http) fn part() -> Operation {
+    file().empty(
+        307,
+        "An earlier release's name for a file that is here under another.",
+    )
+}
+
 const TAG: &str = "sessions";
