@@ -2,8 +2,7 @@
 // in the place of ./bundled.ts. It is a classic script, so it has no `import.meta`.
 
 import type { CreateEngine, EngineModule } from '../engine/contract.js';
-import { describe } from '../gate/describe.js';
-import english, { type Messages } from '../languages/en.js';
+import type { Messages } from '../languages/en.js';
 
 /** Filled in by the build. */
 declare const PARTS: { engine: string; language: string; languages: string[] };
@@ -11,7 +10,6 @@ declare const PARTS: { engine: string; language: string; languages: string[] };
 const { engine, language, languages } = PARTS;
 const OWN_PATH = /(\/bot-defense(\/hcaptcha)?)?\/(turnstile\/v0|recaptcha|1)\/api\.js$/;
 
-export const texts = { english, describe };
 export const scriptUrl = new URL((document.currentScript as HTMLScriptElement).src, location.href);
 export const defaultServer = scriptUrl.origin + scriptUrl.pathname.replace(OWN_PATH, '');
 
