@@ -6,13 +6,13 @@ mod stall;
 #[cfg(test)]
 mod tests;
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::ConnectInfo;
-use axum::http::{HeaderMap, Request, StatusCode, header};
+use axum::http::{Request, StatusCode, header};
 use axum::response::IntoResponse;
 use axum::{Json, Router};
 use hyper::body::{Body, Incoming};
@@ -30,7 +30,7 @@ use tower::ServiceExt;
 use super::client_address;
 use crate::flows::loaded_config::LiveConfig;
 use crate::flows::metrics::Metrics;
-use activity::{Activity, WatchedBody};
+use activity::{Activity, ClientOf, WatchedBody};
 use shedding::Occupancy;
 use stall::StallGuard;
 
@@ -42,9 +42,6 @@ pub(crate) struct Limits {
     /// How long the requests in flight get to finish after a stop.
     pub(crate) grace: Duration,
 }
-
-/// Tells whose request it is, from the peer's address and the headers.
-pub(crate) type ClientOf = Arc<dyn Fn(IpAddr, &HeaderMap) -> IpAddr + Send + Sync>;
 
 /// Looks behind the proxies that `config` trusts.
 pub(crate) fn clients_by(config: LiveConfig) -> ClientOf {

@@ -10,7 +10,8 @@ use axum::http::HeaderMap;
 use hyper::body::{Body, Bytes, Frame, Incoming, SizeHint};
 use tokio_util::sync::CancellationToken;
 
-use super::ClientOf;
+/// Tells whose request it is, from the peer's address and the headers.
+pub(crate) type ClientOf = Arc<dyn Fn(IpAddr, &HeaderMap) -> IpAddr + Send + Sync>;
 
 pub(super) struct Activity {
     pub(super) peer: SocketAddr,

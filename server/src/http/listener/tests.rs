@@ -1,6 +1,7 @@
 use std::convert::Infallible;
 
 use axum::body::{Body, Bytes};
+use axum::http::HeaderMap;
 use axum::routing::get;
 use tokio::sync::Barrier;
 use tokio::task::JoinHandle;
