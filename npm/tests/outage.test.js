@@ -28,6 +28,7 @@ test('the README, the manual and the example have the same script as the dashboa
     /<script type.*?<script>.*?<\/script>/s.exec(text)[0].replace(/\n */g, '\n');
   for (const path of [
     'README.md',
+    'docs/protect.md',
     'docs/integration.md',
     'examples/plain-html/public/index.html',
   ]) {
