@@ -56,9 +56,12 @@ impl Pattern {
                 .dfa_size_limit(Some(LARGEST_TABLE))
                 .determinize_size_limit(Some(LARGEST_TABLE));
             let nfa = self.0.general.get_nfa();
-            dense::Builder::new().configure(config).build_from_nfa(nfa)
+            dense::Builder::new()
+                .configure(config)
+                .build_from_nfa(nfa)
+                .ok()
         };
-        self.0.table.get_or_init(|| build().ok()).as_ref()
+        self.0.table.get_or_init(build).as_ref()
     }
 }
 

@@ -1,7 +1,7 @@
 //! Makes room at the connection limit by closing connections that wait for their clients: first
 //! those of the client that holds the most, and of those the idlest.
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
 use std::collections::HashMap;
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -42,7 +42,7 @@ impl Occupancy {
         self.open.remove(&task);
     }
 
-    /// False if the server is really busy with every connection.
+    /// False if every connection is busy, or the newcomer holds the most and has only just opened them.
     pub(super) fn make_room_for(&mut self, newcomer: IpAddr) -> bool {
         if self.open.len() < self.limit || self.shed(Some(newcomer)) {
             return true;
@@ -69,9 +69,15 @@ impl Occupancy {
             (of_network, visitors.get(&address::visitor(client)).copied())
         };
         let (own_greed, now) = (newcomer.map(greed), Instant::now());
+        // Such a newcomer must take the place of its own connections, however new those are.
+        let holds_most = own_greed.and_then(|own| own.1) > Some(self.open.len() / 2);
         let mut ranked: Vec<_> = (waiting.iter())
             .map(|&(task, state)| (greed(state.client), state, task))
-            .filter(|&(greed, state, _)| now - state.since >= LEAST_WAIT || Some(greed) > own_greed)
+            .filter(|&(greed, state, _)| match Some(greed).cmp(&own_greed) {
+                Ordering::Greater => true,
+                Ordering::Less if holds_most => false,
+                _ => now - state.since >= LEAST_WAIT,
+            })
             .collect();
         ranked.sort_unstable_by_key(|&(greed, state, _)| (Reverse(greed), state.since));
         let Some(&(most, first, _)) = ranked.first() else {
