@@ -43,9 +43,13 @@ impl Pattern {
 
     /// Of so many `searches`, in units of about a microsecond at worst, or of 16 KiB of memory.
     pub(super) fn cost(&self, searches: usize) -> usize {
-        match self.table() {
+        let states = self.0.general.get_nfa().states().len();
+        // A table with far more rows than the pattern has states is read all over, and so misses the cache.
+        let is_plain =
+            |table: &&dense::DFA<_>| table.memory_usage() <= 4096 + 16 * states * table.stride();
+        match self.table().filter(is_plain) {
             Some(table) => searches + table.memory_usage() / (16 << 10),
-            None => searches * 4 * self.0.general.get_nfa().states().len(),
+            None => searches * 4 * states,
         }
     }
 

@@ -460,6 +460,11 @@ async fn the_patterns_of_a_whole_list_are_bounded() {
     let sending = |agent: &str| json!({ "headers": { "user-agent": agent } });
     assert!(is_refused(&server, "192.0.2.1", sending("Crawler499/2")).await);
 
+    let large_table = |_| json!({ "userAgent": "a[ab]{9}c" });
+    assert_eq!(
+        try_to_set(&server, list(500, &large_table)).await.status,
+        400
+    );
     let costly = |_| json!({ "userAgent": "a[ab]{20}c" });
     let reply = try_to_set(&server, list(500, &costly)).await;
     let message = reply["message"].as_str().unwrap();
