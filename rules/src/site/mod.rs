@@ -198,8 +198,8 @@ fn default_weight() -> u16 {
 }
 
 pub const DEFAULT_OPENINGS: Rate = Rate::new(60, 60);
-/// Half of what Chromium does without a JIT in the default `session_ttl`.
-const DIFFICULTY_IN_TTL: i64 = 24_576;
+/// The default entry work. Without a JIT, Chromium on a busy machine takes half of `session_ttl` for it.
+const DIFFICULTY_IN_TTL: i64 = 8192;
 const OPENINGS: &str = "openings";
 const OTHERS: &str = "default";
 /// People who have paid for a token, or who use a protected address, may share it with many others.

@@ -332,8 +332,8 @@ async fn a_session_lasts_as_long_as_its_work_may_take() {
     let mut flow = server.visitor(IP).open().await;
     assert_eq!(flow.opened["expiresInMs"], 300_000);
     let challenged = flow.verify(&Evidence::default()).await;
-    assert_eq!(challenged["expiresInMs"], 400_000);
-    server.advance(399);
+    assert_eq!(challenged["expiresInMs"], 1_200_000);
+    server.advance(1199);
     flow.do_work(&challenged).await.token();
 }
 
