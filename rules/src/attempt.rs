@@ -250,9 +250,7 @@ impl<'a> Step<'a> {
         price: WorkFactors,
     ) -> Next {
         let (site, now) = (self.request.site, self.request.now);
-        let route = site
-            .route(group)
-            .filter(|_| self.request.is_scored() && self.session.strategy == Strategy::Auto);
+        let route = (self.request.route(group)).filter(|_| self.session.strategy == Strategy::Auto);
         let (confidence, has_signals) = (judged.confidence, submitted.sent.signals.is_some());
         let cost = price.cost(site, &self.session, judged.doubt());
         // This strategy has no step-up, and a withheld pass must fail nobody: they pay as for risk.

@@ -189,3 +189,16 @@ fn limit(site: &SiteRules, protected: bool) -> (&'static str, Rate) {
 
 /// The work of an opening can be answered in this period and the next.
 const WORK_PERIOD_S: i64 = 300;
+
+impl SiteRules {
+    /// How long a session lasts while work of this `difficulty` is due. A slow device must be able to
+    /// finish, or it would start again for ever.
+    pub(crate) fn time_for_work(&self, difficulty: u32) -> i64 {
+        let ttl_ms = self.session_ttl.millis();
+        let stretched = ttl_ms.saturating_mul(difficulty.into()) / DIFFICULTY_IN_TTL;
+        stretched.min(HOUR_MS).max(ttl_ms)
+    }
+}
+
+/// The default entry work. Without a JIT, Chromium on a busy machine takes half of `session_ttl` for it.
+const DIFFICULTY_IN_TTL: i64 = 8192;

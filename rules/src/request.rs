@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use crate::access::{Access, AccessRule};
 use crate::address::{self, AddressListing};
 use crate::counter::{Key, Op};
+use crate::group::{Group, GroupRoute};
 use crate::hash::Hasher;
 use crate::site::{Rate, SiteRules};
 use crate::time::HOUR_MS;
@@ -45,6 +46,11 @@ impl RiskContext<'_> {
 
     pub fn access(&self) -> Access {
         self.rule.map_or(Access::Usual, AccessRule::access)
+    }
+
+    /// The visible step to which the operator sends this visitor, once its `group` is known.
+    pub fn route(&self, group: Group) -> Option<GroupRoute> {
+        self.site.route(group).filter(|_| self.is_scored())
     }
 
     pub fn is_denied(&self) -> bool {

@@ -1,6 +1,7 @@
 //! The part of a site's configuration that decisions depend on.
 
 mod risk;
+mod wait;
 
 use std::collections::BTreeMap;
 
@@ -9,8 +10,8 @@ use serde::Deserialize;
 
 use crate::group::{Group, GroupRoute};
 use crate::span::Span;
-use crate::time::HOUR_MS;
 pub use risk::{Adaptation, Rate, RiskConfig};
+pub use wait::WaitConfig;
 
 /// The fields have the names of their settings, which `docs/configuration.md` describes.
 #[derive(Clone, Debug)]
@@ -56,14 +57,6 @@ impl SiteRules {
 
     pub fn openings_limit(&self) -> (&'static str, Rate) {
         (OPENINGS, self.rate_or(OPENINGS, DEFAULT_OPENINGS))
-    }
-
-    /// How long a session lasts while work of this `difficulty` is due. A slow device must be able to
-    /// finish, or it would start again for ever.
-    pub(crate) fn time_for_work(&self, difficulty: u32) -> i64 {
-        let ttl_ms = self.session_ttl.millis();
-        let stretched = ttl_ms.saturating_mul(difficulty.into()) / DIFFICULTY_IN_TTL;
-        stretched.min(HOUR_MS).max(ttl_ms)
     }
 
     pub fn offers(&self, step_up: StepUp) -> bool {
@@ -162,25 +155,6 @@ impl Default for WorkConfig {
     }
 }
 
-/// The tables `[sites.wait]` and `[sites.confirmation]`: a wait that the server times, and its budgets.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct WaitConfig {
-    pub duration: Span,
-    pub site_limit: Rate,
-    pub network_limit: Rate,
-}
-
-impl Default for WaitConfig {
-    fn default() -> Self {
-        Self {
-            duration: Span::from_secs(10),
-            site_limit: Rate::new(30, 600),
-            network_limit: Rate::new(3, 600),
-        }
-    }
-}
-
 /// One arm of an A/B test: a table `[[sites.variants]]`.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -198,8 +172,6 @@ fn default_weight() -> u16 {
 }
 
 pub const DEFAULT_OPENINGS: Rate = Rate::new(60, 60);
-/// The default entry work. Without a JIT, Chromium on a busy machine takes half of `session_ttl` for it.
-const DIFFICULTY_IN_TTL: i64 = 8192;
 const OPENINGS: &str = "openings";
 const OTHERS: &str = "default";
 /// People who have paid for a token, or who use a protected address, may share it with many others.

@@ -6,6 +6,7 @@ pub(crate) mod baselines;
 pub(crate) mod campaigns;
 pub(crate) mod check_log;
 pub(crate) mod checks;
+pub(crate) mod context;
 pub(crate) mod dashboard_config;
 pub(crate) mod hourly_counts;
 pub(crate) mod loaded_config;

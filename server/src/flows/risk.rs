@@ -1,11 +1,7 @@
 //! Runs the risk rules against the counters, for sessions and for checks.
 
-use std::net::IpAddr;
 use std::sync::Arc;
 
-use axum::http::HeaderMap;
-use bot_defense_rules::access::AccessRule;
-use bot_defense_rules::address::AddressListing;
 use bot_defense_rules::admission::{Admission, Submit};
 use bot_defense_rules::budget::{Budget, WaitKind};
 use bot_defense_rules::group::Group;
@@ -17,18 +13,14 @@ use bot_defense_rules::refusal::Refusal;
 use bot_defense_rules::request::RiskContext;
 use bot_defense_rules::risk::{Risk, Verdict};
 use bot_defense_rules::site::SiteRules;
-use bot_defense_rules::user_agent::UserAgent;
 
-use super::access_rules;
 use super::addresses::Addresses;
 use super::baselines::Baselines;
 use super::check_log::CheckLog;
 use super::hourly_counts::HourlyCounts;
-use super::loaded_config::{LoadedConfig, Site};
 use super::metrics::Metrics;
 use crate::base::log_throttle::LogThrottle;
 use crate::storage::counters::Counters;
-use crate::storage::store::Counted;
 
 pub(crate) struct RiskTracker {
     pub(crate) counters: Counters,
@@ -41,73 +33,7 @@ pub(crate) struct RiskTracker {
     pub(crate) throttle: LogThrottle,
 }
 
-/// Who sent a request, and for what.
-pub(crate) struct Sender<'a> {
-    pub(crate) action: &'a str,
-    pub(crate) address: IpAddr,
-    pub(crate) user: Option<&'a str>,
-    pub(crate) user_agent: &'a UserAgent,
-    pub(crate) headers: &'a HeaderMap,
-}
-
 impl RiskTracker {
-    pub(crate) fn context<'a>(
-        &'a self,
-        config: &'a LoadedConfig,
-        site: &'a Site,
-        sender: Sender<'a>,
-        now: i64,
-    ) -> RiskContext<'a> {
-        let Sender {
-            action,
-            address,
-            user,
-            user_agent,
-            ..
-        } = sender;
-        let (hasher, listing) = (
-            &self.hasher,
-            self.addresses.listing(&config.file, address, now),
-        );
-        RiskContext {
-            site: &site.rules,
-            hasher,
-            action,
-            address,
-            listing,
-            rule: match listing {
-                AddressListing::Unlisted => self.rule_for(config, site, &sender, now),
-                _ => None,
-            },
-            user,
-            user_agent,
-            now,
-        }
-    }
-
-    fn rule_for<'a>(
-        &self,
-        config: &'a LoadedConfig,
-        site: &Site,
-        sender: &Sender<'_>,
-        now: i64,
-    ) -> Option<&'a AccessRule> {
-        let request = access_rules::Request {
-            address: sender.address,
-            action: sender.action,
-            user_agent: sender.user_agent.name.as_deref().unwrap_or_default(),
-            headers: sender.headers,
-            ranges: &self.addresses.ranges,
-            geoip: &config.geoip,
-            found: Default::default(),
-        };
-        let places = &site.access_rules;
-        config.access_rules.decide(places, &request, |rule| {
-            self.counts.add(Counted::Rule, &rule.name, now);
-            self.metrics.count_rule_hit(&site.rules.key, &rule.name);
-        })
-    }
-
     /// Counts the opening of a session. `work` answers the work that an earlier refusal offered.
     pub(crate) async fn admit_opening(
         &self,

@@ -13,8 +13,9 @@ use bot_defense_rules::risk::{FormSignals, Verdict};
 use bot_defense_rules::spend::Verification;
 use bot_defense_rules::{names, time};
 
+use super::context::Sender;
 use super::loaded_config::LiveConfig;
-use super::risk::{RiskTracker, Sender};
+use super::risk::RiskTracker;
 use super::tokens::{Spend, SpendError, Tokens};
 use crate::base::clock::Clock;
 use crate::storage::store::{Change, Counted, StoreError};

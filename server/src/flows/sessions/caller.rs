@@ -9,8 +9,8 @@ use bot_defense_rules::session::Session;
 use bot_defense_rules::user_agent::UserAgent;
 use url::Url;
 
+use crate::flows::context::Sender;
 use crate::flows::loaded_config::Site;
-use crate::flows::risk::Sender;
 use crate::integrations::jwt::AuthError;
 
 pub(crate) struct Caller {
