@@ -11,6 +11,7 @@ pub const SQLITE: &[&str] = &[
     include_str!("../sqlite/0004_sites.sql"),
     include_str!("../sqlite/0005_parallel_writes.sql"),
     include_str!("../sqlite/0006_refusals.sql"),
+    include_str!("../sqlite/0007_prices.sql"),
 ];
 
 /// The migrations for PostgreSQL 15 and later, in order. The first is version 1.
@@ -21,4 +22,5 @@ pub const POSTGRES: &[&str] = &[
     include_str!("../postgres/0004_sites.sql"),
     include_str!("../postgres/0005_parallel_writes.sql"),
     include_str!("../postgres/0006_refusals.sql"),
+    include_str!("../postgres/0007_prices.sql"),
 ];
