@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bot_defense_rules::code::Code;
 use bot_defense_rules::names;
+use bot_defense_rules::session::{Session, Stage};
 use bot_defense_rules::site::SiteRules;
 use bot_defense_rules::spend::{SpendRequest, Unspendable, Verification, redeem};
 use bot_defense_rules::token::UnverifiedClaims;
@@ -148,7 +149,8 @@ impl Tokens {
         let id = claims.as_ref().map(|claims| claims.jti).or_else(of_code);
         let id = id.ok_or(SpendError::Invalid)?;
         let (recent, id) = (self.cache.take(id), id.to_string());
-        let session = match (host, recent.filter(|session| session.version > 0)) {
+        let is_verified = |session: &Session| matches!(session.progress.stage, Stage::Verified(_));
+        let session = match (host, recent.filter(is_verified)) {
             (Some(db), _) => store::session_in(db, &id).await.map_err(StoreError::from)?,
             (None, None) => self.store.session(&id).await?,
             (None, verified) => verified,

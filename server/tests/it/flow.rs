@@ -334,7 +334,7 @@ async fn what_has_expired_is_removed_and_the_totals_stay(backend: Backend) {
         abandoned.verify(&Evidence::default()).await.error(),
         (410, "session_expired")
     );
-    assert_eq!(filled_after(700).await, TABLES[1..]);
+    assert_eq!(filled_after(3400).await, TABLES[1..]);
     assert_eq!(
         abandoned.verify(&Evidence::default()).await.error(),
         (404, "session_not_found")

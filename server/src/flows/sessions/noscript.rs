@@ -84,7 +84,7 @@ impl Sessions {
             (self.risk.metrics).count_refusal(&site.rules.key, "wait_unavailable");
             return Ok(room?);
         }
-        if room.is_err() || !self.store.open_once(session.clone()).await? {
+        if room.is_err() || !self.store.commit(Change::of(session.clone(), now)).await? {
             return Ok(());
         }
 

@@ -9,7 +9,7 @@ use super::{Change, Connection, Rows, Value, events, sessions, sketches, sqlite,
 
 /// Writes the changes, and tells for each whether it took effect.
 pub(crate) async fn apply(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
-    let applied = sessions::update_each(db, changes).await?;
+    let applied = sessions::write_each(db, changes).await?;
     let winners = changes.iter().zip(&applied).filter(|&(_, &won)| won);
     let winners: Vec<&Change> = winners.map(|(&change, _)| change).collect();
     for (sql, rows) in consequences(&winners, matches!(db, Connection::Postgres(_))) {
@@ -25,7 +25,7 @@ pub(super) fn apply_to_file(
 ) -> rusqlite::Result<Vec<bool>> {
     let (mut applied, mut winners) = (Vec::new(), Vec::new());
     for change in changes {
-        let won = sessions::update_one(db, &change.session)?;
+        let won = sessions::write_one(db, change)?;
         applied.push(won);
         winners.extend(won.then_some(&**change));
     }
@@ -45,7 +45,6 @@ pub(super) fn consequences(winners: &[&Change], on_postgres: bool) -> Vec<Rows> 
         ADD_TOTALS
     };
     let mut all = vec![
-        sessions::inserts(winners, on_postgres),
         (INSERT_ATTEMPTS, attempts.collect()),
         (totals, total_rows(winners)),
         sketches::inserts(winners),

@@ -12,37 +12,35 @@ use super::{Array, Change, Value, apply, sessions, values};
 pub(super) async fn commit(pools: &Pools, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
     // Of several changes to one version, only the first is sent. In order of id, so that two
     // replicas lock their common sessions in the same order.
-    let (mut racers, mut applied) = (BTreeMap::new(), vec![false; changes.len()]);
+    let mut firsts = BTreeMap::new();
     for (index, Change { session, .. }) in changes.iter().enumerate() {
-        applied[index] = session.version == 0
-            || *racers
-                .entry((&session.id, session.version))
-                .or_insert(index)
-                == index;
+        (firsts.entry((&session.id, session.version))).or_insert(index);
     }
-    let mut racers: Vec<usize> = racers.into_values().collect();
-    while applied.contains(&true) {
+    let mut racers: Vec<usize> = firsts.into_values().collect();
+    loop {
+        let mut applied = vec![false; changes.len()];
+        racers.iter().for_each(|&index| applied[index] = true);
+        if racers.is_empty() {
+            return Ok(applied);
+        }
         let sent = changes.iter().zip(&applied).filter(|&(_, &sent)| sent);
         let sent: Vec<_> = sent.map(|(&change, _)| change).collect();
         let (sql, values) = statement(&sent, racers.iter().map(|&index| changes[index]))?;
-        let mut losers = Vec::new();
-        for row in pools.fetch(&sql, values).await? {
-            losers.extend(racers.get(row.get::<i64>("place")? as usize - 1));
-        }
-        if losers.is_empty() {
-            break;
-        }
+        let losers = match pools.fetch(&sql, values).await {
+            Ok(losers) if losers.is_empty() => return Ok(applied),
+            // Another replica inserted a session meanwhile, which the next statement will see.
+            Err(sqlx::Error::Database(error)) if error.constraint() == Some(SESSION_KEY) => vec![],
+            outcome => outcome?,
+        };
         // Nothing was written. A lost race is rare, so the others are simply sent again.
-        losers
-            .iter()
-            .for_each(|&index: &usize| applied[index] = false);
-        racers.retain(|&index| applied[index]);
+        for row in losers.iter().rev() {
+            racers.remove(row.get::<i64>("place")? as usize - 1);
+        }
     }
-    Ok(applied)
 }
 
-/// It writes all the changes if each of the `racers` finds its session's version current. Otherwise
-/// it writes nothing, and returns the places of those that did not, counting from 1.
+/// It writes all the changes if each of the `racers` finds the version before its own, or no
+/// row before version 0. Otherwise it writes nothing, and returns the places of the others, from 1.
 fn statement<'a>(
     changes: &[&Change],
     racers: impl Iterator<Item = &'a Change>,
@@ -55,7 +53,7 @@ fn statement<'a>(
         RACE.to_owned(),
         values![Array::Text(ids), Array::Int(versions)],
     );
-    let parts = [sessions::updates(changes)].into_iter();
+    let parts = [sessions::inserts(changes, true), sessions::updates(changes)].into_iter();
     let parts = parts.chain(apply::consequences(changes, true)).enumerate();
     for (number, (part, rows)) in parts.filter(|(_, (_, rows))| !rows.is_empty()) {
         let columns = Array::columns(rows);
@@ -69,13 +67,14 @@ fn statement<'a>(
         );
         values.extend(columns.into_iter().map(Value::from));
     }
-    Ok((sql + " SELECT place FROM losers", values))
+    Ok((sql + " SELECT place FROM losers ORDER BY place", values))
 }
 
 /// Every other part waits for `race`, so the time-out is set before any row is locked.
 const RACE: &str = "WITH losers AS (SELECT place \
     FROM unnest(?, ?) WITH ORDINALITY AS wanted (id, version, place) \
     WHERE (SELECT set_config('lock_timeout', '100ms', true)) <> '' \
-    AND (SELECT true FROM bot_defense_sessions \
-    WHERE id = wanted.id AND version = wanted.version FOR UPDATE) IS NULL), \
+    AND wanted.version <> COALESCE((SELECT version FROM bot_defense_sessions \
+    WHERE id = wanted.id FOR UPDATE), -1)), \
     race AS (SELECT COUNT(*) = 0 AS won FROM losers)";
+const SESSION_KEY: &str = "bot_defense_sessions_pkey";

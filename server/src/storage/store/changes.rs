@@ -9,7 +9,8 @@ use tokio::sync::oneshot;
 use super::StoreError;
 
 pub(crate) struct Change {
-    /// Version 0 is inserted. Any other replaces the version before it, if that is still current.
+    /// Version 0 is inserted, if its id is new. Any other replaces the version before it, if that
+    /// is still current.
     pub(crate) session: Session,
     pub(crate) at: i64,
     pub(crate) attempt: Option<AttemptRecord>,

@@ -1,5 +1,8 @@
 //! Deletes what has expired.
 
+use bot_defense_rules::time::{CLOCK_SKEW_MS, HOUR_MS};
+
+use super::sessions::{BLANK, NO_KEY};
 use super::{Store, StoreError, Value, hourly_counts, values};
 use crate::config::schema::Retention;
 
@@ -12,6 +15,7 @@ impl Store {
         session_ttl_ms: i64,
     ) -> Result<u64, StoreError> {
         let expired = now - SESSION_GRACE_MS.min(retention.requests.millis());
+        let (ended_by, replayable) = (expired - session_ttl_ms, now - REPLAYABLE_MS);
         let requests = || values![now - retention.requests.millis()];
         let old = "created_at < ? ORDER BY created_at";
         let ended = "expires_at <= ?";
@@ -21,7 +25,7 @@ impl Store {
                 "bot_defense_sessions",
                 "id",
                 "expires_at < ? AND created_at < ? ORDER BY created_at",
-                values![expired, expired - session_ttl_ms],
+                values![expired, ended_by.min(replayable)],
             ),
             (
                 "bot_defense_sketches",
@@ -63,6 +67,17 @@ impl Store {
         let mut deleted = self.expire_tallies(now, retention).await?;
         for (table, key, condition, cutoffs) in sweeps {
             deleted += self.sweep(table, key, condition, cutoffs).await?;
+        }
+        // Under a short retention, what must stay to stop a replay stays blank.
+        let blank = format!(
+            "{BLANK} WHERE id IN (SELECT id FROM bot_defense_sessions WHERE created_at \
+             BETWEEN ? AND ? AND expires_at < ? AND nonce <> '' \
+             ORDER BY created_at DESC LIMIT {BATCH})"
+        );
+        let overdue = now - retention.requests.millis();
+        if replayable < overdue {
+            let terms = values![NO_KEY, replayable, overdue, expired];
+            in_batches(|| self.db.write(&blank, terms.clone())).await?;
         }
         if self.db.is_postgres() {
             self.db.write(FOLD_TOTALS, values![]).await?;
@@ -112,4 +127,6 @@ const FOLD_TOTALS: &str = "WITH moved AS (DELETE FROM bot_defense_recent_totals 
     confidence_sum = kept.confidence_sum + excluded.confidence_sum";
 /// An expired session is kept this long, so that its client gets 410 and not 404.
 const SESSION_GRACE_MS: i64 = 10 * 60_000;
+/// A client can hold a session's signed opening for this long, and only the row stops a second use.
+const REPLAYABLE_MS: i64 = HOUR_MS + CLOCK_SKEW_MS;
 pub(super) const BATCH: u64 = 500;

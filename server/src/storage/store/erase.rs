@@ -3,6 +3,7 @@
 use bot_defense_rules::event::EventKind;
 
 use super::cleanup::{BATCH, in_batches};
+use super::sessions::{BLANK, NO_KEY};
 use super::{Row, Store, StoreError, values};
 
 impl Store {
@@ -42,6 +43,9 @@ impl Store {
             let mut transaction = self.db.begin().await?;
             let mut db = transaction.connection();
             let mut erased = db.execute(&own_devices, values![user, site]).await?;
+            // Without its row, a session could be begun again. Clean-up deletes it when it cannot.
+            let sessions = format!("{BLANK} WHERE {THEIRS}");
+            erased += db.execute(&sessions, values![NO_KEY, user, site]).await?;
             for table in STATES.iter().chain(&LOGS) {
                 let sql = format!("DELETE FROM {table} WHERE {THEIRS}");
                 erased += db.execute(&sql, values![user, site]).await?;
@@ -97,11 +101,7 @@ impl Store {
 }
 
 const THEIRS: &str = "user_id = ? AND site = COALESCE(?, site)";
-const STATES: [&str; 3] = [
-    "bot_defense_sessions",
-    "bot_defense_device_users",
-    "bot_defense_users",
-];
+const STATES: [&str; 2] = ["bot_defense_device_users", "bot_defense_users"];
 const LOGS: [&str; 3] = [
     "bot_defense_attempts",
     "bot_detection_events",

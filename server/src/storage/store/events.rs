@@ -119,8 +119,10 @@ pub(super) fn inserts(changes: &[&Change]) -> Rows {
     {
         rows.extend(events.iter().map(|event| {
             let details = Value::json_text(event);
+            // An opening is stored with its session's first step.
+            let is_opening = matches!(event, EventKind::VerificationRequested);
             values![
-                *at,
+                if is_opening { session.created_at } else { *at },
                 event.name(),
                 &session.site,
                 &session.id,

@@ -9,7 +9,6 @@ mod at_once;
 mod audit;
 mod changes;
 mod checks;
-mod chosen_ids;
 mod cleanup;
 mod database;
 mod erase;
@@ -39,6 +38,8 @@ mod sqlite;
 mod stored_config;
 mod tallies;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod users;
 mod value;
 mod visits;

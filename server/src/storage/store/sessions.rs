@@ -34,29 +34,25 @@ pub(super) fn inserts(changes: &[&Change], on_postgres: bool) -> Rows {
     (INSERT, rows.collect())
 }
 
-/// Tells for each change whether it won. One that opens a session always does.
-pub(super) async fn update_each(
+/// Tells for each change whether it won.
+pub(super) async fn write_each(
     db: &mut Connection<'_>,
     changes: &[&Change],
 ) -> sqlx::Result<Vec<bool>> {
-    let (mut rows, mut taken) = (Vec::new(), HashSet::new());
-    for Change { session, .. } in changes {
-        if session.version > 0 && taken.insert((session.id.as_str(), session.version)) {
-            rows.push(changing_values(session, 0));
+    let key = |Change { session, .. }: &Change| (session.id.clone(), session.version);
+    let (mut firsts, mut taken) = (changes.to_vec(), HashSet::new());
+    firsts.retain(|change| taken.insert(key(change)));
+    let new = inserts(&firsts, matches!(db, Connection::Postgres(_)));
+    let mut written = HashSet::new();
+    for ((sql, rows), clause) in [(new, IF_NEW), (updates(&firsts), "")] {
+        let sql = format!("{sql} {clause} RETURNING id, version");
+        for row in db.query_rows(&sql, rows).await? {
+            written.insert((row.get("id")?, row.get("version")?));
         }
     }
-    let (sql, mut updated) = (
-        format!("{UPDATE} RETURNING id, version"),
-        HashSet::<(String, i64)>::new(),
-    );
-    for row in db.query_rows(&sql, rows).await? {
-        updated.insert((row.get("id")?, row.get("version")?));
-    }
     // Only the first change to a version was sent, and only the first finds it here.
-    let applied = changes.iter().map(|Change { session, .. }| {
-        session.version == 0 || updated.remove(&(session.id.clone(), session.version))
-    });
-    Ok(applied.collect())
+    let won = changes.iter().map(|change| written.remove(&key(change)));
+    Ok(won.collect())
 }
 
 /// Each replaces the version before its own, if that is still current.
@@ -69,9 +65,13 @@ pub(super) fn updates(changes: &[&Change]) -> Rows {
     )
 }
 
-/// Whether the session is new, or has replaced the version before its own.
-pub(super) fn update_one(db: &rusqlite::Connection, session: &Session) -> rusqlite::Result<bool> {
-    Ok(session.version == 0 || sqlite::execute(db, UPDATE_ONE, &changing_values(session, 0))? == 1)
+/// Whether the session was new, or has replaced the version before its own.
+pub(super) fn write_one(db: &rusqlite::Connection, change: &Change) -> rusqlite::Result<bool> {
+    if change.session.version > 0 {
+        return Ok(sqlite::execute(db, UPDATE_ONE, &changing_values(&change.session, 0))? == 1);
+    }
+    let (sql, rows) = inserts(&[change], false);
+    Ok(sqlite::execute_rows(db, &format!("{sql} {IF_NEW}"), &rows)? == 1)
 }
 
 /// `room` is a number of spaces after the JSON.
@@ -124,8 +124,16 @@ fn session(row: &Row) -> sqlx::Result<Session> {
     })
 }
 
-/// About what a token, its reasons and its spending add.
-const ROOM_TO_GROW: usize = 256;
+/// Leaves a row that names nobody and can do nothing, but keeps its id from being used again. Its
+/// value is [`NO_KEY`].
+pub(super) const BLANK: &str = "UPDATE bot_defense_sessions SET version = version + 1, \
+    user_id = NULL, action = '', hostname = '', variant = NULL, nonce = '', public_key = ?, \
+    expires_at = created_at, state = 'failed', progress = '{}'";
+/// A key of small order, under which no signature is accepted.
+pub(super) const NO_KEY: &[u8] = &[0; 32];
+/// About what the spending of its token adds.
+const ROOM_TO_GROW: usize = 32;
+const IF_NEW: &str = "ON CONFLICT (id) DO NOTHING";
 const SELECT: &str = "SELECT id, version, user_id, expires_at, progress, site, action, hostname, \
     strategy, variant, nonce, public_key, created_at FROM bot_defense_sessions WHERE id = ?";
 const INSERT: &str = "INSERT INTO bot_defense_sessions (id, version, user_id, expires_at, state, \

@@ -54,6 +54,17 @@ async fn no_stored_byte_names_an_erased_user(backend: Backend) {
     );
     assert_eq!(stored(&traces), [true; 4]);
     command(&server, &["erase-user", erased]).await;
+    assert_eq!(stored(&[erased, &own_device]), [false; 2]);
+    // The blank rows stop replays. Once they are too old for that, nothing has their ids.
+    let blank = "bot_defense_sessions WHERE progress = '{}' AND nonce = '' AND user_id IS NULL";
+    assert_eq!(storage.count(blank).await, 2);
+    let mut console = Console::to(&storage).await;
+    if storage.postgres.is_none() {
+        console.run("PRAGMA secure_delete = ON").await;
+    }
+    console.run(&format!("DELETE FROM {blank}")).await;
+    // Any erasure empties SQLite's journal.
+    command(&server, &["erase-user", "nobody"]).await;
     assert_eq!(stored(&traces), [false; 4]);
     assert_eq!(stored(&[kept, &others[0], &others[1]]), [true; 3]);
     assert_eq!(storage.count("bot_defense_events").await, 3);
