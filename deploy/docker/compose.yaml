@@ -19,7 +19,7 @@ x-replica: &replica
     BOT_DEFENSE_REFRESH_RANGES: 24h
     # The gateway of the network below, from which a proxy on the host appears to call.
     BOT_DEFENSE_TRUSTED_PROXIES: 172.29.5.1
-    # With SITE_SECRET, the policy file replaces the BOT_DEFENSE_ settings above.
+    # With SITE_SECRET, the settings file replaces the BOT_DEFENSE_ settings above.
     BOT_DEFENSE_CONFIG: ${SITE_SECRET:+/etc/bot-defense/bot-defense.toml}
     KEY_SECRET: ${KEY_SECRET:?}
     SITE_SECRET: ${SITE_SECRET:-}

@@ -1,6 +1,6 @@
 # For Traefik 3's file provider: a site on port 3000 whose /login and /register are checked by
 # bot-defense on port 3005. Give Traefik the site's secret in BOT_DEFENSE_SECRET, and set
-# `trusted_proxies = ["127.0.0.1"]` in the policy. A refusal reaches the visitor as it is: 401 asks
+# `trusted_proxies = ["127.0.0.1"]` in the settings. A refusal reaches the visitor as it is: 401 asks
 # for a token, and 403 is a block or a rate limit.
 http:
   routers:

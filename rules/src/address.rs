@@ -1,4 +1,4 @@
-//! Addresses and ranges, and what the operator has said of them.
+//! Addresses and ranges.
 
 use std::fmt;
 use std::net::IpAddr;
@@ -70,26 +70,6 @@ impl<'de> Deserialize<'de> for Network {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = String::deserialize(deserializer)?;
         text.parse().map_err(de::Error::custom)
-    }
-}
-
-/// Whether the operator has listed an address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum AddressListing {
-    Unlisted,
-    /// Skips rate limits and all request risk, never verification.
-    Allowed,
-    Denied,
-}
-
-impl AddressListing {
-    /// The narrowest range that holds the address decides. Of two alike, the denial does.
-    pub fn of(address: IpAddr, lists: impl Iterator<Item = (Network, Self)>) -> Self {
-        let holding = lists.filter(|(network, _)| network.contains(address));
-        let narrowest = holding
-            .map(|(network, listing)| (network.0.prefix_len(), listing))
-            .max();
-        narrowest.map_or(Self::Unlisted, |(_, listing)| listing)
     }
 }
 

@@ -1,9 +1,9 @@
 //! One request as the risk rules see it, and the names of the counters that it touches.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 
-use crate::access::{Access, AccessRule};
-use crate::address::{self, AddressListing};
+use crate::access::{Access, Ruling};
+use crate::address;
 use crate::counter::{Key, Op};
 use crate::group::{Group, GroupRoute};
 use crate::hash::Hasher;
@@ -17,9 +17,7 @@ pub struct RiskContext<'a> {
     pub hasher: &'a Hasher,
     pub action: &'a str,
     pub address: IpAddr,
-    pub listing: AddressListing,
-    /// The access rule that decides. The rules are not asked about a listed address.
-    pub rule: Option<&'a AccessRule>,
+    pub ruling: Ruling<'a>,
     pub user: Option<&'a str>,
     pub user_agent: &'a UserAgent,
     pub now: i64,
@@ -36,34 +34,51 @@ pub(crate) enum Subject<'a> {
     Other(&'a str),
 }
 
-impl RiskContext<'_> {
+impl<'a> RiskContext<'a> {
+    /// A made-up visitor with a browser, no action and no account, whom no rule matches.
+    pub fn ordinary(site: &'a SiteRules, hasher: &'a Hasher, now: i64) -> Self {
+        static BROWSER: UserAgent = UserAgent {
+            name: None,
+            suspicious: false,
+        };
+        Self {
+            site,
+            hasher,
+            action: "",
+            address: Ipv4Addr::UNSPECIFIED.into(),
+            ruling: Ruling::default(),
+            user: None,
+            user_agent: &BROWSER,
+            now,
+        }
+    }
+
     /// Whether risk, limits and prices apply. An allowed address and a site in test mode skip them.
     pub fn is_scored(&self) -> bool {
-        self.listing == AddressListing::Unlisted
-            && matches!(self.access(), Access::Usual | Access::StepUp)
-            && self.site.test_mode.is_none()
+        matches!(self.access(), Access::Usual | Access::StepUp) && self.site.test_mode.is_none()
     }
 
     pub fn access(&self) -> Access {
-        self.rule.map_or(Access::Usual, AccessRule::access)
+        self.ruling.access()
     }
 
     /// The visible step to which the operator sends this visitor, once its `group` is known.
     pub fn route(&self, group: Group) -> Option<GroupRoute> {
-        self.site.route(group).filter(|_| self.is_scored())
+        self.ruling.route(group).filter(|_| self.is_scored())
     }
 
     pub fn is_denied(&self) -> bool {
-        self.denial().is_some()
+        self.access() == Access::Refused
     }
 
     /// The reason for which the operator refuses the request.
     pub fn denial(&self) -> Option<&'static str> {
-        match (self.listing, self.access()) {
-            (AddressListing::Denied, _) => Some("denied_address"),
-            (_, Access::Refused) => Some("refused_by_rule"),
-            _ => None,
-        }
+        let rule = self.ruling.rule.filter(|_| self.is_denied())?;
+        Some(if rule.is_listing {
+            "denied_address"
+        } else {
+            "refused_by_rule"
+        })
     }
 
     /// The /24 or /48.

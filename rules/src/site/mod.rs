@@ -6,14 +6,14 @@ mod wait;
 use std::collections::BTreeMap;
 
 use bot_defense_protocol::wire::{Challenge, Method, Strategy};
+use bot_defense_protocol::work::MAX_DIFFICULTY;
 use serde::Deserialize;
 
-use crate::group::{Group, GroupRoute};
 use crate::span::Span;
 pub use risk::{Adaptation, Rate, RiskConfig};
 pub use wait::WaitConfig;
 
-/// The fields have the names of their settings, which `docs/configuration.md` describes.
+/// The fields have the names of their settings, which `docs/settings.md` lists.
 #[derive(Clone, Debug)]
 pub struct SiteRules {
     pub key: String,
@@ -36,7 +36,6 @@ pub struct SiteRules {
     pub risk: RiskConfig,
     pub adaptation: Adaptation,
     pub variants: Vec<Variant>,
-    pub groups: BTreeMap<String, GroupRoute>,
     /// What a browser needs to show the site's CAPTCHA, if it has one.
     pub captcha: Option<Challenge>,
     pub has_liveness: bool,
@@ -67,14 +66,15 @@ impl SiteRules {
         }
     }
 
-    /// Where the operator sends `group`. The selector with the most words decides.
-    pub fn route(&self, group: Group) -> Option<GroupRoute> {
-        let matching = self
-            .groups
-            .iter()
-            .filter(|(selector, _)| group.matches(selector));
-        let narrowest = matching.max_by_key(|(selector, _)| selector.matches('/').count());
-        narrowest.map(|(_, &route)| route)
+    /// The settings for a request that a rule asks more work of. The ceiling stays where it is, so
+    /// that the last way in is no harder for a slow device.
+    pub fn with_more_work(mut self) -> Self {
+        let of_variants = self.variants.iter_mut().flat_map(|own| &mut own.difficulty);
+        for difficulty in of_variants.chain([&mut self.work.difficulty]) {
+            *difficulty = difficulty.saturating_mul(MORE_WORK).min(MAX_DIFFICULTY);
+        }
+        self.work.max_factor = self.work.max_factor.div_ceil(MORE_WORK);
+        self
     }
 
     /// The variant that `lot`, a uniform number, falls in.
@@ -137,22 +137,11 @@ pub enum TestMode {
 }
 
 /// The table `[sites.work]`.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[derive(Clone, Copy, Debug)]
 pub struct WorkConfig {
     pub difficulty: u32,
     pub step_up_factor: u32,
     pub max_factor: u32,
-}
-
-impl Default for WorkConfig {
-    fn default() -> Self {
-        Self {
-            difficulty: 8192,
-            step_up_factor: 4,
-            max_factor: 32,
-        }
-    }
 }
 
 /// One arm of an A/B test: a table `[[sites.variants]]`.
@@ -172,6 +161,7 @@ fn default_weight() -> u16 {
 }
 
 pub const DEFAULT_OPENINGS: Rate = Rate::new(60, 60);
+const MORE_WORK: u32 = 4;
 const OPENINGS: &str = "openings";
 const OTHERS: &str = "default";
 /// People who have paid for a token, or who use a protected address, may share it with many others.

@@ -13,7 +13,7 @@ use crate::base::log_throttle::LogThrottle;
 use crate::base::outbound;
 use crate::base::tasks::Tasks;
 use crate::config::schema::ConfigFile;
-use crate::flows::addresses::{Addresses, NetworkRules};
+use crate::flows::addresses::Addresses;
 use crate::flows::baselines::Baselines;
 use crate::flows::campaigns::Campaigns;
 use crate::flows::check_log::CheckLog;
@@ -67,12 +67,11 @@ pub(super) async fn start(
     let replays =
         Arc::new(Replays::open(store.clone(), &sketch_key, server.replay_capacity).await?);
     replays.catch_up(file.retention.replays.millis()).await?;
-    let network_rules = Arc::new(NetworkRules::load(store.clone()).await?);
     let baselines = Arc::new(Baselines::load(store.clone(), clock.clone()).await?);
     let ranges = Arc::new(LiveRanges::open(file.ranges_dir()).map_err(StartError::of)?);
     let client = outbound::client().map_err(StartError::of)?;
     let mut stored = store.stored_config().await?;
-    stored.drop_expired_secrets(now);
+    stored.drop_expired(now);
     let dashboard = Arc::new(DashboardConfig::read(stored, &DashboardConfig::default()));
     let loaded = LoadedConfig::new(file, dashboard, &client, None).map_err(StartError::of)?;
     let config = Arc::new(ArcSwap::from_pointee(loaded));
@@ -87,7 +86,6 @@ pub(super) async fn start(
         hasher: hasher.clone(),
         addresses: Addresses {
             ranges: ranges.clone(),
-            network_rules: network_rules.clone(),
             own_reputation,
             ratings: Ratings::new(counters.clone(), provider_health.clone(), metrics.clone()),
         },
@@ -167,7 +165,6 @@ pub(super) async fn start(
             config: config.clone(),
             clock: clock.clone(),
             store: store.clone(),
-            network_rules: network_rules.clone(),
         }),
         editor: Editor {
             reloader: reloader.clone(),
@@ -204,12 +201,6 @@ pub(super) async fn start(
         "following other replicas",
         &followers,
         async |followers| followers.1.catch_up(&followers.0).await,
-    );
-    tasks.every(
-        ms(2000),
-        "reading network rules",
-        &network_rules,
-        async |rules| rules.refresh().await,
     );
     tasks.every(
         ms(2000),

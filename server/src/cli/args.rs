@@ -16,7 +16,7 @@ use crate::config::reader::explain::EXPECTED_SOCKET_ADDRESS;
 
 #[derive(Args)]
 pub(super) struct ConfigPath {
-    /// The policy file [default: bot-defense.toml; without one, settings come from the environment]
+    /// The settings file [default: bot-defense.toml; without one, settings come from the environment]
     #[arg(long, value_name = "FILE", env = "BOT_DEFENSE_CONFIG")]
     pub(super) config: Option<PathBuf>,
 }
@@ -24,19 +24,19 @@ pub(super) struct ConfigPath {
 #[derive(Args)]
 pub(super) struct Deployment {
     #[command(flatten)]
-    pub(super) policy: ConfigPath,
+    pub(super) path: ConfigPath,
     /// The folder of the SQLite file, the key secret and the address lists [default: bot-defense-data]
     #[arg(long, value_name = "DIR", env = "BOT_DEFENSE_DATA_DIR")]
     data_dir: Option<PathBuf>,
 }
 
 impl Deployment {
-    /// The policy file. Only the default one may be absent, and a broken link to it is not.
+    /// The settings file. Only the default one may be absent, and a broken link to it is not.
     pub(super) fn file(&self) -> Option<&Path> {
         let default = Path::new(DEFAULT_FILE);
         let absent =
             (default.symlink_metadata()).is_err_and(|error| error.kind() == ErrorKind::NotFound);
-        (self.policy.config.as_deref()).or((!absent).then_some(default))
+        (self.path.config.as_deref()).or((!absent).then_some(default))
     }
 
     pub(super) fn config(&self) -> Result<Config, Box<dyn Error>> {
@@ -59,7 +59,7 @@ impl Deployment {
         };
         if let Ok(false) = path.try_exists() {
             let cure = "name one with --config, or write one with `bot-defense init`";
-            return Err(format!("there is no policy file {}: {cure}", path.display()).into());
+            return Err(format!("there is no settings file {}: {cure}", path.display()).into());
         }
         let (mut config, text) = Config::from_file_with_text(path)?;
         config.0.data_dir = self.data_dir.clone().or(config.0.data_dir);

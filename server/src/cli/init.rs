@@ -16,7 +16,7 @@ use crate::flows::loaded_config::LoadedConfig;
 #[derive(Args)]
 pub(super) struct Options {
     #[command(flatten)]
-    policy: ConfigPath,
+    path: ConfigPath,
     /// The file to write, in place of --config
     file: Option<PathBuf>,
     /// The site's public key, which its pages name
@@ -29,10 +29,10 @@ pub(super) struct Options {
 }
 
 pub(super) fn init(options: &Options) -> Outcome {
-    let named = options.file.as_ref().or(options.policy.config.as_ref());
+    let named = options.file.as_ref().or(options.path.config.as_ref());
     let path = named.map_or(Path::new(DEFAULT_FILE), PathBuf::as_path);
     // JSON's strings are also TOML's.
-    let text = include_str!("policy.toml")
+    let text = include_str!("settings.toml")
         .replace(
             "\"{key_secret}\"",
             &serde_json::to_string(&random::secret())?,
@@ -71,11 +71,11 @@ pub(super) fn check(deployment: &Deployment, file: Option<&Path>) -> Outcome {
     let file =
         file.or((!Environment::of_process().has_settings()).then_some(DEFAULT_FILE.as_ref()));
     let (config, warnings) = deployment.read(file)?;
-    let policy = LoadedConfig::new(config.0, Default::default(), &outbound::client()?, None)?;
-    for warning in warnings.into_iter().chain(policy.warnings()) {
+    let loaded = LoadedConfig::new(config.0, Default::default(), &outbound::client()?, None)?;
+    for warning in warnings.into_iter().chain(loaded.warnings()) {
         complain("warning", warning);
     }
-    let keys: Vec<_> = policy
+    let keys: Vec<_> = loaded
         .sites
         .iter()
         .map(|site| site.config.key.as_str())

@@ -30,13 +30,13 @@ struct Cli {
 enum Command {
     /// Serve a sign-up and a login page to try it on, with no set-up
     Demo(demo::Options),
-    /// Write a commented policy file with fresh secrets
+    /// Write a commented settings file with fresh secrets
     Init(init::Options),
-    /// Check the policy file or the environment, and report each error with its line or variable
+    /// Check the settings file or the environment, and report each error with its line or variable
     CheckConfig {
         #[command(flatten)]
         deployment: Deployment,
-        /// The policy file, in place of --config
+        /// The settings file, in place of --config
         file: Option<PathBuf>,
     },
     /// Run the server
@@ -112,6 +112,6 @@ fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
 }
 
 const FIRST_STEPS: &str = "To try it, run `bot-defense demo`. For your own site, run `bot-defense serve` and open the link that it prints.";
-const WHILE_SERVING: &str = "The policy file is read again whenever it is saved. Without one, each setting is a \
+const WHILE_SERVING: &str = "The settings file is read again whenever it is saved. Without one, each setting is a \
     variable such as BOT_DEFENSE_TRUSTED_PROXIES, and PORT and DATABASE_URL are heeded. \
     BOT_DEFENSE_LOG sets the log's level, such as warn.";

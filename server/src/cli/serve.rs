@@ -133,10 +133,10 @@ async fn follow(
             Err(error) => Err(error.to_string()),
         };
         match outcome {
-            Ok(()) => tracing::info!("the policy was reloaded"),
+            Ok(()) => tracing::info!("the settings were reloaded"),
             Err(errors) => errors
                 .lines()
-                .for_each(|error| tracing::error!("keeping the old policy: {error}")),
+                .for_each(|error| tracing::error!("keeping the old settings: {error}")),
         }
     }
 }

@@ -30,9 +30,10 @@ pub(super) async fn train(options: &Options) -> Outcome {
     let config = options.deployment.config()?.0;
     let opened = maintain::open_existing(&config).await;
     let mut sites = config.sites.clone();
+    let mut dashboard = DashboardConfig::default();
     if let Ok((store, _)) = &opened {
-        let dashboard = DashboardConfig::read(store.stored_config().await?, &Default::default());
-        let own = dashboard.sites.into_iter().map(|site| site.config);
+        dashboard = DashboardConfig::read(store.stored_config().await?, &dashboard);
+        let own = dashboard.sites.iter().map(|site| site.config.clone());
         sites.extend(own.filter(|site| !config.has_site(&site.key)));
     }
     if let Some(key) = &options.site {
@@ -50,8 +51,9 @@ pub(super) async fn train(options: &Options) -> Outcome {
     let (store, _) = opened?;
     let mut reports = TrainingSet::default();
     for site in &sites {
+        let threshold = site.rules(dashboard.protection_of(site), None).threshold;
         for example in store.examples(&site.key, MOST_REPORTS).await? {
-            reports.add(&example, &old, site.threshold);
+            reports.add(&example, &old, threshold);
         }
     }
     store.close().await;

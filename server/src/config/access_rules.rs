@@ -1,19 +1,26 @@
 //! What access rules must satisfy, in the file and in the dashboard alike.
 
-use bot_defense_rules::access::AccessRule;
+use bot_defense_rules::access::{AccessRule, Effect};
 use bot_defense_rules::names;
 
+use super::site::SiteConfig;
 use super::validators::{problems, unless};
 
-/// What is wrong with `rule`, by key. `earlier` are the rules before it.
+/// What is wrong with `rule`, by key. `site` is the one that it names, and `earlier` are the rules before it.
 pub(crate) fn problems_of<'a>(
     rule: &AccessRule,
+    site: Option<&SiteConfig>,
     mut earlier: impl Iterator<Item = &'a AccessRule>,
 ) -> Vec<(&'static str, String)> {
     let name = &rule.name;
     let is_name =
-        (1..=64).contains(&name.trim().chars().count()) && !name.contains(char::is_control);
+        (1..=80).contains(&name.trim().chars().count()) && !name.contains(char::is_control);
     let is_action = |action: &String| names::is_action(action);
+    let (has_no_group, sends) = (
+        rule.groups.is_empty(),
+        !rule.effect.decides() && rule.effect != Effect::MoreWork,
+    );
+    let lacking = site.and_then(|site| lacking_provider(rule.effect, site));
     problems([
         ("name", unless(is_name, NAME_FORM)),
         (
@@ -24,6 +31,12 @@ pub(crate) fn problems_of<'a>(
             ),
         ),
         ("effect", unless(rule.has_condition(), NO_CONDITION)),
+        ("effect", lacking.map(str::to_owned)),
+        ("groups", unless(has_no_group || sends, GROUPS_TOO_LATE)),
+        (
+            "groups",
+            unless(has_no_group || !rule.count_only, GROUPS_UNCOUNTED),
+        ),
         (
             "actions",
             unless(
@@ -36,6 +49,14 @@ pub(crate) fn problems_of<'a>(
             unless(rule.headers.len() <= 8, "may name 8 headers at most"),
         ),
     ])
+}
+
+pub(super) fn lacking_provider(effect: Effect, site: &SiteConfig) -> Option<&'static str> {
+    match effect {
+        Effect::Captcha if site.captcha.is_none() => Some("needs [sites.captcha]"),
+        Effect::Liveness if site.liveness.is_none() => Some("needs [sites.liveness]"),
+        _ => None,
+    }
 }
 
 /// The place of the first rule with which the list costs too much, and what to do about it. A
@@ -69,6 +90,9 @@ pub(crate) fn needing_geoip(rule: &AccessRule) -> Vec<(&'static str, String)> {
 pub(crate) const MOST_RULES: usize = 500;
 /// Room for 500 rules with plain words in a header and the user agent.
 const MOST_COST: usize = 4000;
-const NAME_FORM: &str = "must be 1 to 64 characters on one line";
+const NAME_FORM: &str = "must be 1 to 80 characters on one line";
+const GROUPS_TOO_LATE: &str = "need the effect confirmation, captcha or liveness, \
+                               since a group is known only once the evidence is in";
+const GROUPS_UNCOUNTED: &str = "cannot be counted only: the overview shows each group's visits";
 const NO_CONDITION: &str =
     "the rule has no condition; to match everyone, give it the networks 0.0.0.0/0 and ::/0";

@@ -1,5 +1,5 @@
 //! The configuration file: its schema, and how it is read and validated. Nothing here runs.
-//! `docs/configuration.md` describes every setting.
+//! `docs/settings.md` lists every setting.
 
 pub(crate) mod access_rules;
 pub(crate) mod agents;
@@ -8,6 +8,7 @@ pub(crate) mod environment;
 mod error;
 pub(crate) mod jwt;
 pub(crate) mod origin;
+pub(crate) mod protection;
 pub(crate) mod providers;
 pub(crate) mod ranges;
 pub(crate) mod reader;
@@ -57,7 +58,7 @@ impl Config {
 /// The bytes of a configuration file, unless it is too large to be one.
 pub(crate) fn read_bounded(path: &Path) -> std::io::Result<Vec<u8>> {
     read_at_most(std::fs::File::open(path)?, MAX_FILE_BYTES)?
-        .ok_or_else(|| std::io::Error::other("a policy may be 1 MiB at most"))
+        .ok_or_else(|| std::io::Error::other("a settings file may be 1 MiB at most"))
 }
 
 const MAX_FILE_BYTES: usize = 1 << 20;

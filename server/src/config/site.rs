@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use bot_defense_detector::DEFAULT_THRESHOLD;
 use bot_defense_protocol::wire::{Challenge, Strategy};
 use bot_defense_rules::group::GroupRoute;
 use bot_defense_rules::site::{
-    Adaptation, Rate, RiskConfig, SiteRules, StepUp, TestMode, Variant, WaitConfig, WorkConfig,
+    Adaptation, Rate, RiskConfig, SiteRules, StepUp, TestMode, Variant, WaitConfig,
 };
 use bot_defense_rules::span::Span;
 use serde::Deserialize;
@@ -14,6 +13,7 @@ use serde::Deserialize;
 use super::agents::AgentConfig;
 use super::jwt::JwtConfig;
 use super::origin::OriginPattern;
+use super::protection::{Protection, WorkSettings};
 use super::providers::captcha::CaptchaConfig;
 use super::providers::liveness::LivenessConfig;
 use super::secret::Secret;
@@ -25,7 +25,10 @@ pub(crate) struct SiteConfig {
     pub(crate) secret: Secret,
     pub(crate) previous_secret: Option<Secret>,
     pub(crate) origins: Vec<OriginPattern>,
-    pub(crate) threshold: f64,
+    /// By default, what the dashboard has chosen.
+    pub(crate) protection: Option<Protection>,
+    /// By default, that of the protection.
+    pub(crate) threshold: Option<f64>,
     pub(crate) max_attempts: u32,
     pub(crate) session_ttl: Span,
     pub(crate) token_ttl: Span,
@@ -40,7 +43,7 @@ pub(crate) struct SiteConfig {
     pub(crate) keep_summaries: bool,
     pub(crate) step_up_campaigns: bool,
     pub(crate) monitor_only: bool,
-    pub(crate) work: WorkConfig,
+    pub(crate) work: WorkSettings,
     pub(crate) wait: WaitConfig,
     pub(crate) confirmation: WaitConfig,
     /// By action, beside `default` and `openings`.
@@ -62,7 +65,8 @@ impl Default for SiteConfig {
             secret: Secret::new(String::new()),
             previous_secret: None,
             origins: Vec::new(),
-            threshold: DEFAULT_THRESHOLD,
+            protection: None,
+            threshold: None,
             max_attempts: 3,
             session_ttl: Span::from_secs(300),
             token_ttl: Span::from_secs(300),
@@ -77,7 +81,7 @@ impl Default for SiteConfig {
             keep_summaries: false,
             step_up_campaigns: true,
             monitor_only: false,
-            work: WorkConfig::default(),
+            work: WorkSettings::default(),
             wait: WaitConfig::default(),
             confirmation: WaitConfig::default(),
             limits: BTreeMap::new(),
@@ -105,10 +109,10 @@ impl SiteConfig {
     }
 
     /// `captcha` is what a browser needs to show the site's CAPTCHA.
-    pub(crate) fn rules(&self, captcha: Option<Challenge>) -> SiteRules {
+    pub(crate) fn rules(&self, protection: Protection, captcha: Option<Challenge>) -> SiteRules {
         SiteRules {
             key: self.key.clone(),
-            threshold: self.threshold,
+            threshold: self.threshold.unwrap_or(protection.threshold()),
             max_attempts: self.max_attempts,
             session_ttl: self.session_ttl,
             token_ttl: self.token_ttl,
@@ -120,14 +124,13 @@ impl SiteConfig {
             accept_format_1: self.accept_format_1,
             test_mode: self.test_mode,
             monitor_only: self.monitor_only,
-            work: self.work,
+            work: protection.work(self.work),
             wait: self.wait,
             confirmation: self.confirmation,
             limits: self.limits.clone(),
             risk: self.risk,
             adaptation: self.adaptation,
             variants: self.variants.clone(),
-            groups: self.groups.clone(),
             captcha,
             has_liveness: self.liveness.is_some(),
         }

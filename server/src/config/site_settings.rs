@@ -59,7 +59,7 @@ impl SiteSettings {
             .collect::<Result<Vec<_>, _>>()?;
         if !matches!(self.strategy, Strategy::Auto | Strategy::Behavioral) {
             return Err(fault(
-                "strategy: this one needs a provider, which only a site in the policy file or \
+                "strategy: this one needs a provider, which only a site in the settings file or \
                  the environment can have",
             ));
         }
@@ -128,6 +128,7 @@ fn only_editable_keys(keys: &Keys, problems: &mut Problems) {
                 continue;
             }
             "monitor_only" | "monitorOnly" => field("Monitor only", "monitorOnly"),
+            "protection" => ": choose it under “Protection”, or by its route in the API".to_owned(),
             "strategy" | "strategies" => field("Strategy", "strategy"),
             "origin" | "origins" => field("Origins of its pages", "origins"),
             "difficulty" | "step_up_factor" | "max_factor" => {
@@ -136,7 +137,7 @@ fn only_editable_keys(keys: &Keys, problems: &mut Problems) {
             "key" => ": add another site with that key".to_owned(),
             "secret" | "previous_secret" => ": rotate the secret to get a new one".to_owned(),
             "captcha" | "liveness" | "jwt" | "step_ups" | "work_when_providers_are_down" => {
-                ": define the site in the policy file or the environment".to_owned()
+                ": define the site in the settings file or the environment".to_owned()
             }
             _ => reader::explain::advice(key, &EDITABLE),
         };

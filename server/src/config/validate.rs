@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 
 use bot_defense_protocol::wire::Strategy;
 use bot_defense_protocol::work::MAX_DIFFICULTY;
-use bot_defense_rules::group::{Group, GroupRoute};
+use bot_defense_rules::access::Selector;
 use bot_defense_rules::site::{Rate, StepUp};
 use bot_defense_rules::span::Span;
 use bot_defense_rules::time::DAY_MS;
@@ -83,7 +83,12 @@ pub(super) fn file(file: &ConfigFile, problems: &mut Problems) {
     }
     for (index, rule) in file.rules.iter().enumerate().take(MOST_RULES) {
         let mut table = top.table(format!("rules.{index}"));
-        table.report(access_rules::problems_of(rule, file.rules[..index].iter()));
+        let its_site = (file.sites.iter()).find(|site| Some(&site.key) == rule.site.as_ref());
+        table.report(access_rules::problems_of(
+            rule,
+            its_site,
+            file.rules[..index].iter(),
+        ));
         if file.geoip_databases.is_empty() {
             table.report(access_rules::needing_geoip(rule));
         }
@@ -158,7 +163,8 @@ pub(super) fn site_tuning(site: &SiteConfig, problems: &mut Problems) {
 }
 
 fn tuning(site: &SiteConfig, table: &mut Table<'_>) {
-    table.threshold("threshold", site.threshold);
+    let rules = site.rules(site.protection.unwrap_or_default(), None);
+    table.threshold("threshold", rules.threshold);
     table.within("max_attempts", site.max_attempts, 1..=10);
     table.seconds("session_ttl", site.session_ttl, 1..=3600);
     table.seconds("token_ttl", site.token_ttl, 1..=3600);
@@ -184,9 +190,9 @@ fn tuning(site: &SiteConfig, table: &mut Table<'_>) {
     }
     table.step_ups(&site.step_ups, site);
 
-    table.within("work.difficulty", site.work.difficulty, 1..=MAX_DIFFICULTY);
-    table.within("work.step_up_factor", site.work.step_up_factor, 1..=1024);
-    table.within("work.max_factor", site.work.max_factor, 1..=1024);
+    table.within("work.difficulty", rules.work.difficulty, 1..=MAX_DIFFICULTY);
+    table.within("work.step_up_factor", rules.work.step_up_factor, 1..=1024);
+    table.within("work.max_factor", rules.work.max_factor, 1..=1024);
     // A budget of 0 turns waits off. A confirmation is the last way in, and cannot be turned off.
     for (name, wait, least) in [
         ("wait", site.wait, 0),
@@ -217,16 +223,14 @@ fn tuning(site: &SiteConfig, table: &mut Table<'_>) {
     if let Some(normal) = site.adaptation.site {
         table.rate("adaptation.site", normal, 1);
     }
-    for (selector, route) in &site.groups {
-        let key = format!("groups.{selector}");
-        let names_group = Group::all().any(|group| group.matches(selector));
-        table.require(&key, names_group, "names no group: write a kind, a client or a kind of address, such as nothing or taps/format_1/datacenter");
-        let (ready, needs) = match route {
-            GroupRoute::Confirmation => continue,
-            GroupRoute::Captcha => (site.captcha.is_some(), "needs [sites.captcha]"),
-            GroupRoute::Liveness => (site.liveness.is_some(), "needs [sites.liveness]"),
-        };
-        table.require(&key, ready, needs);
+    for (selector, &route) in &site.groups {
+        let unknown = Selector::try_from(selector.clone()).err();
+        for message in unknown
+            .into_iter()
+            .chain(access_rules::lacking_provider(route.into(), site))
+        {
+            table.require(&format!("groups.{selector}"), false, message);
+        }
     }
     table.within(
         "adaptation.threshold_rise",

@@ -56,8 +56,8 @@ impl CheckLog {
     ) {
         let config = request.site;
         let notable = verdict != Verdict::Allow || score >= config.risk.log_at;
-        let rule = request
-            .rule
+        let rule = (request.ruling.rule)
+            .filter(|rule| !rule.is_listing)
             .map(|rule| format!("rule:{}", rule.name).into());
         let record = CheckRecord {
             at: request.now,

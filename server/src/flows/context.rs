@@ -1,16 +1,18 @@
-//! Finds the operator's rule for a request.
+//! Holds a request against the operator's rules.
 
+use std::cell::OnceCell;
 use std::net::IpAddr;
 
 use axum::http::HeaderMap;
-use bot_defense_rules::access::AccessRule;
-use bot_defense_rules::address::AddressListing;
+use bot_defense_rules::access::{self, Access, AddressKind, Country, Facts};
 use bot_defense_rules::request::RiskContext;
 use bot_defense_rules::user_agent::UserAgent;
 
-use super::access_rules;
 use super::loaded_config::{LoadedConfig, Site};
 use super::risk::RiskTracker;
+use crate::config::ranges::RangeKind;
+use crate::integrations::geoip::GeoIp;
+use crate::integrations::ranges::LiveRanges;
 use crate::storage::store::Counted;
 
 /// Who sent a request, and for what.
@@ -22,6 +24,16 @@ pub(crate) struct Sender<'a> {
     pub(crate) headers: &'a HeaderMap,
 }
 
+/// A request, with what has been looked up about it so far.
+struct Request<'a> {
+    sender: &'a Sender<'a>,
+    ranges: &'a LiveRanges,
+    geoip: &'a GeoIp,
+    kind: OnceCell<AddressKind>,
+    country: OnceCell<Option<Country>>,
+    asn: OnceCell<Option<u32>>,
+}
+
 impl RiskTracker {
     pub(crate) fn context<'a>(
         &'a self,
@@ -30,53 +42,69 @@ impl RiskTracker {
         sender: Sender<'a>,
         now: i64,
     ) -> RiskContext<'a> {
-        let Sender {
-            action,
-            address,
-            user,
-            user_agent,
-            ..
-        } = sender;
-        let (hasher, listing) = (
-            &self.hasher,
-            self.addresses.listing(&config.file, address, now),
-        );
+        let request = Request {
+            sender: &sender,
+            ranges: &self.addresses.ranges,
+            geoip: &config.geoip,
+            kind: OnceCell::new(),
+            country: OnceCell::new(),
+            asn: OnceCell::new(),
+        };
+        let ruling = access::decide(config.rules_of(site), &request, now, |rule| {
+            self.counts.add(Counted::Rule, &rule.name, now);
+            self.metrics.count_rule_hit(&site.rules.key, &rule.name);
+        });
+        let is_spared = site.rules.monitor_only || ruling.access() == Access::Exempt;
         RiskContext {
-            site: &site.rules,
-            hasher,
-            action,
-            address,
-            listing,
-            rule: match listing {
-                AddressListing::Unlisted => self.rule_for(config, site, &sender, now),
-                _ => None,
+            site: if ruling.more_work && !is_spared {
+                &site.with_more_work
+            } else {
+                &site.rules
             },
-            user,
-            user_agent,
+            hasher: &self.hasher,
+            action: sender.action,
+            address: sender.address,
+            ruling,
+            user: sender.user,
+            user_agent: sender.user_agent,
             now,
         }
     }
+}
 
-    fn rule_for<'a>(
-        &self,
-        config: &'a LoadedConfig,
-        site: &Site,
-        sender: &Sender<'_>,
-        now: i64,
-    ) -> Option<&'a AccessRule> {
-        let request = access_rules::Request {
-            address: sender.address,
-            action: sender.action,
-            user_agent: sender.user_agent.name.as_deref().unwrap_or_default(),
-            headers: sender.headers,
-            ranges: &self.addresses.ranges,
-            geoip: &config.geoip,
-            found: Default::default(),
-        };
-        let places = &site.access_rules;
-        config.access_rules.decide(places, &request, |rule| {
-            self.counts.add(Counted::Rule, &rule.name, now);
-            self.metrics.count_rule_hit(&site.rules.key, &rule.name);
+impl Facts for Request<'_> {
+    fn address(&self) -> IpAddr {
+        self.sender.address
+    }
+
+    fn address_kind(&self) -> AddressKind {
+        *(self.kind).get_or_init(|| match self.ranges.lookup(self.address()) {
+            Some(RangeKind::PrivateRelay) => AddressKind::PrivateRelay,
+            Some(RangeKind::Tor) => AddressKind::Tor,
+            Some(RangeKind::Vpn) => AddressKind::Vpn,
+            Some(RangeKind::Datacenter) => AddressKind::Datacenter,
+            None => AddressKind::Ordinary,
         })
+    }
+
+    fn country(&self) -> Option<Country> {
+        *(self.country).get_or_init(|| self.geoip.country(self.address()))
+    }
+
+    fn asn(&self) -> Option<u32> {
+        *self.asn.get_or_init(|| self.geoip.asn(self.address()))
+    }
+
+    fn action(&self) -> &str {
+        self.sender.action
+    }
+
+    fn user_agent(&self) -> &str {
+        self.sender.user_agent.name.as_deref().unwrap_or_default()
+    }
+
+    fn header(&self, name: &str) -> impl Iterator<Item = &[u8]> {
+        let values = self.sender.headers.get_all(name).into_iter();
+        values.map(|value| value.as_bytes())
     }
 }

@@ -1,7 +1,9 @@
 //! The sites and access rules that operators made in the dashboard, read from their stored form.
 
-use bot_defense_rules::access::AccessRule;
+use bot_defense_rules::access::{AccessRule, shorthand};
+use bot_defense_rules::time;
 
+use crate::config::protection::Protection;
 use crate::config::site::SiteConfig;
 use crate::config::site_settings::SiteSettings;
 use crate::storage::store::{StoredConfig, StoredSite};
@@ -38,10 +40,14 @@ impl DashboardConfig {
                 config,
             })
         };
-        let rules = stored.access_rules.as_ref().map_or("[]", |(json, _)| json);
+        let rules = match &stored.access_rules {
+            // Their patterns are costly to compile.
+            same if *same == running.stored.access_rules => Ok(running.rules.clone()),
+            other => serde_json::from_str(other.as_ref().map_or("[]", |(json, _)| json)),
+        };
         Self {
             sites: stored.sites.iter().filter_map(site).collect(),
-            rules: serde_json::from_str(rules).unwrap_or_else(|error| {
+            rules: rules.unwrap_or_else(|error| {
                 tracing::error!(%error, "the stored access rules cannot be read");
                 running.rules.clone()
             }),
@@ -51,6 +57,21 @@ impl DashboardConfig {
 
     pub(crate) fn site(&self, key: &str) -> Option<&DashboardSite> {
         self.sites.iter().find(|site| site.stored.key == key)
+    }
+
+    /// A site's own setting wins over the choice here.
+    pub(crate) fn protection_of(&self, site: &SiteConfig) -> Protection {
+        let chosen = || serde_json::from_str(self.stored.protections.get(&site.key)?).ok();
+        site.protection.or_else(chosen).unwrap_or_default()
+    }
+
+    /// When the site's "under attack" switch ends, if it is on.
+    pub(crate) fn under_attack_until(&self, site: &str, now: i64) -> Option<String> {
+        let ends = self
+            .rules
+            .iter()
+            .filter_map(|rule| shorthand::attack_end(rule, site));
+        ends.max().filter(|&end| now < end).map(time::iso)
     }
 
     /// How often the rules have been saved.

@@ -15,6 +15,7 @@ use super::dashboard_config::{DashboardConfig, DashboardSite};
 use crate::base::text::read_at_most;
 use crate::config::ConfigError;
 use crate::config::access_rules::{excess_cost, needing_geoip};
+use crate::config::protection::Protection;
 use crate::config::providers::reputation::ReputationVendor;
 use crate::config::schema::ConfigFile;
 use crate::config::site::SiteConfig;
@@ -48,12 +49,14 @@ pub(crate) struct LoadedConfig {
 pub(crate) struct Site {
     pub(crate) config: SiteConfig,
     pub(crate) rules: SiteRules,
+    /// In place of `rules`, where an access rule asks for more work.
+    pub(super) with_more_work: SiteRules,
     pub(crate) captcha: Option<CaptchaProvider>,
     pub(crate) liveness: Option<LivenessProvider>,
     pub(crate) authenticator: Option<Arc<Authenticator>>,
     pub(crate) agents: Agents,
     /// The places of its rules in [`AccessRules::all`].
-    pub(super) access_rules: Vec<usize>,
+    access_rules: Vec<usize>,
 }
 
 impl LoadedConfig {
@@ -119,33 +122,25 @@ impl LoadedConfig {
         client: &reqwest::Client,
         previous: Option<&Self>,
     ) -> Result<Self, ConfigError> {
-        let access_rules = AccessRules::new([&self.file.rules[..], &self.dashboard.rules].concat());
-        let in_file = self.file.sites.iter().map(|config| {
-            let secrets = std::iter::once(&config.secret).chain(&config.previous_secret);
-            (
-                config,
-                secrets
-                    .map(|secret| digest(secret.expose()).into())
-                    .collect(),
-            )
-        });
-        let own = self
-            .dashboard_sites()
-            .map(|DashboardSite { config, stored, .. }| {
-                let previous = stored.previous.iter().map(|(digest, _)| digest);
-                (
-                    config,
-                    previous
-                        .chain([&stored.secret_digest])
-                        .cloned()
-                        .collect::<Vec<_>>(),
-                )
-            });
+        let in_dashboard = self.dashboard_sites().map(|site| &site.config);
+        let configs: Vec<_> = self.file.sites.iter().chain(in_dashboard).collect();
+        let access_rules = AccessRules::new(&self.file, &self.dashboard, configs.iter().copied());
         let (mut sites, mut by_key, mut by_secret) = (Vec::new(), HashMap::new(), HashMap::new());
-        for (place, (config, digests)) in in_file.chain(own).enumerate() {
+        for (place, config) in configs.into_iter().enumerate() {
             let old = previous.and_then(|old| old.site(&config.key));
-            sites.push(Site::new(config, &access_rules, client, old)?);
+            let protection = self.dashboard.protection_of(config);
+            sites.push(Site::new(config, protection, &access_rules, client, old)?);
             by_key.insert(config.key.clone(), place);
+            let digests: Vec<Vec<u8>> = match self.dashboard.site(&config.key) {
+                Some(DashboardSite { stored, .. }) if place >= self.file.sites.len() => {
+                    let previous = stored.previous.iter().map(|(digest, _)| digest);
+                    previous.chain([&stored.secret_digest]).cloned().collect()
+                }
+                _ => {
+                    let secrets = config.previous_secret.iter().chain([&config.secret]);
+                    secrets.map(|own| digest(own.expose()).into()).collect()
+                }
+            };
             for digest in digests {
                 by_secret.entry(digest).or_insert(place);
             }
@@ -170,6 +165,11 @@ impl LoadedConfig {
 
     pub(crate) fn site_with_secret(&self, secret: &str) -> Option<&Site> {
         self.sites.get(*self.by_secret.get(&digest(secret)[..])?)
+    }
+
+    /// The access rules that apply to `site`, in order.
+    pub(crate) fn rules_of(&self, site: &Site) -> impl Iterator<Item = &AccessRule> {
+        (site.access_rules.iter()).filter_map(|&place| self.access_rules.all.get(place))
     }
 
     pub(crate) fn lacks_site_of(&self, rule: &AccessRule) -> bool {
@@ -199,7 +199,7 @@ impl LoadedConfig {
         let hidden = self.dashboard.sites.iter().map(|site| &site.stored.key);
         for key in hidden.filter(|key| self.file.has_site(key)) {
             warnings.push(format!(
-                "the site {key} of the policy hides the dashboard's site with that key"
+                "the site {key} of the settings file or the environment hides the dashboard's site with that key"
             ));
         }
         warnings.extend(excess_cost(&self.dashboard.rules).map(|(_, message)| message));
@@ -223,6 +223,7 @@ impl LoadedConfig {
 impl Site {
     fn new(
         config: &SiteConfig,
+        protection: Protection,
         access_rules: &AccessRules,
         client: &reqwest::Client,
         previous: Option<&Self>,
@@ -238,9 +239,11 @@ impl Site {
             config,
             client: client.clone(),
         });
+        let rules = config.rules(protection, captcha.as_ref().map(CaptchaProvider::challenge));
         Ok(Self {
             config: config.clone(),
-            rules: config.rules(captcha.as_ref().map(CaptchaProvider::challenge)),
+            with_more_work: rules.clone().with_more_work(),
+            rules,
             captcha,
             liveness: (config.liveness.clone()).map(|config| LivenessProvider {
                 config,

@@ -13,14 +13,18 @@ use crate::config::access_rules::{MOST_RULES, excess_cost, needing_geoip, proble
 use crate::flows::loaded_config::LoadedConfig;
 use crate::storage::store::{Counted, Total};
 
-/// Every access rule. Those of the file come first.
+/// Every rule. The four lists apply in this order.
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct RuleList {
-    /// From the policy file or the environment.
+    /// What `allow_ips`, `deny_ips` and the networks that are blocked or allowed for a while stand for.
+    address_lists: Vec<AccessRule>,
+    /// From the settings file or the environment.
     read_only: Vec<AccessRule>,
     /// From the dashboard.
     rules: Vec<AccessRule>,
+    /// What the sites' `groups` stand for.
+    site_groups: Vec<AccessRule>,
     version: i64,
     /// By name, over the last day and all replicas.
     hits: BTreeMap<String, Hits>,
@@ -55,7 +59,12 @@ impl Editor {
             let (count, last_at) = (total.count, time::iso(total.last_at));
             (total.subject, Hits { count, last_at })
         };
+        let all = &loaded.access_rules.all;
+        let (address_lists, rest) = all.split_at(all.partition_point(|rule| rule.is_listing));
+        let written = loaded.file.rules.len() + loaded.dashboard.rules.len();
         Ok(RuleList {
+            address_lists: address_lists.to_vec(),
+            site_groups: rest.iter().skip(written).cloned().collect(),
             read_only: loaded.file.rules.clone(),
             rules: loaded.dashboard.rules.clone(),
             version: loaded.dashboard.rules_version(),
@@ -74,7 +83,7 @@ impl Editor {
         if version.is_some_and(|version| version != present) {
             return Err(EditError::Stale("rules"));
         }
-        check(&rules, &loaded).map_err(EditError::Invalid)?;
+        check(&rules, &loaded, self.now()).map_err(EditError::Invalid)?;
         let (names, detail) = changes(&loaded.dashboard.rules, &rules);
         let act = operator.entry("edit-rules", &names, detail, self.now());
         let json = serde_json::json!(rules).to_string();
@@ -83,20 +92,26 @@ impl Editor {
     }
 }
 
-fn check(rules: &[AccessRule], loaded: &LoadedConfig) -> Result<(), String> {
-    if rules.len() > MOST_RULES {
+fn check(rules: &[AccessRule], loaded: &LoadedConfig, now: i64) -> Result<(), String> {
+    // The "under attack" switch works even when the list is full.
+    if rules.len() > MOST_RULES.max(loaded.dashboard.rules.len()) {
         return Err(format!("rules: there may be {MOST_RULES} at most"));
     }
     for (index, rule) in rules.iter().enumerate() {
         // A rule whose site has gone since must not stand in the way of editing the others.
         let is_new = !loaded.dashboard.rules.contains(rule);
         let in_file = loaded.file.rules.iter().filter(|_| is_new);
-        let mut problems = problems_of(rule, in_file.chain(&rules[..index]));
+        let site = rule.site.as_ref().and_then(|key| loaded.site(key));
+        let site = site.filter(|_| is_new).map(|site| &site.config);
+        let mut problems = problems_of(rule, site, in_file.chain(&rules[..index]));
         if is_new && loaded.file.geoip_databases.is_empty() {
             problems.extend(needing_geoip(rule));
         }
         if is_new && loaded.lacks_site_of(rule) {
             problems.push(("site", "no site has this key".to_owned()));
+        }
+        if is_new && rule.has_expired(now) {
+            problems.push(("expiresAt", format!("has passed: it is {}", time::iso(now))));
         }
         if let Some((key, message)) = problems.first() {
             return Err(format!("rules[{index}].{key}: {message}"));

@@ -19,14 +19,22 @@ pub(crate) enum EditError {
     Invalid(String),
     #[error("no site has this key")]
     UnknownSite,
+    #[error("this network has no rule")]
+    UnknownRule,
     #[error("key: there is already a site with the key {0}: use that site, or choose another key")]
     KeyTaken(String),
-    #[error("this site comes from the policy file or the environment: change it there")]
+    #[error("this comes from the settings file or the environment: change it there")]
     ReadOnly,
     #[error("someone has changed the {0} since you read them: read them again")]
     Stale(&'static str),
     #[error(transparent)]
     Store(#[from] StoreError),
+}
+
+pub(super) fn require(holds: bool, message: impl Into<String>) -> Result<(), EditError> {
+    holds
+        .then_some(())
+        .ok_or_else(|| EditError::Invalid(message.into()))
 }
 
 impl Editor {

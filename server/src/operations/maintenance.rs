@@ -26,6 +26,14 @@ impl Maintenance {
 
     pub(crate) async fn clean_up(&self) -> Result<u64, StoreError> {
         let (loaded, now) = (self.config.load_full(), self.clock.now());
+        if loaded
+            .dashboard
+            .rules
+            .iter()
+            .any(|rule| rule.has_expired(now))
+        {
+            self.store.remove_expired_rules(now).await?;
+        }
         let longest_ttl = loaded
             .sites
             .iter()

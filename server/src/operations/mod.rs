@@ -7,6 +7,8 @@ pub(crate) mod controls;
 pub(crate) mod editing;
 pub(crate) mod events;
 pub(crate) mod maintenance;
+pub(crate) mod network_rules;
+pub(crate) mod protection;
 pub(crate) mod range_updates;
 pub(crate) mod reload;
 pub(crate) mod reports;

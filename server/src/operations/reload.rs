@@ -59,7 +59,7 @@ impl Reloader {
         let (old, read) = (self.config.load_full(), self.store.stored_config().await);
         // A rotated secret ends on time during an outage too.
         let mut stored = read.as_ref().unwrap_or(&old.dashboard.stored).clone();
-        stored.drop_expired_secrets(self.clock.now());
+        stored.drop_expired(self.clock.now());
         if stored != old.dashboard.stored {
             let dashboard = Arc::new(DashboardConfig::read(stored, &old.dashboard));
             self.switch(&old, dashboard, Arc::clone(&old.geoip));
@@ -98,7 +98,7 @@ impl Reloader {
                 }
                 self.config.store(Arc::new(new));
             }
-            Err(error) => tracing::error!("keeping the old policy: {error}"),
+            Err(error) => tracing::error!("keeping the old settings: {error}"),
         }
     }
 }

@@ -8,10 +8,12 @@ use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
 use super::access::Operator;
-use super::editing::{EditError, Editor};
+use super::editing::{EditError, Editor, require};
 use crate::base::random;
+use crate::config::protection::Protection;
 use crate::config::site::SiteConfig;
 use crate::config::site_settings::SiteSettings;
+use crate::flows::dashboard_config::DashboardConfig;
 use crate::flows::loaded_config::{self, LoadedConfig};
 use crate::storage::store::StoredSite;
 
@@ -22,6 +24,12 @@ pub(crate) struct ListedSite {
     key: String,
     source: Source,
     settings: SiteSettings,
+    protection: Protection,
+    /// Which of `protection`, `threshold` and `work.difficulty` the site's settings name. Each
+    /// wins over the choice in the dashboard.
+    explicit: Vec<&'static str>,
+    /// When its "under attack" switch ends, if that is on.
+    under_attack_until: Option<String>,
     /// It changes with `settings`. Null for a read-only site, as is `secretId`.
     version: Option<String>,
     /// It changes with the secret, so it shows whether a rotation whose answer was lost took place.
@@ -62,7 +70,8 @@ impl Editor {
             true => Source::Environment,
             false => Source::File,
         };
-        let in_file = (loaded.file.sites.iter()).map(|site| ListedSite::of(site, source));
+        let listed = |site, source| ListedSite::of(site, source, &loaded.dashboard, self.now());
+        let in_file = loaded.file.sites.iter().map(|site| listed(site, source));
         let own = loaded.dashboard_sites().map(|site| {
             let previous = site.stored.previous.iter();
             let ends: Vec<_> = previous.map(|(_, until)| time::iso(*until)).collect();
@@ -72,7 +81,7 @@ impl Editor {
                 secret_id: Some(id_of(&site.stored.secret_digest)),
                 previous_secret_until: ends.last().cloned(),
                 old_secrets_until: ends,
-                ..ListedSite::of(&site.config, Source::Dashboard)
+                ..listed(&site.config, Source::Dashboard)
             }
         });
         Ok(in_file.chain(own).collect())
@@ -86,15 +95,14 @@ impl Editor {
     ) -> Result<NewSecret, EditError> {
         // It goes in the paths of this API.
         let key = key.trim();
-        if !names::is_plain(key, 64, b"-_.") || key.starts_with('.') {
-            return Err(EditError::Invalid(KEY_FORM.to_owned()));
-        }
+        require(
+            names::is_plain(key, 64, b"-_.") && !key.starts_with('.'),
+            KEY_FORM,
+        )?;
         let (json, detail) = checked(key, settings, &[])?;
         let loaded = self.current().await?;
-        if loaded.dashboard.sites.len() >= MOST_SITES {
-            let message = format!("the dashboard may hold {MOST_SITES} sites at most");
-            return Err(EditError::Invalid(message));
-        }
+        let too_many = format!("the dashboard may hold {MOST_SITES} sites at most");
+        require(loaded.dashboard.sites.len() < MOST_SITES, too_many)?;
         let secret = NewSecret::of(key);
         let site = StoredSite {
             key: key.to_owned(),
@@ -142,10 +150,8 @@ impl Editor {
         grace_seconds: u32,
     ) -> Result<NewSecret, EditError> {
         refuse_if_read_only(&self.reloader.config.load_full(), key)?;
-        if grace_seconds > LONGEST_GRACE_S {
-            let message = format!("graceSeconds: must be from 0 to {LONGEST_GRACE_S}");
-            return Err(EditError::Invalid(message));
-        }
+        let too_long = format!("graceSeconds: must be from 0 to {LONGEST_GRACE_S}");
+        require(grace_seconds <= LONGEST_GRACE_S, too_long)?;
         let (secret, now) = (NewSecret::of(key), self.now());
         // With 0, a replica whose clock is behind does not keep a leaked secret either.
         let (until, detail) = match now + i64::from(grace_seconds) * 1000 {
@@ -181,11 +187,19 @@ impl Editor {
 }
 
 impl ListedSite {
-    fn of(site: &SiteConfig, source: Source) -> Self {
+    fn of(site: &SiteConfig, source: Source, dashboard: &DashboardConfig, now: i64) -> Self {
+        let explicit = [
+            site.protection.map(|_| "protection"),
+            site.threshold.map(|_| "threshold"),
+            site.work.difficulty.map(|_| "work.difficulty"),
+        ];
         Self {
             key: site.key.clone(),
             source,
             settings: site.into(),
+            protection: dashboard.protection_of(site),
+            explicit: explicit.into_iter().flatten().collect(),
+            under_attack_until: dashboard.under_attack_until(&site.key, now),
             version: None,
             secret_id: None,
             previous_secret_until: None,

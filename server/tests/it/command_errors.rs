@@ -54,7 +54,7 @@ async fn a_bad_argument_is_answered_with_the_form_of_a_good_one() {
     }
     for command in ["serve", "check-config"] {
         let report = errors(&run(&[command, "--config", file]).await);
-        assert_says(&report, ["no policy file", "bot-defense init"]);
+        assert_says(&report, ["no settings file", "bot-defense init"]);
     }
 }
 

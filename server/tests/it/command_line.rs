@@ -1,4 +1,4 @@
-//! The binary: its commands, its policy file, and what it leaves on disk and in its log.
+//! The binary: its commands, its settings file, and what it leaves on disk and in its log.
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
@@ -79,7 +79,7 @@ async fn a_saved_policy_takes_effect_and_a_bad_edit_does_not() {
     eventually("the edit is live", async || difficulty().await == 20).await;
     save("work.difficulty = 30\nmax_atempts = 1\nthreshold = 7");
     eventually("both errors are logged", async || {
-        server.log().matches("keeping the old policy").count() == 2
+        server.log().matches("keeping the old settings").count() == 2
     })
     .await;
     assert!(server.log().contains("max_atempts"));

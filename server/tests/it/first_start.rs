@@ -1,4 +1,4 @@
-//! `serve` with no policy file: the environment, and the link that claims the dashboard.
+//! `serve` with no settings file: the environment, and the link that claims the dashboard.
 
 use std::path::Path;
 
@@ -135,7 +135,7 @@ async fn a_whole_site_comes_from_the_environment() {
 
     std::fs::write(&secret, "short").unwrap();
     server.signal("HUP").await;
-    let refusal = "keeping the old policy: BOT_DEFENSE_SITE_SECRET";
+    let refusal = "keeping the old settings: BOT_DEFENSE_SITE_SECRET";
     eventually("it is refused", async || server.log().contains(refusal)).await;
     assert_eq!(server.check("203.0.113.7", json!({})).await.status, 200);
     std::fs::write(&secret, secret_of("other")).unwrap();
@@ -178,7 +178,10 @@ async fn beside_a_file_the_environment_changes_nothing() {
 async fn a_bad_variable_or_a_named_file_that_is_missing_stops_the_start() {
     let folder = TempDir::new().unwrap();
     let cases = [
-        (("BOT_DEFENSE_CONFIG", "bot-defense.toml"), "no policy file"),
+        (
+            ("BOT_DEFENSE_CONFIG", "bot-defense.toml"),
+            "no settings file",
+        ),
         (
             ("BOT_DEFENSE_TRUSTED_PROXIES", "all"),
             "BOT_DEFENSE_TRUSTED_PROXIES: expected",
@@ -189,7 +192,7 @@ async fn a_bad_variable_or_a_named_file_that_is_missing_stops_the_start() {
         assert!(report.contains(expected), "{report}");
     }
     assert!(
-        errors(&run_in(folder.path(), &["check-config"], &[]).await).contains("no policy file")
+        errors(&run_in(folder.path(), &["check-config"], &[]).await).contains("no settings file")
     );
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
 }

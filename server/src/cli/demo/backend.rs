@@ -22,12 +22,12 @@ impl Demo {
     pub(crate) async fn start(data_dir: &Path, samples: bool) -> Result<Self, Box<dyn Error>> {
         let (forms_secret, attacks_secret) = (random::secret(), random::secret());
         let (admin_token, samples_secret) = (random::secret(), samples.then(random::secret));
-        let mut policy = include_str!("policy.toml")
+        let mut settings = include_str!("settings.toml")
             .replace("{admin_token}", &admin_token)
             .replace("{forms_secret}", &forms_secret)
             .replace("{attacks_secret}", &attacks_secret);
-        policy.extend(samples_secret.as_deref().map(samples::policy));
-        let builder = BotDefense::builder(Config::from_toml(&policy)?).data_dir(data_dir);
+        settings.extend(samples_secret.as_deref().map(samples::settings));
+        let builder = BotDefense::builder(Config::from_toml(&settings)?).data_dir(data_dir);
         Ok(Self {
             defense: builder.start().await?,
             forms_secret,

@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 use tower::ServiceExt;
 
 /// The site that they visit. Its work is tiny, so that they cost little.
-pub(super) fn policy(secret: &str) -> String {
+pub(super) fn settings(secret: &str) -> String {
     format!(
         r#"
         [[sites]]

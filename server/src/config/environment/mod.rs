@@ -96,7 +96,7 @@ impl Environment {
         let ignored: Vec<_> = names.filter(|name| !file.contains(name)).collect();
         (!ignored.is_empty()).then(|| {
             let names = ignored.join(", ");
-            format!("the settings come from the policy file, so these are ignored: {names}")
+            format!("the settings come from the settings file, so these are ignored: {names}")
         })
     }
 

@@ -67,7 +67,10 @@ fn every_kind_of_setting_can_be_a_variable() {
     assert_eq!(file.rules[0].effect, Effect::Refuse);
     let site = &file.sites[0];
     assert_eq!((&*site.key, site.secret.expose()), ("shop", SECRET));
-    assert_eq!((site.threshold, site.work.difficulty), (0.8, 64));
+    assert_eq!(
+        (site.threshold, site.work.difficulty),
+        (Some(0.8), Some(64))
+    );
     assert!(!site.work_when_providers_are_down && !site.step_up_campaigns);
     assert_eq!(site.step_ups, [StepUp::Captcha, StepUp::Work]);
     assert_eq!(site.limits["login"].count, 9);

@@ -82,7 +82,7 @@ impl Sessions {
         }
         let age_ms = (session.progress.began_at).map(|began| (now - began).max(0).unsigned_abs());
         let opened = SessionOpened {
-            attempt: opening::begin_attempt(&mut session, &site.rules, price),
+            attempt: opening::begin_attempt(&mut session, request.site, price),
             session_id: session.id.clone(),
             nonce: session.nonce.clone(),
             expiry: session.expiry(now),

@@ -93,7 +93,7 @@ impl From<Denial> for ApiError {
         match denial {
             Denial::NotConfigured => unauthorized(
                 "admin_not_configured",
-                "the policy has no `token` under [admin], so nobody is an operator",
+                "the settings have no `token` under [admin], so nobody is an operator",
             ),
             Denial::Unclaimed => unauthorized(
                 "admin_unclaimed",

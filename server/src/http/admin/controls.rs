@@ -17,7 +17,7 @@ use crate::http::extract::SessionId;
 use crate::http::report::{self, Report, Reported};
 use crate::http::state::Api;
 use crate::operations::access::Operator;
-use crate::operations::controls::{NewRule, RuleError};
+use crate::operations::network_rules::NewRule;
 use crate::storage::store::{AuditEntry, FlaggedDevice, NetworkRule};
 
 #[derive(Deserialize, IntoParams)]
@@ -37,7 +37,7 @@ pub(super) async fn rules(
     _: Operator,
     State(admin): State<Api<Admin>>,
 ) -> Result<Json<Vec<NetworkRule>>, ApiError> {
-    Ok(Json(admin.controls.rules_in_force().await?))
+    Ok(Json(admin.editor.network_rules().await?))
 }
 
 pub(super) async fn set_rule(
@@ -45,11 +45,7 @@ pub(super) async fn set_rule(
     State(admin): State<Api<Admin>>,
     Sent(rule): Sent<NewRule>,
 ) -> Result<Json<NetworkRule>, ApiError> {
-    match admin.controls.set_rule(&operator, rule).await {
-        Ok(rule) => Ok(Json(rule)),
-        Err(RuleError::Store(error)) => Err(error.into()),
-        Err(error) => Err(ApiError::invalid(error)),
-    }
+    Ok(Json(admin.editor.set_network_rule(&operator, rule).await?))
 }
 
 pub(super) async fn lift_rule(
@@ -57,13 +53,8 @@ pub(super) async fn lift_rule(
     State(admin): State<Api<Admin>>,
     Params(OfNetwork { network }): Params<OfNetwork>,
 ) -> Result<StatusCode, ApiError> {
-    match admin.controls.lift_rule(&operator, network).await? {
-        true => Ok(StatusCode::NO_CONTENT),
-        false => Err(ApiError::not_found(
-            "rule_not_found",
-            "this network has no rule",
-        )),
-    }
+    admin.editor.lift_network_rule(&operator, network).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 pub(super) async fn flagged_devices(

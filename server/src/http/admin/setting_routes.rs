@@ -10,7 +10,8 @@ use crate::http::openapi::operation::Operation;
 use crate::http::openapi::table::Table;
 use crate::http::state::Api;
 use crate::operations::access_rules::{NewRules, RuleList};
-use crate::operations::controls::NewRule;
+use crate::operations::network_rules::NewRule;
+use crate::operations::protection::{NewProtection, UnderAttack};
 use crate::operations::setup::Setup;
 use crate::operations::sites::{ListedSite, NewSecret};
 use crate::storage::store::{AuditEntry, FlaggedDevice, NetworkRule};
@@ -28,6 +29,16 @@ pub(super) fn routes() -> Table<Api<Admin>> {
             "/admin/api/sites/{key}/secret",
             sites::rotate_secret,
             rotate_secret,
+        )
+        .put(
+            "/admin/api/sites/{key}/protection",
+            sites::set_protection,
+            set_protection,
+        )
+        .put(
+            "/admin/api/sites/{key}/under-attack",
+            sites::set_under_attack,
+            set_under_attack,
         )
         .get("/admin/api/sites/{key}/setup", sites::setup, setup)
         .get("/admin/api/access-rules", sites::access_rules, access_rules)
@@ -101,6 +112,16 @@ fn remove_site() -> Operation {
 fn rotate_secret() -> Operation {
     let operation = change("Give a site a new secret").body::<Rotation>();
     (operation.json::<NewSecret>(200, "It works.")).errors(&[404, 409])
+}
+
+fn set_protection() -> Operation {
+    let operation = change("Choose a site's protection").body::<NewProtection>();
+    operation.empty(204, "It is in force.").errors(&[404, 409])
+}
+
+fn set_under_attack() -> Operation {
+    let operation = change("Switch \"under attack\" on for a while, or off").body::<UnderAttack>();
+    operation.empty(204, "It is in force.").errors(&[404, 409])
 }
 
 fn setup() -> Operation {

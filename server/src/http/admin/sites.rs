@@ -15,6 +15,7 @@ use crate::http::state::Api;
 use crate::operations::access::Operator;
 use crate::operations::access_rules::{NewRules, RuleList};
 use crate::operations::editing::EditError;
+use crate::operations::protection::{NewProtection, UnderAttack};
 use crate::operations::setup::Setup;
 use crate::operations::sites::{ListedSite, NewSecret};
 
@@ -95,6 +96,26 @@ pub(super) async fn rotate_secret(
     ))
 }
 
+pub(super) async fn set_protection(
+    operator: Operator,
+    State(admin): State<Api<Admin>>,
+    SiteKey(key): SiteKey,
+    Sent(new): Sent<NewProtection>,
+) -> Result<StatusCode, ApiError> {
+    admin.editor.set_protection(&operator, &key, new).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+pub(super) async fn set_under_attack(
+    operator: Operator,
+    State(admin): State<Api<Admin>>,
+    SiteKey(key): SiteKey,
+    Sent(new): Sent<UnderAttack>,
+) -> Result<StatusCode, ApiError> {
+    admin.editor.set_under_attack(&operator, &key, new).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
 pub(super) async fn setup(
     _: Operator,
     State(admin): State<Api<Admin>>,
@@ -125,6 +146,7 @@ impl From<EditError> for ApiError {
             EditError::Store(error) => return error.into(),
             EditError::Invalid(message) => return Self::invalid(message),
             EditError::UnknownSite => (StatusCode::NOT_FOUND, "unknown_site"),
+            EditError::UnknownRule => (StatusCode::NOT_FOUND, "rule_not_found"),
             EditError::KeyTaken(_) => (StatusCode::CONFLICT, "key_taken"),
             EditError::ReadOnly => (StatusCode::CONFLICT, "read_only"),
             EditError::Stale(_) => (StatusCode::CONFLICT, "stale_version"),

@@ -47,7 +47,7 @@ fn document(entries: &[Entry]) -> Value {
             "securitySchemes": {
                 "siteSecret": bearer("A site's secret"),
                 "userToken": bearer("A signed-in user's JWT"),
-                "adminToken": bearer("The policy's `admin.token`"),
+                "adminToken": bearer("The setting `admin.token`"),
                 "proxySecret": {
                     "type": "apiKey", "in": "header", "name": "Bot-Defense-Secret",
                     "description": "A site's secret",

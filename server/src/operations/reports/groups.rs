@@ -1,5 +1,6 @@
 //! Which groups of visitors are under pressure, and what each pays.
 
+use bot_defense_rules::access::Ruling;
 use bot_defense_rules::group::{Group, GroupRoute};
 use bot_defense_rules::pressure::GroupLoad;
 use bot_defense_rules::price;
@@ -22,7 +23,7 @@ pub(crate) struct GroupStatus {
     work: u32,
     /// What it costs on an ordinary day.
     ordinary_work: u32,
-    /// `confirmation`, `captcha` or `liveness`, if `[sites.groups]` sends it there.
+    /// `confirmation`, `captcha` or `liveness`, if a rule sends all of it there.
     #[schema(value_type = Option<String>)]
     sent_to: Option<GroupRoute>,
 }
@@ -30,14 +31,23 @@ pub(crate) struct GroupStatus {
 impl Reports {
     /// Those with recent visits, the highest load first.
     pub(crate) async fn groups(&self, site: &SiteRules) -> Vec<GroupStatus> {
-        let loads = self.risk.group_loads(site, self.clock.now()).await;
+        let (loaded, now) = (self.config.load_full(), self.clock.now());
+        let loads = self.risk.group_loads(site, now).await;
+        let mut ruling = Ruling::default();
+        let rules = loaded
+            .site(&site.key)
+            .into_iter()
+            .flat_map(|site| loaded.rules_of(site));
+        rules
+            .filter(|rule| rule.matches_any_request() && !rule.has_expired(now))
+            .for_each(|rule| ruling.add(rule));
         let status = |(group, seen): (Group, GroupLoad)| GroupStatus {
             name: group.to_string(),
             visits: seen.visits as u32,
             load: seen.load,
             work: price::of_group(site, group, seen.load),
             ordinary_work: price::of_group(site, group, 0.0),
-            sent_to: site.route(group),
+            sent_to: ruling.route(group),
         };
         let mut groups: Vec<_> = loads
             .into_iter()

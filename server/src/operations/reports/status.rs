@@ -47,6 +47,8 @@ pub(crate) struct Status {
 struct SiteStatus {
     key: String,
     threshold: f64,
+    /// When its "under attack" switch ends, if that is on.
+    under_attack_until: Option<String>,
     monitor_only: bool,
     test_mode: bool,
     keep_summaries: bool,
@@ -112,7 +114,10 @@ impl Reports {
             let (config, groups) = (&site.config, self.groups(&site.rules).await);
             sites.push(SiteStatus {
                 key: config.key.clone(),
-                threshold: config.threshold,
+                threshold: site.rules.threshold,
+                under_attack_until: loaded
+                    .dashboard
+                    .under_attack_until(&config.key, self.clock.now()),
                 monitor_only: config.monitor_only,
                 test_mode: config.test_mode.is_some(),
                 keep_summaries: config.keep_summaries,

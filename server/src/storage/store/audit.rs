@@ -14,7 +14,8 @@ pub(crate) struct AuditEntry {
     #[schema(value_type = String, format = DateTime)]
     pub(crate) at: i64,
     /// `login`, `claim`, `block`, `allow`, `lift`, `flag`, `unflag`, `report`, `create-site`,
-    /// `edit-site`, `rotate-secret`, `remove-site` or `edit-rules`.
+    /// `edit-site`, `rotate-secret`, `remove-site`, `edit-rules`, `set-protection`, `under-attack`
+    /// or `end-under-attack`.
     pub(crate) act: String,
     /// The network, the device, the session, the site or the rules.
     pub(crate) subject: String,

@@ -1,4 +1,5 @@
-//! Networks that an operator has blocked or allowed for a while, on every site.
+//! Networks that an operator has blocked or allowed for a while, on every site. They have rows of
+//! their own, which replicas of older releases read and write too.
 
 use bot_defense_rules::address::Network;
 use bot_defense_rules::time;
@@ -16,7 +17,7 @@ pub(crate) enum Rule {
 }
 
 /// A rule that is in force.
-#[derive(Clone, Serialize, ToSchema)]
+#[derive(Clone, PartialEq, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct NetworkRule {
     #[schema(value_type = String)]
@@ -42,7 +43,7 @@ impl Rule {
 
 impl Store {
     /// Newest first, with any that have expired since the last clean-up.
-    pub(crate) async fn network_rules(&self) -> Result<Vec<NetworkRule>, StoreError> {
+    pub(super) async fn network_rules(&self) -> Result<Vec<NetworkRule>, StoreError> {
         let sql = "SELECT network, rule, note, created_at, expires_at \
                    FROM bot_defense_network_rules ORDER BY created_at DESC, network";
         let rule = |row: &Row| {

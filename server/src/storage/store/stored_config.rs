@@ -1,7 +1,12 @@
-//! What operators have set up in the dashboard: sites, access rules and the admin token.
+//! What operators have set up in the dashboard: sites, their protection, rules and the admin token.
+
+use std::collections::BTreeMap;
+
+use bot_defense_rules::time;
+use serde_json::Value as Json;
 
 use super::audit::{ADD_LOGIN, DELETE_LOGIN, record};
-use super::{AuditEntry, Connection, Row, Store, StoreError, Value, values};
+use super::{AuditEntry, Connection, NetworkRule, Row, Store, StoreError, Value, values};
 
 /// All of it, as text that only the layers above understand.
 #[derive(Clone, Default, PartialEq)]
@@ -10,6 +15,9 @@ pub(crate) struct StoredConfig {
     pub(crate) sites: Vec<StoredSite>,
     /// JSON, and how often it has been saved.
     pub(crate) access_rules: Option<(String, i64)>,
+    pub(crate) network_rules: Vec<NetworkRule>,
+    /// JSON, by the key of any site.
+    pub(crate) protections: BTreeMap<String, String>,
     /// The digest of the token that a claim gave.
     pub(crate) admin_token: Option<String>,
 }
@@ -51,7 +59,8 @@ impl StoredSite {
 }
 
 impl StoredConfig {
-    pub(crate) fn drop_expired_secrets(&mut self, now: i64) {
+    pub(crate) fn drop_expired(&mut self, now: i64) {
+        self.network_rules.retain(|rule| now < rule.expires_at);
         for site in &mut self.sites {
             site.previous.retain(|(_, until)| now < *until);
         }
@@ -67,6 +76,7 @@ impl Store {
                 .iter()
                 .map(StoredSite::of)
                 .collect::<sqlx::Result<_>>()?,
+            network_rules: self.network_rules().await?,
             ..StoredConfig::default()
         };
         let sql = "SELECT name, value, version FROM bot_defense_settings";
@@ -75,7 +85,12 @@ impl Store {
             match row.get::<String>("name")?.as_str() {
                 ACCESS_RULES => config.access_rules = Some((value, row.get("version")?)),
                 ADMIN_TOKEN => config.admin_token = Some(value),
-                _ => {}
+                name => {
+                    let site = name.strip_prefix("protection:");
+                    config
+                        .protections
+                        .extend(site.map(|key| (key.to_owned(), value)));
+                }
             }
         }
         Ok(config)
@@ -90,8 +105,9 @@ impl Store {
         let sql = "INSERT INTO bot_defense_sites (site, settings, secret_digest, created_at) \
                    VALUES (?, ?, ?, ?) ON CONFLICT (site) DO NOTHING";
         let terms = values![&site.key, &site.settings, &site.secret_digest[..], act.at];
-        // An earlier site with this key must not lend its ticks.
+        // An earlier site with this key must not lend its ticks or its protection.
         let forget = [
+            FORGET_PROTECTION,
             "DELETE FROM bot_defense_site_milestones WHERE site = ?",
             "DELETE FROM bot_defense_hourly_counts WHERE subject = ? AND kind <> 'rule'",
         ];
@@ -110,6 +126,18 @@ impl Store {
         let sql = "UPDATE bot_defense_sites SET settings = ? \
                    WHERE site = ? AND settings = COALESCE(?, settings)";
         self.recorded(act, sql, values![settings, key, had]).await
+    }
+
+    pub(crate) async fn set_protection(
+        &self,
+        key: &str,
+        json: &str,
+        act: &AuditEntry,
+    ) -> Result<bool, StoreError> {
+        let sql = "INSERT INTO bot_defense_settings (name, value, version) VALUES (?, ?, 1) \
+                   ON CONFLICT (name) DO UPDATE SET value = excluded.value";
+        self.recorded(act, sql, values![&format!("protection:{key}"), json])
+            .await
     }
 
     /// The present secret works `until` then, and older ones as long as they were promised. With
@@ -165,10 +193,23 @@ impl Store {
             let removed = db.execute(sql, values![key]).await? > 0;
             if removed {
                 db.execute(FORGET_OLDER, values![key]).await?;
-                let names = remove_rules_of(&mut db, key).await?;
+                db.execute(FORGET_PROTECTION, values![key]).await?;
+                let names = remove_rules(&mut db, |rule| rule["site"] == key).await?;
                 record(&mut db, &act(&names)).await?;
             }
             transaction.commit().await.map(|()| removed)
+        };
+        self.db.guard(write).await
+    }
+
+    /// A rule may name a visitor's address, so it is not kept past its end.
+    pub(crate) async fn remove_expired_rules(&self, now: i64) -> Result<(), StoreError> {
+        let write = async {
+            let (mut transaction, now) = (self.db.begin().await?, time::iso(now));
+            let has_expired =
+                |rule: &Json| rule["expiresAt"].as_str().is_some_and(|end| *end <= *now);
+            remove_rules(&mut transaction.connection(), has_expired).await?;
+            transaction.commit().await
         };
         self.db.guard(write).await
     }
@@ -212,16 +253,15 @@ impl Store {
 }
 
 /// Gives their names. The others stay as they are, even if a newer release wrote them.
-async fn remove_rules_of(db: &mut Connection<'_>, site: &str) -> sqlx::Result<Vec<String>> {
+async fn remove_rules(
+    db: &mut Connection<'_>,
+    goes: impl Fn(&Json) -> bool,
+) -> sqlx::Result<Vec<String>> {
     let sql = "SELECT value FROM bot_defense_settings WHERE name = ?";
     let rows = db.query(sql, values![ACCESS_RULES]).await?;
     let json: Option<String> = rows.first().map(|row| row.get("value")).transpose()?;
-    let rules: Option<Vec<serde_json::Value>> =
-        json.and_then(|json| serde_json::from_str(&json).ok());
-    let (own, others): (Vec<_>, Vec<_>) = rules
-        .into_iter()
-        .flatten()
-        .partition(|rule| rule["site"] == site);
+    let rules: Option<Vec<Json>> = json.and_then(|json| serde_json::from_str(&json).ok());
+    let (own, others): (Vec<_>, Vec<_>) = rules.into_iter().flatten().partition(goes);
     if !own.is_empty() {
         let sql = "UPDATE bot_defense_settings SET value = ?, version = version + 1 WHERE name = ?";
         db.execute(sql, values![Value::json_text(&others), ACCESS_RULES])
@@ -235,6 +275,7 @@ const SITES: &str = "SELECT site, settings, secret_digest, previous_digest, prev
     value AS older FROM bot_defense_sites \
     LEFT JOIN bot_defense_settings ON name = 'old_secrets:' || site";
 const FORGET_OLDER: &str = "DELETE FROM bot_defense_settings WHERE name = 'old_secrets:' || ?";
+const FORGET_PROTECTION: &str = "DELETE FROM bot_defense_settings WHERE name = 'protection:' || ?";
 const MOST_OLD_SECRETS: usize = 20;
 const ACCESS_RULES: &str = "access_rules";
 const ADMIN_TOKEN: &str = "admin_token";

@@ -130,7 +130,7 @@ async fn no_secret_token_user_or_address_is_logged_at_any_level() {
     for (broken, line) in [
         (
             good.replace(&format!("hush-key-{long}\""), "hush-unclosed"),
-            "keeping the old policy",
+            "keeping the old settings",
         ),
         (
             good.replace("hush-key", "hush-changed"),

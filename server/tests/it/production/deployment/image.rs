@@ -40,7 +40,7 @@ async fn starts(image: Image) {
     std::fs::create_dir_all(&policy).unwrap();
     let missing = image.run(&[]).kill_on_drop(true).output();
     let missing = crate::production::rig::in_time(missing).await.unwrap();
-    assert!(crate::support::errors(&missing).contains("there is no policy file"));
+    assert!(crate::support::errors(&missing).contains("there is no settings file"));
     let top = format!("listen = '127.0.0.1:{port}'\nkey_secret.file = 'data/own-key'");
     std::fs::write(image.path("/data/own-key"), secret_of("key")).unwrap();
     write_policy(&policy, &top, &secret_of("shop"));
