@@ -18,6 +18,8 @@ export function changeForm(send: () => Promise<void>, ...children: Child[]): HTM
   return form(() => (sending ??= attempt()), ...children, fault);
 }
 
+export type Undo = ReturnType<typeof undoing>;
+
 /** A place for the button that takes back the last change to a list. */
 export function undoing({ act }: Context) {
   const element = h('div', { class: 'buttons' });

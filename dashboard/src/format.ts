@@ -27,5 +27,14 @@ export const confidence = (value: number): string =>
 export const sentence = (text: string): string =>
   `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
 
+/** How long something that ends by itself can last, in seconds. */
+export const LIFETIMES: [string, string][] = [
+  ['600', '10 minutes'],
+  ['3600', '1 hour'],
+  ['21600', '6 hours'],
+  ['86400', '1 day'],
+  ['604800', '7 days'],
+];
+
 /** The items of a list that an operator has typed. */
 export const listIn = (text: string): string[] => text.split(/[\s,;]+/).filter(Boolean);

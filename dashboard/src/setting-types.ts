@@ -35,6 +35,9 @@ export interface ListedSite {
   key: string;
   source: 'file' | 'environment' | 'dashboard';
   settings: SiteSettings;
+  protection: 'low' | 'normal' | 'high';
+  explicit: string[];
+  underAttackUntil: string | null;
   version: string | null;
   secretId: string | null;
   oldSecretsUntil: string[];
@@ -71,7 +74,7 @@ export interface Mistake {
 export interface AccessRule {
   name: string;
   site: string | null;
-  effect: 'allow' | 'step_up' | 'refuse';
+  effect: 'allow' | 'step_up' | 'refuse' | 'more_work' | 'confirmation' | 'captcha' | 'liveness';
   countOnly: boolean;
   networks: string[];
   addressKinds: string[];
@@ -80,11 +83,15 @@ export interface AccessRule {
   actions: string[];
   userAgent: string | null;
   headers: Record<string, string>;
+  groups?: string[] | undefined;
+  expiresAt?: string | undefined;
 }
 
 export interface RuleList {
+  addressLists: AccessRule[];
   readOnly: AccessRule[];
   rules: AccessRule[];
+  siteGroups: AccessRule[];
   version: number;
   hits: Record<string, { count: number; lastAt: string }>;
   hasGeoip: boolean;

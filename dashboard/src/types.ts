@@ -16,6 +16,7 @@ export interface Status {
 export interface Site {
   key: string;
   threshold: number;
+  underAttackUntil: string | null;
   monitorOnly: boolean;
   testMode: boolean;
   keepSummaries: boolean;

@@ -164,13 +164,13 @@ test('a block takes effect, is recorded, and can be lifted', async (t) => {
   await follow(page, 'Block 127.0.0.0/24');
   await page.getByLabel('Note').fill(HOSTILE);
   await press(page, 'Set the rule');
-  await rows(page, 'Rules in force').getByText(HOSTILE).waitFor();
+  await rows(page, 'Access rules').getByText(HOSTILE).waitFor();
   const { form, visitor } = await submitForm(t, 'forum');
   assert.equal((await visitor.failure()).code, 'blocked');
   assert.equal(await check('shop', '127.0.0.9'), 'BLOCK');
 
   await press(page, 'Unblock 127.0.0.0/24');
-  await page.getByText('No rule is in force.').waitFor();
+  await rows(page, 'Access rules').getByText(HOSTILE).waitFor({ state: 'detached' });
   await visitor.submit();
   await assertAccepted(form);
   const acts = await rows(page, 'Acts').locator('td:nth-child(2)').allTextContents();

@@ -1,7 +1,7 @@
-// The ordered rules that allow, step up or refuse, with their hits.
+// Every rule, in the order in which they apply, with its hits.
 
 import { ApiError, change, read } from '../api.js';
-import { changeForm, undoing } from '../changes.js';
+import { changeForm, type Undo } from '../changes.js';
 import { type Child, fill, h } from '../dom.js';
 import { count, time } from '../format.js';
 import { merge, same } from '../merge.js';
@@ -9,16 +9,25 @@ import { badge, button, type Column, card, hint, table, theirs } from '../parts.
 import type { AccessRule, RuleList } from '../setting-types.js';
 import type { Status } from '../types.js';
 import type { Context } from '../view.js';
+import { lifting } from './network-rules.js';
 import { ADDRESS_KINDS, EFFECTS, LABELS, NEW_RULE, ruleFields } from './rule-form.js';
 
-const TONES = { refuse: 'bad', step_up: 'warn', allow: 'good' } as const;
+const MOST_SHOWN = 5;
+const EVERYONE = ['0.0.0.0/0', '::/0'];
 
-export function accessRules(context: Context) {
+export function accessRules(context: Context, undo: Undo) {
   const { act, done } = context;
-  let list: RuleList = { readOnly: [], rules: [], version: 0, hits: {}, hasGeoip: false };
+  let list: RuleList = {
+    addressLists: [],
+    readOnly: [],
+    rules: [],
+    siteGroups: [],
+    version: 0,
+    hits: {},
+    hasGeoip: false,
+  };
   let siteKeys: string[] = [];
   const [rows, editor] = [h('div'), h('div')];
-  const undo = undoing(context);
 
   const adding = button('Add a rule', () => edit());
   const close = () => editor.replaceChildren(h('div', { class: 'buttons' }, adding));
@@ -86,30 +95,37 @@ export function accessRules(context: Context) {
   };
   const siteOf = ({ site }: AccessRule): Child =>
     site === null ? 'All sites' : theirs(siteKeys.includes(site) ? site : `${site} (no such site)`);
-  const hitsOf = ({ name }: AccessRule): Child => {
-    const hits = new Map(Object.entries(list.hits)).get(name);
+  const hitsOf = (rule: AccessRule): Child => {
+    if (rule.groups || list.addressLists.includes(rule)) return '–';
+    const hits = new Map(Object.entries(list.hits)).get(rule.name);
     return hits ? h('span', { title: `Last: ${time(hits.lastAt)}` }, count(hits.count)) : '0';
   };
-  const changeOf = (rule: AccessRule) =>
-    list.readOnly.includes(rule) ? 'Read-only' : controlsOf(rule, list.rules.indexOf(rule));
+  const changeOf = (rule: AccessRule): Child => {
+    if (list.rules.includes(rule)) return controlsOf(rule, list.rules.indexOf(rule));
+    const isTemporary = list.addressLists.includes(rule) && rule.expiresAt;
+    return isTemporary ? lifting(context, undo, rule) : 'In the settings';
+  };
   const columns: Column<AccessRule>[] = [
-    ['Name', (rule) => theirs(rule.name)],
+    ['Name', (rule) => theirs(rule.name) || '–'],
     ['On', siteOf],
     ['When', (rule) => theirs(conditionsOf(rule)), 'long'],
     ['Effect', effectOf],
+    ['Ends', endOf],
     ['Hits in a day', hitsOf, 'number'],
     ['Change', changeOf, 'number'],
   ];
   const meaning = hint(
-    'The first rule that matches decides. Allow keeps later rules from applying, and lifts rate ',
-    'limits only if it names networks, since anything else can be faked. No rule skips verification.',
+    'The first matching rule that allows, steps up or refuses decides. Other effects add to it, ',
+    'unless an allowed network is spared. Only a named network lifts rate limits, since anything ',
+    'else can be faked. No rule skips verification.',
   );
   return {
-    element: card('Access rules', rows, undo.element, meaning, editor),
+    element: card('Rules, in order', rows, undo.element, meaning, editor),
     async refresh({ sites }: Status) {
       list = await read<RuleList>('access-rules');
       siteKeys = sites.map(({ key }) => key);
-      fill(rows, table('Access rules', columns, [...list.readOnly, ...list.rules], 'None yet.'));
+      const all = [...list.addressLists, ...list.readOnly, ...list.rules, ...list.siteGroups];
+      fill(rows, table('Access rules', columns, all, 'None yet.'));
     },
   };
 }
@@ -141,12 +157,23 @@ function takeOut(rules: AccessRule[], rule: AccessRule): number {
 
 function effectOf({ effect, countOnly }: AccessRule): Child {
   const name = EFFECTS[effect];
-  return countOnly ? badge('plain', `${name}: count only`) : badge(TONES[effect], name);
+  if (countOnly) return badge('plain', `${name}: count only`);
+  return badge(effect === 'allow' ? 'good' : effect === 'refuse' ? 'bad' : 'warn', name);
+}
+
+function endOf({ expiresAt }: AccessRule): Child {
+  if (!expiresAt) return 'Never';
+  return Date.parse(expiresAt) > Date.now() ? time(expiresAt) : badge('plain', 'Ended');
+}
+
+function anyOf(all: unknown[]): string {
+  const rest = all.length > MOST_SHOWN ? [`${count(all.length - MOST_SHOWN)} more`] : [];
+  return [...all.slice(0, MOST_SHOWN), ...rest].join(' or ');
 }
 
 function conditionsOf(rule: AccessRule): string {
   const lists: [string, unknown[]][] = [
-    ['network', rule.networks],
+    ['network', same(rule.networks, EVERYONE) ? [] : rule.networks],
     [
       'address',
       rule.addressKinds.map((kind) => (kind === 'ordinary' ? kind : ADDRESS_KINDS[kind])),
@@ -154,10 +181,13 @@ function conditionsOf(rule: AccessRule): string {
     ['country', rule.countries],
     ['AS', rule.asns],
     ['action', rule.actions],
+    ['group', rule.groups ?? []],
   ];
   const patterns = [['user agent', rule.userAgent], ...Object.entries(rule.headers)];
-  return [
-    ...lists.filter(([, all]) => all.length).map(([name, all]) => `${name} is ${all.join(' or ')}`),
-    ...patterns.filter(([, text]) => text).map(([name, text]) => `${name} matches ${text}`),
-  ].join(', and ');
+  return (
+    [
+      ...lists.filter(([, all]) => all.length).map(([name, all]) => `${name} is ${anyOf(all)}`),
+      ...patterns.filter(([, text]) => text).map(([name, text]) => `${name} matches ${text}`),
+    ].join(', and ') || 'anyone'
+  );
 }

@@ -88,7 +88,13 @@ export function overview(context: Context): View {
         countedFrom.set(region, stats);
         fill(region, ...children);
       };
-      show(notes, ...open, ...caveats(stats, context), traffic.hidden && firstSteps(sites));
+      show(
+        notes,
+        ...open,
+        ...sites.map((site) => attackNote(site, context)),
+        ...caveats(stats, context),
+        traffic.hidden && firstSteps(sites),
+      );
       show(tiles, threatTile(sites), ...totalTiles(stats, context));
       outcomes.show(stats);
       spread.show(stats);
@@ -185,6 +191,18 @@ function totalTiles(stats: Stats, { link }: Context): HTMLElement[] {
 function banner({ site, summary, startedAt }: Incident): HTMLElement {
   const text = `${summary} Since ${time(startedAt)}.`;
   return h('p', { class: 'banner', 'data-tone': 'bad' }, site && h('b', {}, `${site}: `), text);
+}
+
+/** Leads to the site's switch while that is on, or might be wanted. */
+function attackNote({ key, underAttackUntil, threat }: Site, { link }: Context): Child {
+  const toSwitch = (text: string) => h('a', { href: link('site', { key }) }, text);
+  const name = h('b', {}, `${key}: `);
+  if (underAttackUntil)
+    return warning(name, toSwitch('Under attack'), ` is on until ${time(underAttackUntil)}.`);
+  return (
+    threat.level === 'attack' &&
+    warning(name, 'If bots get through, switch on ', toSwitch('Under attack'), '.')
+  );
 }
 
 function caveats(stats: Stats, { link }: Context): Child[] {

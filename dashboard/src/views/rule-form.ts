@@ -1,11 +1,19 @@
 // The fields of one access rule.
 
 import { h } from '../dom.js';
-import { listIn } from '../format.js';
+import { LIFETIMES, listIn, time } from '../format.js';
 import { choice, field, hint, toggle } from '../parts.js';
 import type { AccessRule } from '../setting-types.js';
 
-export const EFFECTS = { refuse: 'Refuse', step_up: 'Step up', allow: 'Allow' };
+export const EFFECTS = {
+  refuse: 'Refuse',
+  step_up: 'Step up',
+  allow: 'Allow',
+  more_work: 'Four times the work',
+  confirmation: 'Ask to confirm',
+  captcha: 'Ask for a CAPTCHA',
+  liveness: 'Ask for liveness',
+};
 
 export const ADDRESS_KINDS: Record<string, string> = {
   datacenter: 'Datacenter',
@@ -41,6 +49,8 @@ export const LABELS: Record<keyof AccessRule, string> = {
   actions: 'Actions',
   userAgent: 'User agent',
   headers: 'Headers',
+  groups: 'Groups',
+  expiresAt: 'Ends',
 };
 
 export function ruleFields(rule: AccessRule, siteKeys: string[], hasGeoip: boolean) {
@@ -48,7 +58,7 @@ export function ruleFields(rule: AccessRule, siteKeys: string[], hasGeoip: boole
     h('input', { value, placeholder, disabled, spellcheck: 'false' });
   const geoip = (values: unknown[], example: string) =>
     text(values.join(', '), hasGeoip ? example : 'Needs geoip_databases', !hasGeoip && !values[0]);
-  const name = h('input', { value: rule.name, required: true, maxlength: 64 });
+  const name = h('input', { value: rule.name, required: true, maxlength: 80 });
   const keys = new Set(['', ...siteKeys, rule.site ?? '']);
   const site = choice(
     [...keys].map((key) => [key, key || 'All sites']),
@@ -63,6 +73,17 @@ export function ruleFields(rule: AccessRule, siteKeys: string[], hasGeoip: boole
   const lines = Object.entries(rule.headers).map((header) => header.join(': '));
   const placeholder = 'accept-language: ^$';
   const headers = h('textarea', { rows: 1, placeholder, spellcheck: 'false' }, lines.join('\n'));
+  const groups = text(rule.groups?.join(', ') ?? '', 'nothing, taps/datacenter');
+  const ends: [string, string][] = LIFETIMES.map(([seconds, name]) => [seconds, `In ${name}`]);
+  if (rule.expiresAt) ends.unshift([rule.expiresAt, time(rule.expiresAt)]);
+  const expiresAt = choice([['', 'Never'], ...ends], rule.expiresAt ?? '');
+  // A rule with groups counts no hits, so there would be nothing to see.
+  const followGroups = () => {
+    countOnly.disabled = listIn(groups.value).length > 0;
+    countOnly.checked &&= !countOnly.disabled;
+  };
+  groups.addEventListener('input', followGroups);
+  followGroups();
   const kinds = Object.keys(ADDRESS_KINDS).map((value) =>
     h('input', { type: 'checkbox', value, checked: rule.addressKinds.includes(value) }),
   );
@@ -76,9 +97,10 @@ export function ruleFields(rule: AccessRule, siteKeys: string[], hasGeoip: boole
     'fieldset',
     {},
     h('legend', {}, rule.name ? 'Edit the rule' : 'A new rule'),
-    row({ name, site, effect }),
+    row({ name, site, effect, expiresAt }),
     row({ networks, countries, asns }),
-    row({ actions, userAgent, headers }),
+    row({ actions, groups }),
+    row({ userAgent, headers }),
     h(
       'div',
       { class: 'fields', role: 'group', 'aria-label': 'Kinds of address' },
@@ -87,7 +109,8 @@ export function ruleFields(rule: AccessRule, siteKeys: string[], hasGeoip: boole
     ),
     hint(
       'A request must meet every condition that you fill in. User agents and headers take ',
-      'regular expressions. People at risk rely on Tor and VPNs: step them up rather than refuse them.',
+      'regular expressions. Groups go with the effects that ask for something. ',
+      'People at risk rely on Tor and VPNs: step them up rather than refuse them.',
     ),
     toggle('Count only: see what it matches before it affects anyone', countOnly),
   );
@@ -103,8 +126,16 @@ export function ruleFields(rule: AccessRule, siteKeys: string[], hasGeoip: boole
     actions: listIn(actions.value),
     userAgent: userAgent.value.trim() || null,
     headers: headersIn(headers.value),
+    groups: countOnly.disabled ? listIn(groups.value) : undefined,
+    expiresAt: endIn(expiresAt.value),
   });
   return { element, read };
+}
+
+/** From a number of seconds, or the time that the rule had. */
+function endIn(chosen: string): string | undefined {
+  const seconds = Number(chosen);
+  return seconds ? new Date(Date.now() + seconds * 1000).toISOString() : chosen || undefined;
 }
 
 function asNumber(text: string): number {

@@ -30,7 +30,11 @@ export function signIn(refusal: string, hasEnded: boolean, onSignedIn: () => voi
   if (refusal === 'admin_not_configured') {
     return card(
       'The dashboard is off',
-      h('p', {}, 'Add a secret of 32 characters or more to the policy, then load this page again.'),
+      h(
+        'p',
+        {},
+        'Add a secret of 32 characters or more to the settings, then load this page again.',
+      ),
       h('pre', {}, '[admin]\ntoken = { env = "BOT_DEFENSE_ADMIN_TOKEN" }'),
     );
   }
@@ -45,7 +49,7 @@ export function signIn(refusal: string, hasEnded: boolean, onSignedIn: () => voi
     form(submit, field('Admin token', token), h('button', { class: 'primary' }, 'Sign in')),
     fault,
     hint(
-      'With a policy file, it is the setting ',
+      'With a settings file, it is the setting ',
       code('admin.token'),
       '. With none, you got it when you claimed the server.',
     ),

@@ -13,10 +13,10 @@ const STRATEGIES: Record<string, string> = {
 
 const TEST_MODES = { '': 'Off', pass: 'Pass everyone', fail: 'Fail everyone' };
 
-/** The usual settings, each with its label, and a number with its default. */
+/** The usual settings, each with its label, and a number with its placeholder. */
 const NUMBERS = {
-  threshold: ['Threshold', '0.7'],
-  'work.difficulty': ['Difficulty of the work', '8192'],
+  threshold: ['Threshold', 'By the protection'],
+  'work.difficulty': ['Difficulty of the work', 'By the protection'],
   max_attempts: ['Attempts in a session', '3'],
 } as const;
 const SWITCHES = {

@@ -10,7 +10,7 @@ import type { Context } from '../view.js';
 import { draftOf, LABELS, siteFields } from './site-form.js';
 
 export const SOURCES = {
-  file: 'the policy file',
+  file: 'the settings file',
   environment: 'the environment',
   dashboard: 'the dashboard',
 };

@@ -7,6 +7,7 @@ import { button, card, choice, code, field, hint } from '../parts.js';
 import type { AccessRule, RuleList, Setup } from '../setting-types.js';
 import { forBackend, forPage, type Snippets } from '../snippets.js';
 import type { Context, View } from '../view.js';
+import { protection } from './protection.js';
 import { mistakesOf, stepsOf, warningsOf } from './setup.js';
 import { siteSecret } from './site-secret.js';
 import { findSite, pathOf, siteSettings } from './site-settings.js';
@@ -17,6 +18,7 @@ export function site(context: Context): View {
   const [mistakes, ruled, controls] = [stack(), stack(), stack()];
   const steps = h('div', { 'aria-live': 'polite' });
   const secret = siteSecret(context, key);
+  const level = protection(context, key);
   const backend = stack();
   let shownOrigins: string | undefined;
   const guide = h(
@@ -29,10 +31,10 @@ export function site(context: Context): View {
   return {
     title: `Site ${key}`,
     follows: [],
-    content: [secret.shown, mistakes, guide, ruled, controls],
+    content: [secret.shown, mistakes, level.element, guide, ruled, controls],
     async refresh() {
       const listed = await findSite(key);
-      guide.hidden = !listed;
+      guide.hidden = level.element.hidden = !listed;
       if (!listed) {
         settings = undefined;
         for (const region of [mistakes, ruled]) region.replaceChildren();
@@ -40,7 +42,11 @@ export function site(context: Context): View {
       }
       if (!settings) {
         // Rules may be left from an earlier site with this key, in a file or an older release.
-        const names = namesOf(Object.values(await rulesOf(key)).flat());
+        const names = namesOf(
+          Object.values(await rulesOf(key))
+            .flat()
+            .filter(({ expiresAt }) => !expiresAt),
+        );
         const link = h('a', { href: context.link('rules') }, 'Change them');
         fill(ruled, names && card('Its own access rules', h('p', {}, `${names}. `, link)));
         settings = siteSettings(context, listed);
@@ -54,6 +60,7 @@ export function site(context: Context): View {
       // Only after a change, since a new card forgets the chosen language.
       if (shownOrigins !== `${origins}`) backend.replaceChildren(backendCard(origins));
       shownOrigins = `${origins}`;
+      level.follow(listed);
       settings.follow(listed);
       secret.follow(listed);
       const setup = await read<Setup>(`${pathOf(key)}/setup`);

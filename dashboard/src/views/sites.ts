@@ -16,7 +16,7 @@ export function sites({ link }: Context): View {
   const columns: Column<ListedSite>[] = [
     ['Site', ({ key }) => h('a', { href: page(key) }, key)],
     ['Origins', ({ settings }) => settings.origins.join(', '), 'long'],
-    ['Strategy', ({ settings }) => settings.strategy],
+    ['Protection', ({ protection }) => protection],
     ['Mode', modeOf],
     ['Defined in', ({ source }) => SOURCES[source]],
   ];
@@ -53,8 +53,12 @@ export function sites({ link }: Context): View {
   };
 }
 
-function modeOf({ settings, testMode }: ListedSite): Child {
-  const modes = [testMode && `test mode: ${testMode}`, settings.monitorOnly && 'monitor only'];
+function modeOf({ settings, testMode, underAttackUntil }: ListedSite): Child {
+  const modes = [
+    underAttackUntil && 'under attack',
+    testMode && `test mode: ${testMode}`,
+    settings.monitorOnly && 'monitor only',
+  ];
   const badges = modes.map((mode) => mode && badge('warn', mode));
   return badges.some(Boolean) ? h('span', {}, ...badges) : 'enforced';
 }

@@ -55,7 +55,8 @@ export function tuning(context: Context): View {
       const learns = sites.some((site) => site.keepSummaries);
       fill(notes, unwritten(status));
       fill(errors, ...errorRates(figures));
-      const none = 'None ran in this period. Add [[sites.variants]] to the policy to compare some.';
+      const none =
+        'None ran in this period. Add [[sites.variants]] to the settings to compare some.';
       const rows = figures.variants;
       fill(variants, table('Variants', VARIANTS, rows, none), rows.length > 0 && adviceOn(rows));
       fill(shadow, ...shadowing(figures.shadow, learns));
