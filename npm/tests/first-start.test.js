@@ -1,4 +1,4 @@
-// The README's "Protect a form": from an empty folder to a spent token, through the dashboard alone.
+// docs/install.md and protect.md: from an empty folder to a spent token, through the dashboard alone.
 
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';

@@ -23,15 +23,10 @@ const pasted = (options) =>
     ...options,
   });
 
-test('the README, the manual and the example have the same script as the dashboard', () => {
+test('the manual and the example have the same script as the dashboard', () => {
   const scriptsIn = (text) =>
     /<script type.*?<script>.*?<\/script>/s.exec(text)[0].replace(/\n */g, '\n');
-  for (const path of [
-    'README.md',
-    'docs/protect.md',
-    'docs/integration.md',
-    'examples/plain-html/public/index.html',
-  ]) {
+  for (const path of ['docs/protect.md', 'examples/plain-html/public/index.html']) {
     const text = readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8');
     assert.equal(
       scriptsIn(text).replaceAll('http://127.0.0.1:3005', server.url),

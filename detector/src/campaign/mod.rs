@@ -1,5 +1,5 @@
 //! Looks across sessions for a *campaign*: many visits that could each pass alone, but whose typing is
-//! too alike, or whose strokes are copies of each other. `docs/detector.md` has the method and figures.
+//! too alike, or whose strokes are copies of each other. `docs/detector.md` has the figures.
 
 mod cloud;
 mod clusters;

@@ -18,7 +18,7 @@ fn every_goal_is_met_and_no_figure_has_slipped() {
     let card = include_str!("../../../../docs/detector.md");
     assert!(
         card.contains(MODEL.id()),
-        "docs/detector.md describes another model: see Retraining there"
+        "docs/detector.md describes another model: see detector/lab/src/lib.rs"
     );
     let pictured = evaluate::trade_off(&evaluation).unwrap();
     assert_eq!(pictured.matches("<circle").count(), 2);
