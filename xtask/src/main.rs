@@ -5,6 +5,7 @@ mod coverage;
 mod imports;
 mod install;
 mod process;
+mod releases;
 mod test;
 mod try_tools;
 mod web;
@@ -19,6 +20,7 @@ const USAGE: &str = "usage: cargo xtask COMMAND
   bench [PART...]         measure sqlite, peers, postgres, replicas, check, memory and growth
   check-imports           fail if files import each other in a circle, or a layer imports a higher one
   check-install           install the server and the npm package in each way that a user can
+  check-releases          run each earlier release beside this one, and compile its examples against it
   check-image             run the Dockerfile's build and start commands, outside a container
   build-web [BUNDLE...]   rebuild the named bundles in npm/generated, or every stale one
   check-web               fail if a bundle is older than its sources";
@@ -36,6 +38,7 @@ fn main() -> Result<()> {
         ["bench", parts @ ..] => bench::run_parts(parts),
         ["check-imports"] => imports::check(),
         ["check-install"] => install::check(),
+        ["check-releases"] => releases::check(),
         ["check-image"] => process::step("", CHECK_IMAGE),
         ["build-web", names @ ..] => web::build(names),
         ["check-web"] => web::check(),

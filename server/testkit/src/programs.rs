@@ -1,4 +1,4 @@
-//! Programs that Debian lacks, or has only in an old version.
+//! Earlier releases, and programs that Debian lacks or has only in an old version.
 
 use std::path::{Path, PathBuf};
 
@@ -17,7 +17,7 @@ pub fn path(name: &str) -> Option<PathBuf> {
     let path = path.or(installed.exists().then_some(installed));
     if path.is_none() {
         skip::for_lack_of(&format!(
-            "{name} (set {variable}, or run `cargo xtask test` with micromamba on the PATH)"
+            "{name} (set {variable}, or run `cargo xtask test`)"
         ));
     }
     path

@@ -27,6 +27,7 @@ mod oversize;
 mod pages;
 mod prices;
 mod production;
+mod released;
 mod reputation_limits;
 mod simulation;
 mod siteverify;

@@ -10,7 +10,7 @@ use anyhow::{Result, ensure};
 
 use crate::process::{command, root, run, step, target};
 use crate::test::programs;
-use crate::web;
+use crate::{releases, web};
 use lines::Lines;
 use llvm::Llvm;
 
@@ -19,6 +19,8 @@ pub(crate) fn measure() -> Result<()> {
     programs::provide_tools()?;
     programs::provide()?;
     web::install_packages()?;
+    releases::unpack()?;
+    releases::build_servers()?;
     let folder = target().join("coverage");
     if folder.exists() {
         fs::remove_dir_all(&folder)?;

@@ -1,16 +1,21 @@
 //! Every check and every test. Cargo is bound by the CPU, and the browsers mostly wait, so the two
-//! run side by side. When Cargo has finished, its lane takes browser tests too.
+//! run side by side. They are the two ends of one queue, so neither lane is idle while a step waits.
 
 pub(crate) mod programs;
 
+use std::collections::VecDeque;
 use std::io::Write;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::iter::once_with;
+use std::sync::Mutex;
 use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::process::{command, root};
-use crate::{imports, web};
+use crate::{imports, releases, web};
+
+/// A folder, and a command to run in it.
+type Step = (&'static str, String);
 
 pub(crate) fn all() -> Result<()> {
     let started = Instant::now();
@@ -22,6 +27,7 @@ pub(crate) fn all() -> Result<()> {
     web::check()?;
     imports::check()?;
     programs::provide_tools()?;
+    releases::unpack()?;
     lane("", &["cargo fmt --all --check"])?;
     let (built, linted) = side_by_side(
         || lane("", &["cargo test --locked --workspace --no-run"]),
@@ -32,18 +38,24 @@ pub(crate) fn all() -> Result<()> {
     )?;
     built.and(linted)?;
     // The browser tests run the binary that has just been built.
-    let (browser_tests, taken) = (browser_tests()?, AtomicUsize::new(0));
-    let untaken = || {
-        std::iter::from_fn(|| browser_tests.get(taken.fetch_add(1, Ordering::Relaxed)))
-            .map(|line| step("npm", line, started))
-    };
     let busy = [
         "cargo test --locked --workspace --no-fail-fast",
         "cargo clippy --locked --workspace --all-targets -- -D warnings",
         "npm --prefix npm run test:packaging",
+        releases::CHECK_TYPESCRIPT,
     ];
-    let busy = busy.iter().map(|line| step("", line, started));
-    let (first, second) = side_by_side(|| failures(busy.chain(untaken())), || failures(untaken()))?;
+    let mut queue: VecDeque<_> = busy.map(|line| ("", line.to_owned())).into();
+    queue.extend(browser_tests()?.into_iter().rev().map(|line| ("npm", line)));
+    let queue = Mutex::new(queue);
+    let taking = |end: fn(&mut VecDeque<Step>) -> Option<Step>| {
+        let queue = &queue;
+        std::iter::from_fn(move || end(&mut *queue.lock().ok()?))
+            .map(move |(folder, line)| step(folder, &line, started))
+    };
+    let (first, second) = side_by_side(
+        || failures(once_with(releases::build_servers).chain(taking(VecDeque::pop_front))),
+        || failures(taking(VecDeque::pop_back)),
+    )?;
     let failed = [first, second].concat();
     ensure!(failed.is_empty(), "{}", failed.join("\n"));
     eprintln!("[{:>4} s] all passed", started.elapsed().as_secs());

@@ -1,63 +1,72 @@
-//! A running replica of the first release, while a new one migrates its database and joins it.
-//! `BOT_DEFENSE_FIRST_RELEASE` names that release's binary.
+//! A running replica of an earlier release, while a new one migrates its database and joins it.
+//! `cargo xtask check-releases` builds those releases.
 
 use std::collections::HashSet;
 
 use bot_defense_protocol::evidence::Evidence;
+use bot_defense_testkit::programs;
 use bot_defense_testkit::stand_ins::WebhookReceiver;
 use futures_util::future::join_all;
 
 use super::rig::{ADDRESS, ADMIN_TOKEN, NO_LIMITS, moved};
-use crate::support::{Backend, Policy, Process, Reply, Storage, eventually};
+use crate::support::{Backend, Policy, Process, Reply, Storage, eventually, text};
 
-#[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs a build of the first release"]
-async fn both_releases_serve_the_same_visitors() {
-    let binary = std::env::var("BOT_DEFENSE_FIRST_RELEASE").unwrap();
-    for backend in [Backend::Sqlite, Backend::Postgres] {
-        let (storage, receiver) = tokio::join!(Storage::new(backend), WebhookReceiver::start());
-        let policy = Policy::default()
-            .top(format!("{NO_LIMITS}\nadmin.token = {ADMIN_TOKEN:?}"))
-            .top(format!("[[webhooks]]\n{}", receiver.toml()));
-        let old = Process::of(&binary, &[], &storage, &policy).await;
-        let token = old.visitor(ADDRESS).token().await;
-        let new = Process::start(&storage, &policy).await;
-        assert_eq!(new.spend(&token).await["success"], true);
+on_both_stores!(beside_the_first_release, beside_the_second_release);
 
-        let visit = async |[opens, verifies]: [&Process; 2]| {
-            let flow = opens.visitor(ADDRESS).open().await;
-            let token = moved(&flow, verifies)
-                .finish(&Evidence::default())
-                .await
-                .token();
-            let spends = join_all([opens.spend(&token), verifies.spend(&token)]).await;
-            assert!(spends.iter().all(|spend| spend.status == 200));
-            assert_eq!(
-                spends
-                    .iter()
-                    .filter(|spend| spend["success"] == true)
-                    .count(),
-                1
-            );
-        };
-        join_all(
-            [[&old, &new], [&new, &old]]
-                .repeat(30)
-                .into_iter()
-                .map(visit),
-        )
-        .await;
+async fn beside_the_first_release(backend: Backend) {
+    both_serve_the_same_visitors("first-release", backend).await;
+}
 
-        eventually("every event is delivered", async || {
-            let ids = receiver.accepted().into_iter().map(|(id, _)| id);
-            ids.collect::<HashSet<_>>().len() == 2 * 61
-        })
-        .await;
-        for replica in [&new, &old] {
-            let stats = Reply::of(replica.get("/admin/api/stats").bearer_auth(ADMIN_TOKEN)).await;
-            assert_eq!(stats["totals"]["passed"], 61);
-        }
-        let totals = "SELECT CAST(SUM(passed) AS TEXT) FROM bot_defense_daily_stats";
-        assert_eq!(storage.texts(totals).await, ["61"]);
+async fn beside_the_second_release(backend: Backend) {
+    both_serve_the_same_visitors("second-release", backend).await;
+}
+
+async fn both_serve_the_same_visitors(release: &str, backend: Backend) {
+    let Some(binary) = programs::path(release) else {
+        return;
+    };
+    let (storage, receiver) = tokio::join!(Storage::new(backend), WebhookReceiver::start());
+    let policy = Policy::default()
+        .top(format!("{NO_LIMITS}\nadmin.token = {ADMIN_TOKEN:?}"))
+        .top(format!("[[webhooks]]\n{}", receiver.toml()));
+    let old = Process::of(text(&binary), &[], &storage, &policy).await;
+    let token = old.visitor(ADDRESS).token().await;
+    let new = Process::start(&storage, &policy).await;
+    assert_eq!(new.spend(&token).await["success"], true);
+
+    let visit = async |[opens, verifies]: [&Process; 2]| {
+        let flow = opens.visitor(ADDRESS).open().await;
+        let token = moved(&flow, verifies)
+            .finish(&Evidence::default())
+            .await
+            .token();
+        let spends = join_all([opens.spend(&token), verifies.spend(&token)]).await;
+        assert!(spends.iter().all(|spend| spend.status == 200));
+        assert_eq!(
+            spends
+                .iter()
+                .filter(|spend| spend["success"] == true)
+                .count(),
+            1
+        );
+    };
+    join_all(
+        [[&old, &new], [&new, &old]]
+            .repeat(30)
+            .into_iter()
+            .map(visit),
+    )
+    .await;
+
+    eventually("every event is delivered", async || {
+        let ids = receiver.accepted().into_iter().map(|(id, _)| id);
+        ids.collect::<HashSet<_>>().len() == 2 * 61
+    })
+    .await;
+    for replica in [&new, &old] {
+        let stats = Reply::of(replica.get("/admin/api/stats").bearer_auth(ADMIN_TOKEN)).await;
+        assert_eq!(stats["totals"]["passed"], 61);
     }
+    let totals = "SELECT CAST(SUM(passed) AS TEXT) FROM bot_defense_daily_stats";
+    assert_eq!(storage.texts(totals).await, ["61"]);
 }
