@@ -32,15 +32,16 @@ export function install(folder, tarball) {
 /**
  * Starts a server with the examples' own configuration, which has no test mode, and installs a copy
  * of an example. The copy differs only in that server's port and in where the package comes from.
+ * `more` is another setting of its site.
  */
-export async function setUpExample(t, name, tarball) {
+export async function setUpExample(t, name, tarball, more = '') {
   const config = join(temporaryFolder(), 'bot-defense.toml');
   const settings = readFileSync(join(ROOT, 'examples/bot-defense.toml'), 'utf8');
   // The tests drive their browser, which would otherwise be sent to the confirmation.
   const driven = 'allow_webdriver = true';
   // A slow machine could not use up the usual count within the usual minute.
   const limit = 'limits.login = { count = 5, per = "1h" }';
-  writeFileSync(config, [settings, driven, limit].join('\n'));
+  writeFileSync(config, [settings, driven, limit, more].join('\n'));
   const flags = ['--config', config, '--listen', '127.0.0.1:0', '--data-dir', temporaryFolder()];
   const server = startProgram(BINARY, ['serve', ...flags], ENV);
   t.after(() => server.stop());

@@ -91,7 +91,8 @@ test('plain HTML', async (t) => {
 });
 
 test('Vite, React and Express', async (t) => {
-  const { folder } = await setUpExample(t, 'vite-react', tarball);
+  // It earns a dozen tokens. The other examples pay the real price.
+  const { folder } = await setUpExample(t, 'vite-react', tarball, 'work.difficulty = 64');
 
   await t.test('the dev server signs up', async (t) => {
     await signUp(t, await serve(t, folder, 'dev', '--host=127.0.0.1', '--port=PORT'), 'right');

@@ -25,13 +25,21 @@ export const CHROMIUM_FLAGS = [
   ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
 ];
 
+// Each window would load the address bar's two pop-ups as web pages, which costs more than most
+// tests do. Chromium heeds only the last such flag, so what Playwright turns off is named too.
+const UNUSED_FEATURES = `WebUIOmniboxPopup WebUIOmniboxAimPopup WebUIOmniboxFullPopup
+  AimEnabled AvoidCorsURLLoaderRestartOnRedirect AvoidUnnecessaryBeforeUnloadCheckSync
+  DestroyProfileOnBrowserClose HttpsFirstBalancedModeAutoEnable HttpsUpgrades LensOverlay
+  MediaRouter NetworkTimeServiceQuerying OptimizationHints PaintHolding PreconnectToSearch
+  SuppressFullscreenFromUnfocusedView ThirdPartyStoragePartitioning`.split(/\s+/);
+
 /** A Playwright `Browser`. `options` are those of Playwright's `launch`. */
 export async function launchChromium({ args = [], ...options } = {}) {
   if (!CHROMIUM) throw new Error('Chromium is not on PATH. Install it, or set CHROMIUM_BIN.');
   const { chromium } = await import('playwright-core');
   return chromium.launch({
     executablePath: CHROMIUM,
-    args: [...CHROMIUM_FLAGS, ...args],
+    args: [...CHROMIUM_FLAGS, `--disable-features=${UNUSED_FEATURES}`, ...args],
     chromiumSandbox: process.getuid?.() !== 0,
     timeout: PATIENCE_MS,
     ...options,

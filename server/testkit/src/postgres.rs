@@ -127,14 +127,31 @@ impl Cluster {
         let folder = TempDir::new().expect("a temporary folder");
         let owner = hand_over(folder.path());
         let cluster = Self { folder, owner, tls };
-        let mut initdb = cluster.command(&PROGRAMS.join("initdb"));
-        initdb.args(["--no-sync", "--auth=trust", "--username=postgres"]);
-        initdb.args(["--encoding=UTF8", "--locale=C"]);
-        run_aside(initdb, PACKAGE).await;
+        let (template, copied) = (template(owner), cluster.folder.path().join("data"));
+        if template.exists() {
+            run_aside(copy(&template, &copied), "coreutils").await;
+        } else {
+            cluster.initialise(&template).await;
+        }
         if tls {
             cluster.require_tls().await;
         }
         cluster
+    }
+
+    /// Keeps a copy as `template`, since copying takes a quarter of the time of `initdb`.
+    async fn initialise(&self, template: &Path) {
+        let mut initdb = self.command(&PROGRAMS.join("initdb"));
+        initdb.args(["--no-sync", "--auth=trust", "--username=postgres"]);
+        initdb.args(["--encoding=UTF8", "--locale=C"]);
+        run_aside(initdb, PACKAGE).await;
+        let kept = template.parent().expect("a folder");
+        fs::create_dir_all(kept).expect("a folder for templates");
+        let draft = TempDir::new_in(kept).expect("a folder for the template");
+        let data = draft.path().join("data");
+        run_aside(copy(&self.folder.path().join("data"), &data), "coreutils").await;
+        // Another test may have been quicker.
+        let _ = fs::rename(data, template);
     }
 
     async fn require_tls(&self) {
@@ -168,6 +185,20 @@ impl Cluster {
         }
         command
     }
+}
+
+/// Where an empty cluster of this version and owner is kept.
+fn template(owner: Option<(u32, u32)>) -> PathBuf {
+    let version = run(Command::new("pg_config").arg("--version"), PACKAGE);
+    let mut name = format!("{version}{owner:?}");
+    name.retain(char::is_alphanumeric);
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("../../target/initdb/{name}"))
+}
+
+fn copy(from: &Path, to: &Path) -> Command {
+    let mut command = Command::new("cp");
+    command.arg("-Rp").arg(from).arg(to);
+    command
 }
 
 fn psql(url: &str) -> Command {
