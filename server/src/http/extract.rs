@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use axum::extract::{ConnectInfo, FromRequestParts, Path};
 use axum::http::header::{AUTHORIZATION, AsHeaderName, HOST, ORIGIN};
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use bot_defense_rules::address::Network;
 use bot_defense_rules::refusal::Refusal;
 use uuid::Uuid;
@@ -31,8 +31,7 @@ impl<T: Send + Sync> FromRequestParts<Api<T>> for Caller {
             user_agent: decision::user_agent(&parts.headers),
             claims: ["accept-language", "sec-ch-ua", "sec-ch-ua-platform"]
                 .map(|name| Some(text(&parts.headers, name)?.chars().take(256).collect())),
-            // The CORS layer has read it already.
-            page: parts.extensions.remove().or_else(|| page(&parts.headers)),
+            page: headers.get(ORIGIN).map(|origin| page(origin, headers)),
             bearer: bearer(&parts.headers).map(str::to_owned),
         })
     }
@@ -74,17 +73,16 @@ pub(super) fn address_behind(
 pub(super) fn peer(parts: &Parts) -> Result<IpAddr, ApiError> {
     let peer = parts.extensions.get::<ConnectInfo<SocketAddr>>();
     peer.map(|peer| peer.ip()).ok_or_else(|| {
-        let cure = "serve the router with into_make_inbound_with_connect_info::<SocketAddr>()";
+        let cure = "serve the router with into_make_service_with_connect_info::<SocketAddr>()";
         ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, "no_peer_address", cure)
     })
 }
 
-pub(super) fn page(headers: &HeaderMap) -> Option<Page> {
-    let origin = headers.get(ORIGIN)?.to_str().ok();
-    Some(Page {
-        origin: origin.and_then(|origin| origin.parse().ok()),
+pub(super) fn page(origin: &HeaderValue, headers: &HeaderMap) -> Page {
+    Page {
+        origin: origin.to_str().ok().and_then(|origin| origin.parse().ok()),
         server: text(headers, HOST).unwrap_or_default().to_owned(),
-    })
+    }
 }
 
 /// Other schemes are ignored: a staging site's Basic credentials come with every request.

@@ -73,7 +73,6 @@ impl Routes<'_> {
     }
 
     fn own_routes(&self) -> Table {
-        let cors = from_fn_with_state(Arc::clone(self.inbound), cors::for_sites);
         let for_browsers = Table::new()
             .post("/bot-defense/sessions", sessions::open, browser::open)
             .post(
@@ -106,8 +105,9 @@ impl Routes<'_> {
                 sessions::user_status,
                 browser::user_status,
             )
-            .map(|router| router.method_not_allowed_fallback(wrong_method).layer(cors))
-            .with_state(self.inbound.api(self.sessions));
+            .with_state(self.inbound.api(self.sessions))
+            .map(|router| router.method_not_allowed_fallback(wrong_method))
+            .map(|router| cors::for_sites(router, Arc::clone(self.inbound)));
         let checks = Table::new()
             .post("/bot-defense/check", check::check, backend::check)
             .route(

@@ -93,7 +93,7 @@ async fn only_listed_origins_may_read_answers() {
         ("https://fixed.example", false),
         ("null", false),
     ] {
-        for method in [Method::OPTIONS, Method::POST] {
+        for (method, is_preflight) in [(Method::OPTIONS, true), (Method::POST, false)] {
             let reply = Reply::of(
                 server
                     .request(method, "/bot-defense/sessions")
@@ -105,6 +105,8 @@ async fn only_listed_origins_may_read_answers() {
                 listed.then_some(origin)
             );
             assert_eq!(reply.header("set-cookie"), None);
+            assert_eq!(reply.header("vary"), Some("origin"));
+            assert_eq!(reply.status == 204, is_preflight);
         }
     }
     let secret_route = server

@@ -1,4 +1,7 @@
 //! Finds the variables of each setting, by following the schema's own field names.
+//!
+//! `config`, `figment` and `serde-env` cut a name at a separator, so they have no `SITE_` for the
+//! one item of `sites`, no `_FILE` form of each setting, and no error for a misspelt variable.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;

@@ -1,4 +1,7 @@
 //! A router to which a route is added together with its description.
+//!
+//! `utoipa` makes the schemas, but not the operations: its `#[utoipa::path]` needs a function for
+//! each path and at least five lines for it, where this takes three and shares handlers.
 
 use axum::Router;
 use axum::handler::Handler;

@@ -1,10 +1,11 @@
 //! The connection to Redis. A background task reconnects, so that requests never wait for that.
+//!
+//! The `redis` crate's `ConnectionManager` would make each call await the new connection, and
+//! would not notice a Redis that is connected but stalled, full or read-only.
 
-use std::sync::OnceLock;
 use std::time::Duration;
 
 use redis::{Client, ConnectionAddr, RedisResult};
-use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
@@ -13,10 +14,9 @@ use super::nodes::{NO_ANSWER, Nodes, within};
 use super::remote::{self, Remote};
 
 pub(super) struct Link {
-    client: Client,
     patience: Duration,
     state: watch::Sender<State>,
-    keeper: OnceLock<AbortOnDropHandle<()>>,
+    _keeper: AbortOnDropHandle<()>,
 }
 
 #[derive(Clone)]
@@ -29,8 +29,8 @@ enum State {
 }
 
 impl Link {
-    pub(super) fn open(url: &str, patience: Duration) -> Result<Self, CountersError> {
-        let client = Client::open(url.trim()).map_err(|_| CountersError::Url)?;
+    pub(super) fn open(url: &str, patience: Duration) -> Result<Self, &'static str> {
+        let client = Client::open(url.trim()).map_err(|_| URL_FORM)?;
         if matches!(
             client.get_connection_info().addr(),
             ConnectionAddr::TcpTls { .. }
@@ -40,18 +40,15 @@ impl Link {
             let _ = rustls::crypto::ring::default_provider().install_default();
         }
         let state = watch::Sender::new(State::Starting);
-        let link = Self {
-            client,
+        let keeper = tokio::spawn(keep_up(client, state.clone(), patience));
+        Ok(Self {
             patience,
             state,
-            keeper: OnceLock::new(),
-        };
-        link.start();
-        Ok(link)
+            _keeper: AbortOnDropHandle::new(keeper),
+        })
     }
 
     pub(super) fn is_down(&self) -> bool {
-        self.start();
         matches!(*self.state.borrow(), State::Down)
     }
 
@@ -60,7 +57,6 @@ impl Link {
     where
         F: Future<Output = RedisResult<T>>,
     {
-        self.start();
         let mut changes = self.state.subscribe();
         let started = changes.wait_for(|state| !matches!(state, State::Starting));
         drop(timeout(self.patience, started).await);
@@ -75,17 +71,6 @@ impl Link {
         };
         fail(&self.state, &state, &cause);
         None
-    }
-
-    /// A link can be made outside a runtime, and then starts at its first use.
-    fn start(&self) {
-        if self.keeper.get().is_none()
-            && let Ok(runtime) = Handle::try_current()
-        {
-            let task = keep_up(self.client.clone(), self.state.clone(), self.patience);
-            self.keeper
-                .get_or_init(|| AbortOnDropHandle::new(runtime.spawn(task)));
-        }
     }
 }
 
@@ -144,12 +129,6 @@ fn fail(state: &watch::Sender<State>, seen: &State, cause: &str) {
 
 const RETRY_EVERY: Duration = Duration::from_secs(1);
 const BEAT_EVERY: Duration = Duration::from_secs(5);
-
 /// It never quotes the URL, which may hold a password.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum CountersError {
-    #[error(
-        "the Redis URL must look like redis://[:password@]host[:port][/db], or rediss:// for TLS"
-    )]
-    Url,
-}
+const URL_FORM: &str =
+    "the Redis URL must look like redis://[:password@]host[:port][/db], or rediss:// for TLS";

@@ -17,7 +17,6 @@ use std::time::Duration;
 use bot_defense_rules::counter::{Key, Op, Ops, Reading, Readings};
 use bot_defense_rules::time::CLOCK_SKEW_MS;
 
-use link::CountersError;
 use link::Link;
 use memory::{Cached, Memory};
 
@@ -46,11 +45,11 @@ impl Counters {
     }
 
     /// Connects in the background, so Redis need not be up.
-    pub(crate) fn with_redis(url: &str, capacity: usize) -> Result<Self, CountersError> {
+    pub(crate) fn with_redis(url: &str, capacity: usize) -> Result<Self, &'static str> {
         Self::with_patience(url, capacity, REDIS_TIMEOUT)
     }
 
-    fn with_patience(url: &str, capacity: usize, wait: Duration) -> Result<Self, CountersError> {
+    fn with_patience(url: &str, capacity: usize, wait: Duration) -> Result<Self, &'static str> {
         let redis = Some(Arc::new(Link::open(url, wait)?));
         Ok(Self {
             redis,

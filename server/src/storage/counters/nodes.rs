@@ -1,4 +1,7 @@
 //! Finds the Redis that holds our keys: the one in the URL, or in a cluster the master of their slot.
+//!
+//! The `redis` crate's cluster client cannot start without `CLUSTER SLOTS`, which a hosted Redis may
+//! refuse, and which this needs only to outlive the node in the URL.
 
 use std::collections::BTreeSet;
 use std::time::Duration;

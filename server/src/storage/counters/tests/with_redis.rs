@@ -1,5 +1,3 @@
-use std::io::{Read, Seek};
-
 use bot_defense_rules::counter::Op;
 use bot_defense_testkit::{Redis, RedisCluster};
 use futures_util::FutureExt;
@@ -7,6 +5,7 @@ use futures_util::future::join_all;
 use tokio::net::TcpListener;
 
 use super::*;
+use crate::testing::Log;
 
 /// It waits long enough that a busy machine is never mistaken for an outage.
 fn replica(redis: &Redis) -> Counters {
@@ -99,6 +98,10 @@ async fn racing_replicas_share_one_limit_and_one_cache() {
 #[tokio::test]
 async fn replicas_share_a_cluster_through_any_of_its_nodes() {
     let cluster = RedisCluster::start().await;
+    // As a hosted one may.
+    for node in &cluster.masters {
+        command::<()>(node, "ACL SETUSER default -cluster");
+    }
     let replicas: Vec<_> = cluster.masters.iter().map(replica).collect();
     let ops: Vec<_> = (1..=8).map(|number| hit(number, Some(5))).collect();
     let race = (0..30).map(|turn| replicas[turn % 3].apply(&ops, NOW));
@@ -173,12 +176,7 @@ async fn every_key_expires_but_not_before_its_hold() {
 
 #[tokio::test]
 async fn an_outage_keeps_the_limit_is_logged_once_and_mends_itself() {
-    let mut log = tempfile::tempfile().unwrap();
-    let subscriber = tracing_subscriber::fmt().with_writer(Arc::new(log.try_clone().unwrap()));
-    let _logging = tracing::subscriber::set_default(subscriber.finish());
-    // While there is just one subscriber, tracing asks only the thread that first reaches a log
-    // line whether anyone wants it, and that may be another test's.
-    let _second = tracing::Dispatch::new(tracing_subscriber::registry());
+    let log = Log::start();
     let mut redis = Redis::start().await;
     let counters = replica(&redis);
     counters.apply(&[hit(1, Some(5)); 3], NOW).await;
@@ -197,11 +195,8 @@ async fn an_outage_keeps_the_limit_is_logged_once_and_mends_itself() {
     redis.restart().await;
     becomes(&counters, CountersHealth::Redis).await;
     assert_eq!(one(&counters, look(1), NOW).await.count, 3.0);
-    let mut text = String::new();
-    log.rewind().unwrap();
-    log.read_to_string(&mut text).unwrap();
-    assert_eq!(text.matches("Redis is unavailable").count(), 1, "{text}");
-    assert_eq!(text.matches("Redis is back").count(), 1, "{text}");
+    log.assert_says("Redis is unavailable", 1, &[]);
+    log.assert_says("Redis is back", 1, &[]);
 }
 
 #[tokio::test]
@@ -242,8 +237,8 @@ async fn only_the_first_call_waits_for_a_stalled_redis() {
     }
 }
 
-#[test]
-fn urls_are_checked_without_a_runtime_and_never_quoted() {
+#[tokio::test]
+async fn urls_are_checked_and_never_quoted() {
     assert!(Counters::with_redis("rediss://:hunter2@127.0.0.1:1/2", 10).is_ok());
     for url in [
         "hunter2",
