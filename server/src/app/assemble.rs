@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use tokio::sync::Mutex;
+use tokio::task::spawn_blocking;
 
 use super::handle::BotDefense;
 use super::open::{self, StartError};
@@ -45,6 +46,13 @@ use crate::operations::reload::Reloader;
 use crate::operations::reports::Reports;
 use crate::storage::counters::Counters;
 use crate::storage::store::Database;
+
+/// Each line is a pause, a name for the log, a part, and the job that the part does.
+macro_rules! every {
+    ($tasks:ident, $($ms:literal ms, $name:literal, $part:ident => $job:expr;)*) => {$(
+        $tasks.every(Duration::from_millis($ms), $name, &$part, async |$part| $job);
+    )*};
+}
 
 pub(super) async fn start(
     file: ConfigFile,
@@ -187,72 +195,22 @@ pub(super) async fn start(
     };
 
     // Background work. Every replica does all of it.
-    let ms = Duration::from_millis;
     tasks.spawn(delivery::run(Arc::new(webhooks)));
-    tasks.every(ms(200), "logging checks", &check_log, async |log| {
-        log.flush().await
-    });
-    tasks.every(ms(250), "watching for incidents", &alerts, async |alerts| {
-        alerts.lock().await.review().await
-    });
     let followers = Arc::new((keys, sessions.clone()));
-    tasks.every(
-        ms(2000),
-        "following other replicas",
-        &followers,
-        async |followers| followers.1.catch_up(&followers.0).await,
-    );
-    tasks.every(
-        ms(2000),
-        "reading sites and rules",
-        &reloader,
-        async |reloader| reloader.follow_dashboard().await,
-    );
-    tasks.every(
-        ms(2000),
-        "reading GeoIP files",
-        &reloader,
-        async |reloader| reloader.follow_geoip().await,
-    );
-    tasks.every(ms(2000), "storing counts", &counts, async |counts| {
-        counts.flush().await
-    });
-    tasks.every(
-        ms(2000),
-        "downloading address lists",
-        &range_updates,
-        async |updates| {
-            updates.refresh().await;
-            Ok::<(), std::convert::Infallible>(())
-        },
-    );
-    tasks.every(ms(2000), "reading address lists", &ranges, |ranges| {
-        tokio::task::spawn_blocking(move || ranges.refresh())
-    });
-    tasks.every(
-        ms(2000),
-        "learning the baseline",
-        &baselines,
-        async |baselines| baselines.share().await,
-    );
-    tasks.every(
-        ms(30_000),
-        "forgetting visits",
-        &sessions,
-        async |sessions| {
-            sessions.campaigns.forget(sessions.clock.now());
-            Ok::<(), std::convert::Infallible>(())
-        },
-    );
-    tasks.every(ms(5000), "tallying", &reports, async |reports| {
-        reports.tally().await
-    });
-    tasks.every(
-        ms(30_000),
-        "cleaning up",
-        &maintenance,
-        async |maintenance| maintenance.clean_up().await.map(drop),
-    );
+    every! { tasks,
+        200 ms, "logging checks", check_log => check_log.flush().await;
+        250 ms, "watching for incidents", alerts => alerts.lock().await.review().await;
+        2000 ms, "following other replicas", followers => followers.1.catch_up(&followers.0).await;
+        2000 ms, "reading sites and rules", reloader => reloader.follow_dashboard().await;
+        2000 ms, "reading GeoIP files", reloader => reloader.follow_geoip().await;
+        2000 ms, "storing counts", counts => counts.flush().await;
+        2000 ms, "downloading address lists", range_updates => range_updates.refresh().await;
+        2000 ms, "reading address lists", ranges => spawn_blocking(move || ranges.refresh()).await;
+        2000 ms, "learning the baseline", baselines => baselines.share().await;
+        5000 ms, "tallying", reports => reports.tally().await;
+        30_000 ms, "forgetting visits", sessions => sessions.campaigns.forget(sessions.clock.now());
+        30_000 ms, "cleaning up", maintenance => maintenance.clean_up().await;
+    }
 
     // HTTP.
     let inbound = Arc::new(Inbound {

@@ -44,6 +44,15 @@ impl<'de> Deserialize<'de> for Secret {
 
 struct SecretVisitor;
 
+/// Serde's own messages for these would quote the digits.
+macro_rules! refuse_numbers {
+    ($($method:ident: $type:ty),*) => {$(
+        fn $method<E: de::Error>(self, _: $type) -> Result<Secret, E> {
+            Err(wrong_form())
+        }
+    )*};
+}
+
 impl<'de> Visitor<'de> for SecretVisitor {
     type Value = Secret;
 
@@ -55,26 +64,7 @@ impl<'de> Visitor<'de> for SecretVisitor {
         Ok(Secret(value.to_owned()))
     }
 
-    // Serde's own messages for these would quote the digits.
-    fn visit_i64<E: de::Error>(self, _: i64) -> Result<Secret, E> {
-        Err(wrong_form())
-    }
-
-    fn visit_u64<E: de::Error>(self, _: u64) -> Result<Secret, E> {
-        Err(wrong_form())
-    }
-
-    fn visit_i128<E: de::Error>(self, _: i128) -> Result<Secret, E> {
-        Err(wrong_form())
-    }
-
-    fn visit_u128<E: de::Error>(self, _: u128) -> Result<Secret, E> {
-        Err(wrong_form())
-    }
-
-    fn visit_f64<E: de::Error>(self, _: f64) -> Result<Secret, E> {
-        Err(wrong_form())
-    }
+    refuse_numbers!(visit_i64: i64, visit_u64: u64, visit_i128: i128, visit_u128: u128, visit_f64: f64);
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Secret, A::Error> {
         let (form, place) = map.next_entry::<String, Secret>()?.ok_or_else(wrong_form)?;

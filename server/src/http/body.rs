@@ -174,6 +174,15 @@ pub(super) async fn text_fields(
     Ok(form_urlencoded::parse(start).into_owned().collect())
 }
 
+/// Those of the field `name`. A blank one counts as absent.
+pub(super) fn values<'a>(
+    fields: &'a [(String, String)],
+    name: &str,
+) -> impl Iterator<Item = &'a str> {
+    let is_given = move |(key, value): &&(String, String)| key == name && !value.trim().is_empty();
+    fields.iter().filter(is_given).map(|(_, value)| &**value)
+}
+
 async fn multipart(bytes: Bytes, boundary: String) -> multer::Result<Vec<(String, String)>> {
     let mut parts = multer::Multipart::new(stream::iter([Ok::<_, Infallible>(bytes)]), boundary);
     let mut fields = Vec::new();

@@ -14,6 +14,8 @@ use crate::flows::checks::decision::CheckError;
 use crate::flows::sessions::SessionError;
 use crate::storage::store::StoreError;
 
+pub(super) type JsonResult<T> = Result<Json<T>, ApiError>;
+
 #[derive(Debug, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct ApiError {

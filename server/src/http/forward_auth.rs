@@ -1,7 +1,7 @@
 //! The check as a sub-request of nginx, Caddy or Traefik. nginx passes on no refusal but 401 and
 //! 403, so the verdict itself goes in a header.
 
-use axum::extract::{RawQuery, State};
+use axum::extract::RawQuery;
 use axum::http::header::HOST;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
@@ -18,7 +18,7 @@ use crate::flows::checks::decision::CheckRequest;
 use crate::integrations::agents::request::SignedRequest;
 
 pub(super) async fn forward_auth(
-    State(checks): State<Api<Checks>>,
+    checks: Api<Checks>,
     RawQuery(query): RawQuery,
     parts: Parts,
 ) -> Result<Response, ApiError> {

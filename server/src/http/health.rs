@@ -8,7 +8,7 @@ use axum::extract::State;
 use serde_json::{Value, json};
 use tokio::sync::{Semaphore, watch};
 
-use super::error::ApiError;
+use super::error::JsonResult;
 use crate::storage::counters::{Counters, CountersHealth};
 use crate::storage::store::{Store, StoreError};
 
@@ -18,9 +18,7 @@ pub(super) async fn health() -> Json<Value> {
 }
 
 /// The store takes writes. Redis being away only degrades a replica, so it stays ready.
-pub(super) async fn ready(
-    State(readiness): State<Arc<Readiness>>,
-) -> Result<Json<Value>, ApiError> {
+pub(super) async fn ready(State(readiness): State<Arc<Readiness>>) -> JsonResult<Value> {
     readiness.check_store().await?;
     let (status, counters) = match readiness.counters.health() {
         CountersHealth::Memory => ("ok", "memory"),

@@ -3,6 +3,7 @@
 use bot_defense_protocol::base64url;
 use serde::Deserialize;
 
+use super::body;
 use super::state::Inbound;
 use crate::storage::store::Counted;
 
@@ -15,11 +16,7 @@ struct Claims {
 
 /// Looks at the fields of a `siteverify` request, and decides nothing.
 pub(super) fn count(inbound: &Inbound, fields: &[(String, String)], bearer: Option<&str>) {
-    let field = |name: &str| {
-        let is_given = |(key, value): &&(String, String)| key == name && !value.trim().is_empty();
-        let given = fields.iter().find(is_given);
-        given.map(|(_, value)| value.as_str())
-    };
+    let field = |name| body::values(fields, name).next();
     let (loaded, now) = (inbound.config.load(), inbound.clock.now());
     let claims = field("response").and_then(claims_of);
     let claims = claims.filter(|claims| loaded.site(&claims.aud).is_some());

@@ -1,13 +1,12 @@
 //! Says what a session turned out to be.
 
 use axum::Json;
-use axum::extract::State;
 use axum::http::HeaderMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::body::Sent;
-use super::error::ApiError;
+use super::error::{ApiError, JsonResult};
 use super::extract::{self, SessionId};
 use super::state::Api;
 use crate::operations::controls::Controls;
@@ -28,23 +27,19 @@ pub(super) struct Reported {
 
 /// A site's secret reaches only its own sessions.
 pub(super) async fn from_backend(
-    State(controls): State<Api<Controls>>,
+    controls: Api<Controls>,
     headers: HeaderMap,
     id: Result<SessionId, ApiError>,
     sent: Result<Sent<Report>, ApiError>,
-) -> Result<Json<Reported>, ApiError> {
+) -> JsonResult<Reported> {
     let config = controls.config.load_full();
     let site = extract::site_of_secret(&config, extract::bearer(&headers), &controls.inbound)?;
     let (id, label) = (id?.0.to_string(), sent?.0.label);
-    answer(
-        label,
-        controls
-            .report(&id, label, None, Some(&site.rules.key))
-            .await?,
-    )
+    let reporting = controls.report(&id, label, None, Some(&site.rules.key));
+    answer(label, reporting.await?)
 }
 
-pub(super) fn answer(label: Truth, trainable: Option<bool>) -> Result<Json<Reported>, ApiError> {
+pub(super) fn answer(label: Truth, trainable: Option<bool>) -> JsonResult<Reported> {
     let missing = || {
         ApiError::not_found(
             "session_not_found",

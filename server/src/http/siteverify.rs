@@ -1,7 +1,7 @@
 //! Spends a token for a backend, with the request and response format of the hosted CAPTCHA that it was written for.
 
 use axum::Json;
-use axum::extract::{Request, State};
+use axum::extract::Request;
 use axum::http::StatusCode;
 use axum::http::header::RETRY_AFTER;
 use axum::response::{IntoResponse, Response};
@@ -32,36 +32,24 @@ impl Dialect {
 }
 
 pub(super) fn route(dialect: Dialect) -> MethodRouter<Api<Tokens>> {
-    let handler = async move |State(tokens): State<Api<Tokens>>, request: Request| match spend(
-        &tokens, request, dialect,
-    )
-    .await
-    {
-        Ok(success) => Json(success).into_response(),
-        Err(fault) => failure(fault, dialect),
+    let handler = async move |tokens: Api<Tokens>, request: Request| {
+        let spent = spend(&tokens, request, dialect).await;
+        spent.map(Json).map_err(|fault| fault.into_reply(dialect))
     };
     get(handler).post(handler)
 }
 
-enum Fault {
-    BadRequest(ApiError),
-    MissingSecret,
-    InvalidSecret,
-    MissingResponse,
-    OtherSiteKey,
-    Spend(SpendError),
-}
+/// A status, an entry of `error-codes`, and a message.
+struct Fault(StatusCode, &'static str, String);
 
 /// A backend may have joined the visitor's text into its request unescaped, so any field may be the
 /// visitor's. A field with two values is therefore refused, and one that the dialect's vendor lacks
 /// can only refuse a token.
 async fn spend(tokens: &Api<Tokens>, request: Request, dialect: Dialect) -> Result<Success, Fault> {
     let (parts, body) = request.into_parts();
-    let bytes = body::read(body, &tokens.inbound)
-        .await
-        .map_err(Fault::BadRequest)?;
+    let bytes = body::read(body, &tokens.inbound).await?;
     let fields = body::text_fields(&parts.headers, bytes).await;
-    let mut fields = fields.map_err(|cause| Fault::BadRequest(ApiError::invalid(cause)))?;
+    let mut fields = fields.map_err(ApiError::invalid)?;
     fields.extend(
         form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).into_owned(),
     );
@@ -70,22 +58,25 @@ async fn spend(tokens: &Api<Tokens>, request: Request, dialect: Dialect) -> Resu
     let loaded = tokens.inbound.config.load_full();
     let bearer = extract::bearer(&parts.headers);
     super::mistakes::count(&tokens.inbound, &fields, bearer);
-    let secret = field("secret")?.or(bearer).ok_or(Fault::MissingSecret)?;
-    let site = loaded
-        .site_with_secret(secret)
-        .ok_or(Fault::InvalidSecret)?;
+    let Some(secret) = field("secret")?.or(bearer) else {
+        return fail(BAD, "missing-input-secret", "send `secret`");
+    };
+    let Some(site) = loaded.site_with_secret(secret) else {
+        return fail(BAD, "invalid-input-secret", "no site has this secret");
+    };
     // A bearer token that is no site's secret may be meant for a gateway on the way.
     let bearers_site = bearer.and_then(|bearer| loaded.site_with_secret(bearer));
     if bearers_site.is_some_and(|other| other.config.key != site.config.key) {
         return Err(conflict("secret"));
     }
-    let mut spend = Spend::new(
-        &site.config.key,
-        field("response")?.ok_or(Fault::MissingResponse)?,
-    );
+    let Some(token) = field("response")? else {
+        return fail(OK, "missing-input-response", "send the token as `response`");
+    };
     if field("sitekey")?.is_some_and(|key| key != site.config.key) {
-        return Err(Fault::OtherSiteKey);
+        let message = "`sitekey` is not this secret's";
+        return fail(OK, "sitekey-secret-mismatch", message);
     }
+    let mut spend = Spend::new(&site.config.key, token);
     if dialect.is_like_turnstile()
         && let Some(key) = field("idempotency_key")?
     {
@@ -100,15 +91,12 @@ async fn spend(tokens: &Api<Tokens>, request: Request, dialect: Dialect) -> Resu
     }
     let always_scores = field("always_score")?.is_some_and(|value| value != "false");
     let good = tokens.spend(&site.rules, &spend, None).await;
-    Ok(success(good.map_err(Fault::Spend)?, dialect, always_scores))
+    let good = good.map_err(|error| Fault::of_token(error, dialect))?;
+    Ok(success(good, dialect, always_scores))
 }
 
-/// A blank value counts as absent.
 fn only_value<'a>(fields: &'a [(String, String)], name: &str) -> Result<Option<&'a str>, Fault> {
-    let mut values = fields
-        .iter()
-        .filter(|(key, value)| key == name && !value.trim().is_empty())
-        .map(|(_, value)| value.as_str());
+    let mut values = body::values(fields, name);
     let first = values.next();
     match values.all(|other| Some(other) == first) {
         true => Ok(first),
@@ -117,7 +105,11 @@ fn only_value<'a>(fields: &'a [(String, String)], name: &str) -> Result<Option<&
 }
 
 fn conflict(name: &str) -> Fault {
-    Fault::BadRequest(ApiError::invalid(body::two_values(name)))
+    ApiError::invalid(body::two_values(name)).into()
+}
+
+fn fail<T>(status: StatusCode, code: &'static str, message: &str) -> Result<T, Fault> {
+    Err(Fault(status, code, message.to_owned()))
 }
 
 #[derive(Serialize)]
@@ -176,49 +168,40 @@ fn success(good: Verification, dialect: Dialect, always_scores: bool) -> Success
     }
 }
 
-fn failure(fault: Fault, dialect: Dialect) -> Response {
-    let hcaptcha = dialect == Dialect::Hcaptcha;
-    let (bad, fine) = (StatusCode::BAD_REQUEST, StatusCode::OK);
-    let (status, code, message) = match fault {
-        Fault::BadRequest(error) => (error.status, "bad-request", error.message),
-        Fault::MissingSecret => (bad, "missing-input-secret", "send `secret`".to_owned()),
-        Fault::InvalidSecret => (
-            bad,
-            "invalid-input-secret",
-            "no site has this secret".to_owned(),
-        ),
-        Fault::MissingResponse => (
-            fine,
-            "missing-input-response",
-            "send the token as `response`".to_owned(),
-        ),
-        Fault::OtherSiteKey => (
-            fine,
-            "sitekey-secret-mismatch",
-            "`sitekey` is not this secret's".to_owned(),
-        ),
-        Fault::Spend(SpendError::Unavailable(error)) => {
-            let error = ApiError::from(error);
-            (error.status, "internal-error", error.message)
+impl Fault {
+    fn of_token(error: SpendError, dialect: Dialect) -> Self {
+        let hcaptcha = dialect == Dialect::Hcaptcha;
+        let (status, code) = match error {
+            SpendError::Unavailable(error) => {
+                let error = ApiError::from(error);
+                return Self(error.status, "internal-error", error.message);
+            }
+            SpendError::InvalidUserId => (BAD, "bad-request"),
+            SpendError::Expired if hcaptcha => (OK, "expired-input-response"),
+            SpendError::AlreadySpent if hcaptcha => (OK, "already-seen-response"),
+            SpendError::Expired | SpendError::AlreadySpent => (OK, "timeout-or-duplicate"),
+            _ => (OK, "invalid-input-response"),
+        };
+        Self(status, code, error.to_string())
+    }
+
+    fn into_reply(self, dialect: Dialect) -> Response {
+        let Self(mut status, code, message) = self;
+        // Only Turnstile's clients expect to find a reason under another status than 200.
+        if status == BAD && !dialect.is_like_turnstile() {
+            status = OK;
         }
-        Fault::Spend(error) => {
-            let (status, code) = match error {
-                SpendError::InvalidUserId => (bad, "bad-request"),
-                SpendError::Expired if hcaptcha => (fine, "expired-input-response"),
-                SpendError::AlreadySpent if hcaptcha => (fine, "already-seen-response"),
-                SpendError::Expired | SpendError::AlreadySpent => (fine, "timeout-or-duplicate"),
-                _ => (fine, "invalid-input-response"),
-            };
-            (status, code, error.to_string())
-        }
-    };
-    // Only Turnstile's clients expect to find a reason under another status than 200.
-    let status = if status == bad && !dialect.is_like_turnstile() {
-        fine
-    } else {
-        status
-    };
-    let reply = json!({ "success": false, "error-codes": [code], "messages": [message] });
-    let retry = (status == StatusCode::SERVICE_UNAVAILABLE).then_some([(RETRY_AFTER, "1")]);
-    (status, retry, Json(reply)).into_response()
+        let reply = json!({ "success": false, "error-codes": [code], "messages": [message] });
+        let retry = (status == StatusCode::SERVICE_UNAVAILABLE).then_some([(RETRY_AFTER, "1")]);
+        (status, retry, Json(reply)).into_response()
+    }
 }
+
+impl From<ApiError> for Fault {
+    fn from(error: ApiError) -> Self {
+        Self(error.status, "bad-request", error.message)
+    }
+}
+
+const OK: StatusCode = StatusCode::OK;
+const BAD: StatusCode = StatusCode::BAD_REQUEST;

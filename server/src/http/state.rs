@@ -1,8 +1,11 @@
 //! What handlers are given.
 
+use std::convert::Infallible;
 use std::ops::Deref;
 use std::sync::Arc;
 
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
 use bot_defense_rules::span::Span;
 use tokio_util::sync::DropGuard;
 
@@ -39,6 +42,14 @@ impl Inbound {
     /// True at most once a minute for each topic.
     pub(super) fn may_warn(&self, topic: &'static str) -> bool {
         self.throttle.is_due(topic, self.clock.now())
+    }
+}
+
+impl<T: Send + Sync> FromRequestParts<Self> for Api<T> {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(_: &mut Parts, api: &Self) -> Result<Self, Infallible> {
+        Ok(api.clone())
     }
 }
 

@@ -1,7 +1,7 @@
 //! Reads an operator's credentials: the token as a bearer, or the cookie of a login.
 
 use axum::Json;
-use axum::extract::{FromRequestParts, State};
+use axum::extract::FromRequestParts;
 use axum::http::header::{COOKIE, ORIGIN, SET_COOKIE};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 
 use super::shared::Admin;
 use crate::http::body::Sent;
-use crate::http::error::ApiError;
+use crate::http::error::{ApiError, JsonResult};
 use crate::http::extract;
 use crate::http::state::Api;
 use crate::operations::access::{Denial, LOGIN_SECONDS, Operator};
@@ -48,7 +48,7 @@ impl FromRequestParts<Api<Admin>> for Operator {
 }
 
 pub(super) async fn log_in(
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     parts: Parts,
     Sent(login): Sent<Login>,
 ) -> Result<Response, ApiError> {
@@ -62,21 +62,17 @@ pub(super) async fn log_in(
 }
 
 pub(super) async fn claim(
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     parts: Parts,
     Sent(Claim { code }): Sent<Claim>,
-) -> Result<Json<Login>, ApiError> {
+) -> JsonResult<Login> {
     let address = extract::client_address(&parts, &admin.inbound)?;
     let token = admin.access.claim(&code, address).await?;
     admin.editor.put_in_force().await;
     Ok(Json(Login { token }))
 }
 
-pub(super) async fn log_out(
-    _: Operator,
-    State(admin): State<Api<Admin>>,
-    headers: HeaderMap,
-) -> Response {
+pub(super) async fn log_out(_: Operator, admin: Api<Admin>, headers: HeaderMap) -> Response {
     let mut response = with_cookie(&headers, "", 0);
     // The browser forgets the login even if the store cannot.
     if let Some(login) = login_cookie(&headers)

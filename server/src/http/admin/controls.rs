@@ -1,8 +1,8 @@
 //! What an operator changes, and the record of it.
 
 use axum::Json;
+use axum::extract::Path;
 use axum::extract::rejection::PathRejection;
-use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::response::Response;
 use bot_defense_rules::address::Network;
@@ -12,7 +12,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::csv;
 use super::shared::{Admin, Params};
 use crate::http::body::Sent;
-use crate::http::error::ApiError;
+use crate::http::error::{ApiError, JsonResult};
 use crate::http::extract::SessionId;
 use crate::http::report::{self, Report, Reported};
 use crate::http::state::Api;
@@ -33,24 +33,21 @@ pub(super) struct Flag {
     flagged: bool,
 }
 
-pub(super) async fn rules(
-    _: Operator,
-    State(admin): State<Api<Admin>>,
-) -> Result<Json<Vec<NetworkRule>>, ApiError> {
+pub(super) async fn rules(_: Operator, admin: Api<Admin>) -> JsonResult<Vec<NetworkRule>> {
     Ok(Json(admin.editor.network_rules().await?))
 }
 
 pub(super) async fn set_rule(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     Sent(rule): Sent<NewRule>,
-) -> Result<Json<NetworkRule>, ApiError> {
+) -> JsonResult<NetworkRule> {
     Ok(Json(admin.editor.set_network_rule(&operator, rule).await?))
 }
 
 pub(super) async fn lift_rule(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     Params(OfNetwork { network }): Params<OfNetwork>,
 ) -> Result<StatusCode, ApiError> {
     admin.editor.lift_network_rule(&operator, network).await?;
@@ -59,14 +56,14 @@ pub(super) async fn lift_rule(
 
 pub(super) async fn flagged_devices(
     _: Operator,
-    State(admin): State<Api<Admin>>,
-) -> Result<Json<Vec<FlaggedDevice>>, ApiError> {
+    admin: Api<Admin>,
+) -> JsonResult<Vec<FlaggedDevice>> {
     Ok(Json(admin.controls.store.flagged_devices().await?))
 }
 
 pub(super) async fn flag_device(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     device: Result<Path<String>, PathRejection>,
     Sent(Flag { flagged }): Sent<Flag>,
 ) -> Result<StatusCode, ApiError> {
@@ -84,31 +81,20 @@ pub(super) async fn flag_device(
 
 pub(super) async fn report(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     SessionId(id): SessionId,
     Sent(Report { label }): Sent<Report>,
-) -> Result<Json<Reported>, ApiError> {
+) -> JsonResult<Reported> {
     let id = id.to_string();
-    report::answer(
-        label,
-        admin
-            .controls
-            .report(&id, label, Some(&operator), None)
-            .await?,
-    )
+    let reporting = admin.controls.report(&id, label, Some(&operator), None);
+    report::answer(label, reporting.await?)
 }
 
-pub(super) async fn audit_log(
-    _: Operator,
-    State(admin): State<Api<Admin>>,
-) -> Result<Json<Vec<AuditEntry>>, ApiError> {
+pub(super) async fn audit_log(_: Operator, admin: Api<Admin>) -> JsonResult<Vec<AuditEntry>> {
     Ok(Json(admin.controls.store.audit_log(100).await?))
 }
 
-pub(super) async fn audit_log_csv(
-    _: Operator,
-    State(admin): State<Api<Admin>>,
-) -> Result<Response, ApiError> {
+pub(super) async fn audit_log_csv(_: Operator, admin: Api<Admin>) -> Result<Response, ApiError> {
     let acts = admin.controls.store.audit_log(100_000).await?;
     Ok(csv::whole(
         "acts",

@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use axum::Json;
-use axum::extract::State;
 use axum::response::Response;
 use bot_defense_rules::address::{self, Network, NetworkError};
 use futures_util::{StreamExt, stream};
@@ -12,7 +11,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::csv;
 use super::shared::{Admin, Params, known_site};
-use crate::http::error::ApiError;
+use crate::http::error::{ApiError, JsonResult};
 use crate::http::state::Api;
 use crate::operations::access::Operator;
 use crate::operations::reports::wording::describe;
@@ -124,18 +123,18 @@ macro_rules! log_routes {
     ($($list:ident, $count:ident, $export:ident => $row:ty, $log:expr;)*) => {$(
         pub(super) async fn $list(
             _: Operator,
-            State(admin): State<Api<Admin>>,
+            admin: Api<Admin>,
             Params(filter): Params<Filter>,
-        ) -> Result<Json<Page<$row>>, ApiError> {
+        ) -> JsonResult<Page<$row>> {
             let search = prepare(&admin, filter, &$log).await?;
             Ok(Json(described(admin.reports.store.search(&search).await?)))
         }
 
         pub(super) async fn $count(
             _: Operator,
-            State(admin): State<Api<Admin>>,
+            admin: Api<Admin>,
             Params(filter): Params<Filter>,
-        ) -> Result<Json<Counted>, ApiError> {
+        ) -> JsonResult<Counted> {
             let search = prepare(&admin, filter, &$log).await?;
             let Matches { count, before, next } = admin.reports.store.count::<$row>(&search).await?;
             Ok(Json(Counted { count, next, from: search.from, before }))
@@ -143,7 +142,7 @@ macro_rules! log_routes {
 
         pub(super) async fn $export(
             _: Operator,
-            State(admin): State<Api<Admin>>,
+            admin: Api<Admin>,
             Params(filter): Params<Filter>,
         ) -> Result<Response, ApiError> {
             let search = prepare(&admin, filter, &$log).await?;

@@ -1,7 +1,7 @@
 //! Sites and access rules.
 
 use axum::Json;
-use axum::extract::{FromRequestParts, Path, State};
+use axum::extract::{FromRequestParts, Path};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use serde::Deserialize;
@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::shared::Admin;
 use crate::config::site_settings::SiteSettings;
 use crate::http::body::Sent;
-use crate::http::error::ApiError;
+use crate::http::error::{ApiError, JsonResult};
 use crate::http::state::Api;
 use crate::operations::access::Operator;
 use crate::operations::access_rules::{NewRules, RuleList};
@@ -49,16 +49,13 @@ impl<S: Send + Sync> FromRequestParts<S> for SiteKey {
     }
 }
 
-pub(super) async fn list(
-    _: Operator,
-    State(admin): State<Api<Admin>>,
-) -> Result<Json<Vec<ListedSite>>, ApiError> {
+pub(super) async fn list(_: Operator, admin: Api<Admin>) -> JsonResult<Vec<ListedSite>> {
     Ok(Json(admin.editor.sites().await?))
 }
 
 pub(super) async fn create(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     Sent(NewSite { key, settings }): Sent<NewSite>,
 ) -> Result<(StatusCode, Json<NewSecret>), ApiError> {
     let secret = admin.editor.add_site(&operator, &key, settings).await?;
@@ -67,7 +64,7 @@ pub(super) async fn create(
 
 pub(super) async fn edit(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     SiteKey(key): SiteKey,
     Sent(settings): Sent<SiteSettings>,
 ) -> Result<StatusCode, ApiError> {
@@ -77,7 +74,7 @@ pub(super) async fn edit(
 
 pub(super) async fn remove(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     SiteKey(key): SiteKey,
 ) -> Result<StatusCode, ApiError> {
     admin.editor.remove_site(&operator, &key).await?;
@@ -86,10 +83,10 @@ pub(super) async fn remove(
 
 pub(super) async fn rotate_secret(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     SiteKey(key): SiteKey,
     Sent(rotation): Sent<Rotation>,
-) -> Result<Json<NewSecret>, ApiError> {
+) -> JsonResult<NewSecret> {
     let grace = rotation.grace_seconds.unwrap_or(86_400);
     Ok(Json(
         admin.editor.rotate_secret(&operator, &key, grace).await?,
@@ -98,7 +95,7 @@ pub(super) async fn rotate_secret(
 
 pub(super) async fn set_protection(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     SiteKey(key): SiteKey,
     Sent(new): Sent<NewProtection>,
 ) -> Result<StatusCode, ApiError> {
@@ -108,7 +105,7 @@ pub(super) async fn set_protection(
 
 pub(super) async fn set_under_attack(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     SiteKey(key): SiteKey,
     Sent(new): Sent<UnderAttack>,
 ) -> Result<StatusCode, ApiError> {
@@ -118,22 +115,19 @@ pub(super) async fn set_under_attack(
 
 pub(super) async fn setup(
     _: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     SiteKey(key): SiteKey,
-) -> Result<Json<Setup>, ApiError> {
+) -> JsonResult<Setup> {
     Ok(Json(admin.editor.setup(&key).await?))
 }
 
-pub(super) async fn access_rules(
-    _: Operator,
-    State(admin): State<Api<Admin>>,
-) -> Result<Json<RuleList>, ApiError> {
+pub(super) async fn access_rules(_: Operator, admin: Api<Admin>) -> JsonResult<RuleList> {
     Ok(Json(admin.editor.access_rules().await?))
 }
 
 pub(super) async fn replace_access_rules(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     Sent(rules): Sent<NewRules>,
 ) -> Result<StatusCode, ApiError> {
     admin.editor.replace_access_rules(&operator, rules).await?;

@@ -19,12 +19,31 @@ use crate::storage::store::{Day, LoggedCheck, LoggedStep};
 
 pub(super) fn routes() -> Table<Api<Admin>> {
     Table::new()
-        .get("/admin/api/status", views::status, status)
-        .get("/admin/api/stats", views::stats, stats)
-        .get("/admin/api/tuning", views::tuning, tuning)
-        .get("/admin/api/what-if", views::what_if, what_if)
-        .get("/admin/api/daily", views::daily, daily)
-        .get("/admin/api/daily.csv", views::daily_csv, daily_csv)
+        .get("/admin/api/status", views::status, || {
+            guarded("How things stand now").json::<Status>(200, "The present state")
+        })
+        .get("/admin/api/stats", views::stats, || {
+            let operation = by_site("The totals of a period").query::<Scope>();
+            operation.json::<Stats>(200, "The figures")
+        })
+        .get("/admin/api/tuning", views::tuning, || {
+            let operation = by_site("Variants, error rates and the shadow model").query::<Scope>();
+            operation.json::<Tuning>(200, "The figures")
+        })
+        .get("/admin/api/what-if", views::what_if, || {
+            let operation = by_site("A period under another threshold").query::<Supposition>();
+            operation.json::<WhatIf>(200, "The comparison")
+        })
+        .get("/admin/api/daily", views::daily, || {
+            by_site("Totals by day")
+                .query::<OfSite>()
+                .list::<Day>(NEWEST)
+        })
+        .get("/admin/api/daily.csv", views::daily_csv, || {
+            by_site("Export the totals by day")
+                .query::<OfSite>()
+                .text(CSV, NEWEST)
+        })
         .get("/admin/api/attempts", logs::attempts, log::<LoggedStep>)
         .get("/admin/api/attempts.csv", logs::attempts_csv, log_csv)
         .get("/admin/api/attempts/count", logs::count_attempts, count)
@@ -35,38 +54,9 @@ pub(super) fn routes() -> Table<Api<Admin>> {
         .post("/admin/api/checks/{id}/report", views::report_check, report)
         .get("/admin/api/sessions/{id}", views::story, story)
         .post("/admin/api/sessions/{id}/report", controls::report, report)
-        .get("/metrics", views::metrics, metrics)
-}
-
-fn status() -> Operation {
-    guarded("How things stand now").json::<Status>(200, "The present state")
-}
-
-fn stats() -> Operation {
-    let operation = by_site("The totals of a period").query::<Scope>();
-    operation.json::<Stats>(200, "The figures")
-}
-
-fn tuning() -> Operation {
-    let operation = by_site("Variants, error rates and the shadow model").query::<Scope>();
-    operation.json::<Tuning>(200, "The figures")
-}
-
-fn what_if() -> Operation {
-    let operation = by_site("A period under another threshold").query::<Supposition>();
-    operation.json::<WhatIf>(200, "The comparison")
-}
-
-fn daily() -> Operation {
-    by_site("Totals by day")
-        .query::<OfSite>()
-        .list::<Day>(NEWEST)
-}
-
-fn daily_csv() -> Operation {
-    by_site("Export the totals by day")
-        .query::<OfSite>()
-        .text(CSV, NEWEST)
+        .get("/metrics", views::metrics, || {
+            guarded("Metrics for Prometheus").text("application/openmetrics-text", "This replica's")
+        })
 }
 
 fn log<Row>() -> Operation
@@ -96,10 +86,6 @@ fn report() -> Operation {
     backend::report()
         .needs(&[Credential::AdminToken])
         .errors(&[403, 429])
-}
-
-fn metrics() -> Operation {
-    guarded("Metrics for Prometheus").text("application/openmetrics-text", "This replica's")
 }
 
 fn by_site(summary: &str) -> Operation {

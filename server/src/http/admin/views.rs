@@ -1,8 +1,8 @@
 //! The figures, and the story of one visitor.
 
 use axum::Json;
+use axum::extract::Path;
 use axum::extract::rejection::PathRejection;
-use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
@@ -12,7 +12,7 @@ use utoipa::IntoParams;
 use super::csv;
 use super::shared::{Admin, Params, known_site};
 use crate::http::body::Sent;
-use crate::http::error::ApiError;
+use crate::http::error::{ApiError, JsonResult};
 use crate::http::extract::SessionId;
 use crate::http::report::{self, Report, Reported};
 use crate::http::state::Api;
@@ -53,46 +53,35 @@ pub(super) struct OfSite {
     site: Option<String>,
 }
 
-pub(super) async fn status(
-    _: Operator,
-    State(admin): State<Api<Admin>>,
-) -> Result<Json<Status>, ApiError> {
+pub(super) async fn status(_: Operator, admin: Api<Admin>) -> JsonResult<Status> {
     Ok(Json(admin.reports.status().await?))
 }
 
 pub(super) async fn stats(
     _: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     Params(scope): Params<Scope>,
-) -> Result<Json<Stats>, ApiError> {
+) -> JsonResult<Stats> {
     let site = known_site(&admin, &scope.site)?;
-    Ok(Json(
-        admin
-            .reports
-            .stats(site, scope.period.unwrap_or_default())
-            .await?,
-    ))
+    let period = scope.period.unwrap_or_default();
+    Ok(Json(admin.reports.stats(site, period).await?))
 }
 
 pub(super) async fn tuning(
     _: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     Params(scope): Params<Scope>,
-) -> Result<Json<Tuning>, ApiError> {
+) -> JsonResult<Tuning> {
     let site = known_site(&admin, &scope.site)?;
-    Ok(Json(
-        admin
-            .reports
-            .tuning(site, scope.period.unwrap_or_default())
-            .await?,
-    ))
+    let period = scope.period.unwrap_or_default();
+    Ok(Json(admin.reports.tuning(site, period).await?))
 }
 
 pub(super) async fn what_if(
     _: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     Params(asked): Params<Supposition>,
-) -> Result<Json<WhatIf>, ApiError> {
+) -> JsonResult<WhatIf> {
     if !(0.51..=1.0).contains(&asked.threshold) {
         return Err(ApiError::invalid("threshold must be from 0.51 to 1"));
     }
@@ -105,16 +94,16 @@ pub(super) async fn what_if(
 
 pub(super) async fn daily(
     _: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     Params(scope): Params<OfSite>,
-) -> Result<Json<Vec<Day>>, ApiError> {
+) -> JsonResult<Vec<Day>> {
     let site = known_site(&admin, &scope.site)?;
     Ok(Json(admin.reports.store.days(site).await?))
 }
 
 pub(super) async fn daily_csv(
     operator: Operator,
-    admin: State<Api<Admin>>,
+    admin: Api<Admin>,
     scope: Params<OfSite>,
 ) -> Result<Response, ApiError> {
     let Json(days) = daily(operator, admin, scope).await?;
@@ -124,9 +113,9 @@ pub(super) async fn daily_csv(
 
 pub(super) async fn story(
     _: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     SessionId(id): SessionId,
-) -> Result<Json<Story>, ApiError> {
+) -> JsonResult<Story> {
     let story = admin.reports.story(&id.to_string()).await?;
     let missing = || ApiError::not_found("session_not_found", "nothing is kept on such a session");
     story.map(Json).ok_or_else(missing)
@@ -134,9 +123,9 @@ pub(super) async fn story(
 
 pub(super) async fn story_of_check(
     _: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     id: Result<Path<i64>, PathRejection>,
-) -> Result<Json<Story>, ApiError> {
+) -> JsonResult<Story> {
     let Path(id) = id.map_err(|_| no_check())?;
     let story = admin.reports.story_of_check(id).await?;
     story.map(Json).ok_or_else(no_check)
@@ -144,10 +133,10 @@ pub(super) async fn story_of_check(
 
 pub(super) async fn report_check(
     operator: Operator,
-    State(admin): State<Api<Admin>>,
+    admin: Api<Admin>,
     id: Result<Path<i64>, PathRejection>,
     Sent(Report { label }): Sent<Report>,
-) -> Result<Json<Reported>, ApiError> {
+) -> JsonResult<Reported> {
     let (Path(id), now) = (id.map_err(|_| no_check())?, admin.reports.clock.now());
     let act = |subject: &str| operator.entry("report", subject, label.as_str().to_owned(), now);
     let reporting = admin
@@ -161,10 +150,7 @@ fn no_check() -> ApiError {
     ApiError::not_found("check_not_found", "no such check is kept")
 }
 
-pub(super) async fn metrics(
-    _: Operator,
-    State(admin): State<Api<Admin>>,
-) -> Result<Response, ApiError> {
+pub(super) async fn metrics(_: Operator, admin: Api<Admin>) -> Result<Response, ApiError> {
     let fault = |error| ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", error);
     let text = admin.reports.metrics_text().await.map_err(fault)?;
     let kind = "application/openmetrics-text; version=1.0.0; charset=utf-8";

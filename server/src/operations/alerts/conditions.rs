@@ -2,7 +2,7 @@
 
 use crate::flows::loaded_config::LoadedConfig;
 use crate::operations::reports::Reports;
-use crate::operations::reports::status::Level;
+use crate::operations::reports::status::{Level, ProviderState};
 use crate::operations::share::Share;
 use crate::storage::counters::CountersHealth;
 use crate::storage::store::{Incident, Period, StoreError, Window};
@@ -51,7 +51,7 @@ pub(super) async fn present(
         }
     }
     for status in reports.providers(loaded).await? {
-        if status.is_down() {
+        if status.state == ProviderState::Down {
             let (kind, failures) = (status.provider.as_str(), status.failures);
             let summary = format!("The {kind} provider is down: {failures} calls have failed.");
             seen.push(Incident::seen(kind, status.site.as_deref(), summary, now));

@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicU64;
 
 use prometheus_client::encoding::text;
 use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 
 use super::Reports;
 use crate::flows::metrics;
@@ -39,24 +39,25 @@ impl Reports {
         registry.register("group_load", "A group's visits over its normal", groups);
         registry.register("event_backlog", "Events yet to be taken", backlog);
         registry.register("build_info", "The release and the model", build);
-        let horizon = Gauge::<i64>::default();
-        horizon.set(self.replay_horizon_seconds(&loaded));
-        let help = "How long a recording that passed is known again";
-        registry.register("replay_horizon_seconds", help, horizon);
 
-        let mut flag = |name: &str, help: &str, up: bool| {
-            let gauge = Gauge::<i64>::default();
-            gauge.set(up.into());
-            registry.register(name, help, gauge);
+        let mut single = |name: &str, help: &str, value: i64| {
+            registry.register(name, help, ConstGauge::new(value));
         };
-        flag("store_up", "Whether the store answers", backlogs.is_ok());
-        match self.risk.counters.health() {
-            CountersHealth::Memory => {}
-            health => flag(
-                "redis_up",
-                "Whether Redis answers",
-                health == CountersHealth::Redis,
-            ),
+        let help = "How long a recording that passed is known again";
+        single(
+            "replay_horizon_seconds",
+            help,
+            self.replay_horizon_seconds(&loaded),
+        );
+        single(
+            "store_up",
+            "Whether the store answers",
+            backlogs.is_ok().into(),
+        );
+        let health = self.risk.counters.health();
+        if health != CountersHealth::Memory {
+            let is_up = health == CountersHealth::Redis;
+            single("redis_up", "Whether Redis answers", is_up.into());
         }
         let mut encoded = String::new();
         text::encode(&mut encoded, &registry).map(|()| encoded)

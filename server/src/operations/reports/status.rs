@@ -99,12 +99,6 @@ pub(crate) enum ProviderState {
     Down,
 }
 
-impl ProviderStatus {
-    pub(crate) fn is_down(&self) -> bool {
-        self.state == ProviderState::Down
-    }
-}
-
 impl Reports {
     pub(crate) async fn status(&self) -> Result<Status, StoreError> {
         let backlog = self.catch_up().await?;
@@ -199,23 +193,12 @@ impl Reports {
             // It may be only the write that failed.
             Err(_) => self.store.provider_records().await?,
         };
-        let mut configured = Vec::new();
-        for Site { config, .. } in &loaded.sites {
-            let site = Some(&config.key);
-            configured.extend(
-                config
-                    .captcha
-                    .as_ref()
-                    .map(|_| (site, ProviderKind::Captcha)),
-            );
-            configured.extend(
-                config
-                    .liveness
-                    .as_ref()
-                    .map(|_| (site, ProviderKind::Liveness)),
-            );
-        }
-        configured.extend((loaded.reputation.as_ref()).map(|_| (None, ProviderKind::Reputation)));
+        let of_sites = loaded.sites.iter().flat_map(|Site { config, .. }| {
+            let captcha = config.captcha.as_ref().map(|_| ProviderKind::Captcha);
+            let liveness = config.liveness.as_ref().map(|_| ProviderKind::Liveness);
+            (captcha.into_iter().chain(liveness)).map(|kind| (Some(&config.key), kind))
+        });
+        let shared = (loaded.reputation.as_ref()).map(|_| (None, ProviderKind::Reputation));
         let status = |(site, provider): (Option<&String>, ProviderKind)| {
             let key = (site.cloned().unwrap_or_default(), provider.as_str().into());
             let record: ProviderRecord = records.get(&key).copied().unwrap_or_default();
@@ -234,7 +217,7 @@ impl Reports {
                 failed_at: time(record.failed_at),
             }
         };
-        Ok(configured.into_iter().map(status).collect())
+        Ok(of_sites.chain(shared).map(status).collect())
     }
 
     /// By consumer. A webhook that is no longer configured is left out.
