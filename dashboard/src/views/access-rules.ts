@@ -106,7 +106,7 @@ export function accessRules(context: Context, undo: Undo) {
     return isTemporary ? lifting(context, undo, rule) : 'In the settings';
   };
   const columns: Column<AccessRule>[] = [
-    ['Name', (rule) => theirs(rule.name) || '–'],
+    ['Name', (rule) => theirs(rule.name) || 'For a while'],
     ['On', siteOf],
     ['When', (rule) => theirs(conditionsOf(rule)), 'long'],
     ['Effect', effectOf],

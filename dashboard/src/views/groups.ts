@@ -34,7 +34,7 @@ export function groupsOf(sites: Site[]): Child[] {
 
 function nameOf({ name }: Row): Child {
   const words = name.split('/').map((word) => WORDS[word] ?? word);
-  return h('span', {}, words.filter(Boolean).join(', '));
+  return h('span', { title: `In a rule: ${name}` }, words.filter(Boolean).join(', '));
 }
 
 function loadOf({ load }: Row): Child {

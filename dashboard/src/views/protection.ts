@@ -66,8 +66,8 @@ export function protection({ act, done }: Context, key: string) {
       state,
       changeForm(start, field('For', lifetime), switching, ending),
       hint(
-        'Every token costs four times the work, so people wait a little longer. Nobody is refused, ',
-        'and a check asks for a token no more often.',
+        'Everyone does four times the work, up to the usual ceiling, so people wait longer too. ',
+        'Nobody is refused. To have checks ask for a token, add a rule that steps up their action.',
       ),
     ),
   );

@@ -109,8 +109,12 @@ export function ruleFields(rule: AccessRule, siteKeys: string[], hasGeoip: boole
     ),
     hint(
       'A request must meet every condition that you fill in. User agents and headers take ',
-      'regular expressions. Groups go with the effects that ask for something. ',
+      'regular expressions. ',
       'People at risk rely on Tor and VPNs: step them up rather than refuse them.',
+    ),
+    hint(
+      'Groups go with the effects that ask for something. They are pointer, typing, touch, taps, ',
+      'assisted, unclear, nothing, campaign and automated. Add /datacenter or /protected to narrow one.',
     ),
     toggle('Count only: see what it matches before it affects anyone', countOnly),
   );

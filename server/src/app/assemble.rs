@@ -143,7 +143,6 @@ pub(super) async fn start(
         store: store.clone(),
         client: client.clone(),
         changing: Mutex::default(),
-        unreadable_geoip: Mutex::default(),
     });
     reloader.prepare_for(&config.load_full()).await?;
     let range_updates = Arc::new(RangeUpdates {

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use bot_defense_rules::names;
 use clap::Args;
+use serde_json::json;
 
 use super::args::{ConfigPath, DEFAULT_FILE, Deployment, setting};
 use super::output::{Outcome, complain, say};
@@ -32,21 +33,12 @@ pub(super) fn init(options: &Options) -> Outcome {
     let named = options.file.as_ref().or(options.path.config.as_ref());
     let path = named.map_or(Path::new(DEFAULT_FILE), PathBuf::as_path);
     // JSON's strings are also TOML's.
-    let text = include_str!("settings.toml")
-        .replace(
-            "\"{key_secret}\"",
-            &serde_json::to_string(&random::secret())?,
-        )
-        .replace(
-            "\"{admin_token}\"",
-            &serde_json::to_string(&random::secret())?,
-        )
-        .replace("\"{secret}\"", &serde_json::to_string(&random::secret())?)
-        .replace(
-            "[\"{origins}\"]",
-            &serde_json::to_string(&options.origin)?.replace("\",\"", "\", \""),
-        )
-        .replace("\"{key}\"", &serde_json::to_string(&options.site)?);
+    let origins = json!(options.origin).to_string().replace("\",\"", "\", \"");
+    let mut text = include_str!("settings.toml").replace("{key}", &options.site);
+    for place in ["{key_secret}", "{admin_token}", "{secret}"] {
+        text = text.replace(place, &random::secret());
+    }
+    let text = text.replace("[\"{origins}\"]", &origins);
     private_file::write_new(path, &text).map_err(|error| match error.kind() {
         ErrorKind::AlreadyExists => format!(
             "{} exists, and is left as it is: edit it, or name another file",
@@ -75,11 +67,7 @@ pub(super) fn check(deployment: &Deployment, file: Option<&Path>) -> Outcome {
     for warning in warnings.into_iter().chain(loaded.warnings()) {
         complain("warning", warning);
     }
-    let keys: Vec<_> = loaded
-        .sites
-        .iter()
-        .map(|site| site.config.key.as_str())
-        .collect();
+    let keys = Vec::from_iter(loaded.sites.iter().map(|site| site.config.key.as_str()));
     say(format_args!(
         "{} is valid; sites: {}",
         file.unwrap_or("the environment".as_ref()).display(),

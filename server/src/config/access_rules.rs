@@ -3,51 +3,54 @@
 use bot_defense_rules::access::{AccessRule, Effect};
 use bot_defense_rules::names;
 
+use super::schema::ConfigFile;
 use super::site::SiteConfig;
 use super::validators::{problems, unless};
 
-/// What is wrong with `rule`, by key. `site` is the one that it names, and `earlier` are the rules before it.
+/// What is wrong with `rule`, by key. `earlier` are the rules before it.
 pub(crate) fn problems_of<'a>(
     rule: &AccessRule,
-    site: Option<&SiteConfig>,
-    mut earlier: impl Iterator<Item = &'a AccessRule>,
+    earlier: impl IntoIterator<Item = &'a AccessRule>,
 ) -> Vec<(&'static str, String)> {
-    let name = &rule.name;
+    let (name, no_group) = (&rule.name, rule.groups.is_empty());
     let is_name =
         (1..=80).contains(&name.trim().chars().count()) && !name.contains(char::is_control);
-    let is_action = |action: &String| names::is_action(action);
-    let (has_no_group, sends) = (
-        rule.groups.is_empty(),
-        !rule.effect.decides() && rule.effect != Effect::MoreWork,
-    );
-    let lacking = site.and_then(|site| lacking_provider(rule.effect, site));
+    let is_first = earlier.into_iter().all(|other| other.name != *name);
+    let are_actions = rule.actions.iter().all(|action| names::is_action(action));
+    let action_form = format!("each must be {}", names::ACTION_FORM);
+    let sends = !rule.effect.decides() && rule.effect != Effect::MoreWork;
     problems([
         ("name", unless(is_name, NAME_FORM)),
         (
             "name",
-            unless(
-                earlier.all(|other| other.name != *name),
-                "an earlier rule has the same name",
-            ),
+            unless(is_first, "an earlier rule has the same name"),
         ),
         ("effect", unless(rule.has_condition(), NO_CONDITION)),
-        ("effect", lacking.map(str::to_owned)),
-        ("groups", unless(has_no_group || sends, GROUPS_TOO_LATE)),
+        ("groups", unless(no_group || sends, GROUPS_TOO_LATE)),
+        ("groups", unless(no_group || !rule.count_only, UNCOUNTED)),
+        ("actions", unless(are_actions, &action_form)),
+        ("headers", unless(rule.headers.len() <= 8, FEW_HEADERS)),
+    ])
+}
+
+/// What `rule` needs and the settings lack, by key. `site` is the one that it names, if that is known.
+pub(crate) fn unmet_needs(
+    rule: &AccessRule,
+    file: &ConfigFile,
+    site: Option<&SiteConfig>,
+    site_may_come: bool,
+) -> Vec<(&'static str, String)> {
+    let geoip = !file.geoip_databases.is_empty();
+    let has_site = rule.site.is_none() || site.is_some() || site_may_come;
+    let provider = site.and_then(|site| lacking_provider(rule.effect, site));
+    problems([
         (
-            "groups",
-            unless(has_no_group || !rule.count_only, GROUPS_UNCOUNTED),
+            "countries",
+            unless(geoip || rule.countries.is_empty(), NO_GEOIP),
         ),
-        (
-            "actions",
-            unless(
-                rule.actions.iter().all(is_action),
-                &format!("each must be {}", names::ACTION_FORM),
-            ),
-        ),
-        (
-            "headers",
-            unless(rule.headers.len() <= 8, "may name 8 headers at most"),
-        ),
+        ("asns", unless(geoip || rule.asns.is_empty(), NO_GEOIP)),
+        ("site", unless(has_site, "no site has this key")),
+        ("effect", provider.map(str::to_owned)),
     ])
 }
 
@@ -77,15 +80,6 @@ pub(crate) fn excess_cost(rules: &[AccessRule]) -> Option<(usize, String)> {
     Some((place, message))
 }
 
-/// The keys of `rule` that only a file in `geoip_databases` can answer.
-pub(crate) fn needing_geoip(rule: &AccessRule) -> Vec<(&'static str, String)> {
-    let cure = "needs a MaxMind-format file in the setting `geoip_databases`";
-    problems([
-        ("countries", unless(rule.countries.is_empty(), cure)),
-        ("asns", unless(rule.asns.is_empty(), cure)),
-    ])
-}
-
 /// In the file, and again in the dashboard. A request may be held against all of them.
 pub(crate) const MOST_RULES: usize = 500;
 /// Room for 500 rules with plain words in a header and the user agent.
@@ -93,6 +87,8 @@ const MOST_COST: usize = 4000;
 const NAME_FORM: &str = "must be 1 to 80 characters on one line";
 const GROUPS_TOO_LATE: &str = "need the effect confirmation, captcha or liveness, \
                                since a group is known only once the evidence is in";
-const GROUPS_UNCOUNTED: &str = "cannot be counted only: the overview shows each group's visits";
+const FEW_HEADERS: &str = "may name 8 headers at most";
+const NO_GEOIP: &str = "needs a MaxMind-format file in the setting `geoip_databases`";
+const UNCOUNTED: &str = "cannot be counted only: the overview shows each group's visits";
 const NO_CONDITION: &str =
     "the rule has no condition; to match everyone, give it the networks 0.0.0.0/0 and ::/0";

@@ -41,22 +41,8 @@ impl SiteSettings {
                 "origins: list 1 to 100 origins, such as https://shop.example",
             ));
         }
-        let origin = |text: &String| {
-            text.parse::<OriginPattern>().map_err(|form| {
-                origin_fault(
-                    text,
-                    &match OriginPattern::meant_by(text) {
-                        Some(meant) => format!("{form}; did you mean {meant}?"),
-                        None => form.to_owned(),
-                    },
-                )
-            })
-        };
-        let origins = self
-            .origins
-            .iter()
-            .map(origin)
-            .collect::<Result<Vec<_>, _>>()?;
+        let origins = self.origins.iter().map(|text| origin(text));
+        let origins = origins.collect::<Result<Vec<_>, _>>()?;
         if !matches!(self.strategy, Strategy::Auto | Strategy::Behavioral) {
             return Err(fault(
                 "strategy: this one needs a provider, which only a site in the settings file or \
@@ -98,6 +84,14 @@ impl SiteSettings {
         }
         Ok(())
     }
+}
+
+fn origin(text: &str) -> Result<OriginPattern, ConfigError> {
+    let fault = |form| match OriginPattern::meant_by(text) {
+        Some(meant) => origin_fault(text, &format!("{form}; did you mean {meant}?")),
+        None => origin_fault(text, form),
+    };
+    text.parse().map_err(fault)
 }
 
 fn origin_fault(text: &str, cause: &str) -> ConfigError {

@@ -16,7 +16,7 @@ use url::Url;
 use super::access_rules::{self, MOST_RULES};
 use super::origin::OriginPattern;
 use super::reader::problems::Problems;
-use super::schema::ConfigFile;
+use super::schema::{ConfigFile, ServerConfig};
 use super::secret::Secret;
 use super::site::SiteConfig;
 
@@ -25,51 +25,15 @@ pub(super) fn file(file: &ConfigFile, problems: &mut Problems) {
         path: String::new(),
         problems,
     };
-    top.url(
-        "database_url",
-        &file.database_url,
-        &["postgres", "postgresql", "sqlite"],
-    );
+    let databases = ["postgres", "postgresql", "sqlite"];
+    top.url("database_url", &file.database_url, &databases);
     top.url("redis_url", &file.redis_url, &["redis", "rediss"]);
     if let Some(secret) = &file.key_secret {
         top.secret("key_secret", secret);
     }
-    if let Some(issuer) = &file.issuer {
-        top.require(
-            "issuer",
-            (1..=200).contains(&issuer.len()),
-            "must be 1 to 200 characters",
-        );
-    }
-
-    let server = &file.server;
-    top.within(
-        "server.max_connections",
-        server.max_connections,
-        1..=1_000_000,
-    );
-    top.within(
-        "server.max_queued_writes",
-        server.max_queued_writes,
-        1..=1_000_000,
-    );
-    top.within(
-        "server.database_connections",
-        server.database_connections,
-        2..=1000,
-    );
-    top.within(
-        "server.counter_capacity",
-        server.counter_capacity,
-        1000..=100_000_000,
-    );
-    top.within(
-        "server.replay_capacity",
-        server.replay_capacity,
-        0..=100_000_000,
-    );
-    top.seconds("server.header_timeout", server.header_timeout, 1..=3600);
-    top.seconds("server.body_timeout", server.body_timeout, 1..=3600);
+    let fits = (1..=200).contains(&file.issuer().len());
+    top.require("issuer", fits, "must be 1 to 200 characters");
+    server(&file.server, &mut top.table("server"));
     top.seconds("retention.requests", file.retention.requests, 1..=YEAR);
     top.seconds("retention.replays", file.retention.replays, 1..=YEAR);
 
@@ -84,20 +48,13 @@ pub(super) fn file(file: &ConfigFile, problems: &mut Problems) {
     for (index, rule) in file.rules.iter().enumerate().take(MOST_RULES) {
         let mut table = top.table(format!("rules.{index}"));
         let its_site = (file.sites.iter()).find(|site| Some(&site.key) == rule.site.as_ref());
-        table.report(access_rules::problems_of(
+        table.report(access_rules::problems_of(rule, &file.rules[..index]));
+        table.report(access_rules::unmet_needs(
             rule,
+            file,
             its_site,
-            file.rules[..index].iter(),
+            file.has_dashboard(),
         ));
-        if file.geoip_databases.is_empty() {
-            table.report(access_rules::needing_geoip(rule));
-        }
-        let may_exist = |key: &String| file.has_site(key) || file.has_dashboard();
-        table.require(
-            "site",
-            rule.site.iter().all(may_exist),
-            "no site has this key",
-        );
     }
 
     if let Some(reputation) = &file.reputation {
@@ -108,11 +65,8 @@ pub(super) fn file(file: &ConfigFile, problems: &mut Problems) {
         let mut table = top.table(format!("webhooks.{index}"));
         table.report(webhook.problems());
         let known = (webhook.events.iter()).all(|name| event::NAMES.contains(&name.as_str()));
-        table.require(
-            "events",
-            known,
-            format!("the events are {}", event::NAMES.join(", ")),
-        );
+        let events = event::NAMES.join(", ");
+        table.require("events", known, format!("the events are {events}"));
         let first = urls.insert(&webhook.url);
         table.require("url", first, "an earlier webhook has the same URL");
     }
@@ -128,11 +82,8 @@ pub(super) fn file(file: &ConfigFile, problems: &mut Problems) {
     }
 
     let some = !file.sites.is_empty() || file.has_dashboard();
-    top.require(
-        "sites",
-        some,
-        "add a [[sites]] table, or run `bot-defense init`",
-    );
+    let cure = "add a [[sites]] table, or run `bot-defense init`";
+    top.require("sites", some, cure);
     let (mut keys, mut taken) = (HashSet::new(), HashSet::new());
     for (index, config) in file.sites.iter().enumerate() {
         let mut table = top.table(format!("sites.{index}"));
@@ -143,6 +94,16 @@ pub(super) fn file(file: &ConfigFile, problems: &mut Problems) {
         table.require("secret", !shared, "an earlier site has the same secret");
         taken.extend(secrets(config).map(Secret::expose));
     }
+}
+
+fn server(own: &ServerConfig, table: &mut Table<'_>) {
+    table.within("max_connections", own.max_connections, 1..=1_000_000);
+    table.within("max_queued_writes", own.max_queued_writes, 1..=1_000_000);
+    table.within("database_connections", own.database_connections, 2..=1000);
+    table.within("counter_capacity", own.counter_capacity, 1000..=100_000_000);
+    table.within("replay_capacity", own.replay_capacity, 0..=100_000_000);
+    table.seconds("header_timeout", own.header_timeout, 1..=3600);
+    table.seconds("body_timeout", own.body_timeout, 1..=3600);
 }
 
 fn site(site: &SiteConfig, table: &mut Table<'_>) {
@@ -169,24 +130,18 @@ fn tuning(site: &SiteConfig, table: &mut Table<'_>) {
     table.seconds("session_ttl", site.session_ttl, 1..=3600);
     table.seconds("token_ttl", site.token_ttl, 1..=3600);
 
-    table.require(
-        "strategies",
-        !site.strategies.is_empty(),
-        "must list a strategy",
-    );
+    let (captcha, liveness) = (site.captcha.is_some(), site.liveness.is_some());
+    let some = !site.strategies.is_empty();
+    table.require("strategies", some, "must list a strategy");
     for strategy in &site.strategies {
-        let (captcha, liveness) = (site.captcha.is_some(), site.liveness.is_some());
         let (ready, needs) = match strategy {
             Strategy::Captcha => (captcha, "[sites.captcha]"),
             Strategy::Liveness => (liveness, "[sites.liveness]"),
             Strategy::Combined => (captcha || liveness, "[sites.captcha] or [sites.liveness]"),
             Strategy::Auto | Strategy::Behavioral => continue,
         };
-        table.require(
-            "strategies",
-            ready,
-            format!("{} needs {needs}", strategy.as_str()),
-        );
+        let name = strategy.as_str();
+        table.require("strategies", ready, format!("{name} needs {needs}"));
     }
     table.step_ups(&site.step_ups, site);
 
@@ -219,9 +174,11 @@ fn tuning(site: &SiteConfig, table: &mut Table<'_>) {
     let order = "log_at, tighten_at, challenge_at and block_at must be in rising order, from 1";
     table.require("risk", rising && risk.log_at > 0, order);
     table.seconds("risk.block_for", risk.block_for, 1..=DAY);
-    table.rate("adaptation.network", site.adaptation.network, 1);
-    if let Some(normal) = site.adaptation.site {
-        table.rate("adaptation.site", normal, 1);
+    let (own, mut adaptation) = (site.adaptation, table.table("adaptation"));
+    adaptation.rate("network", own.network, 1);
+    adaptation.within("threshold_rise", own.threshold_rise, 0.0..=0.5);
+    if let Some(normal) = own.site {
+        adaptation.rate("site", normal, 1);
     }
     for (selector, &route) in &site.groups {
         let unknown = Selector::try_from(selector.clone()).err();
@@ -232,11 +189,6 @@ fn tuning(site: &SiteConfig, table: &mut Table<'_>) {
             table.require(&format!("groups.{selector}"), false, message);
         }
     }
-    table.within(
-        "adaptation.threshold_rise",
-        site.adaptation.threshold_rise,
-        0.0..=0.5,
-    );
 
     for (index, agent) in site.agents.iter().enumerate() {
         let mut table = table.table(format!("agents.{index}"));
@@ -313,29 +265,19 @@ impl Table<'_> {
     fn seconds(&mut self, key: &str, span: Span, range: RangeInclusive<i64>) {
         let (least, most) = range.into_inner();
         let holds = (least * 1000..=most * 1000).contains(&span.millis());
-        self.require(
-            key,
-            holds,
-            format!("must be from {least} to {most} seconds"),
-        );
+        let message = format!("must be from {least} to {most} seconds");
+        self.require(key, holds, message);
     }
 
     fn rate(&mut self, key: &str, rate: Rate, least: u32) {
-        self.require(
-            key,
-            rate.count >= least,
-            format!("count must be at least {least}"),
-        );
+        let message = format!("count must be at least {least}");
+        self.require(key, rate.count >= least, message);
         self.seconds(&format!("{key}.per"), rate.per, 1..=30 * DAY);
     }
 
     fn threshold(&mut self, key: &str, threshold: f64) {
-        let holds = threshold > 0.5 && threshold <= 1.0;
-        self.require(
-            key,
-            holds,
-            "must be above 0.5, which is no evidence at all, and at most 1",
-        );
+        let message = "must be above 0.5, which is no evidence at all, and at most 1";
+        self.require(key, threshold > 0.5 && threshold <= 1.0, message);
     }
 
     fn name(&mut self, key: &str, name: &str) {

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::net::IpAddr;
 
 use axum::http::HeaderMap;
-use bot_defense_rules::access::{self, Access, AddressKind, Country, Facts};
+use bot_defense_rules::access::{self, AddressKind, Country, Facts};
 use bot_defense_rules::request::RiskContext;
 use bot_defense_rules::user_agent::UserAgent;
 
@@ -54,13 +54,8 @@ impl RiskTracker {
             self.counts.add(Counted::Rule, &rule.name, now);
             self.metrics.count_rule_hit(&site.rules.key, &rule.name);
         });
-        let is_spared = site.rules.monitor_only || ruling.access() == Access::Exempt;
         RiskContext {
-            site: if ruling.more_work && !is_spared {
-                &site.with_more_work
-            } else {
-                &site.rules
-            },
+            site: site.rules_under(&ruling),
             hasher: &self.hasher,
             action: sender.action,
             address: sender.address,

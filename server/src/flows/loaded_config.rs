@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use bot_defense_detector::Model;
-use bot_defense_rules::access::AccessRule;
+use bot_defense_rules::access::{Access, AccessRule, Ruling};
 use bot_defense_rules::site::SiteRules;
 use sha2::{Digest, Sha256};
 use url::Url;
@@ -14,7 +14,7 @@ use super::access_rules::AccessRules;
 use super::dashboard_config::{DashboardConfig, DashboardSite};
 use crate::base::text::read_at_most;
 use crate::config::ConfigError;
-use crate::config::access_rules::{excess_cost, needing_geoip};
+use crate::config::access_rules::{excess_cost, unmet_needs};
 use crate::config::protection::Protection;
 use crate::config::providers::reputation::ReputationVendor;
 use crate::config::schema::ConfigFile;
@@ -50,7 +50,7 @@ pub(crate) struct Site {
     pub(crate) config: SiteConfig,
     pub(crate) rules: SiteRules,
     /// In place of `rules`, where an access rule asks for more work.
-    pub(super) with_more_work: SiteRules,
+    with_more_work: SiteRules,
     pub(crate) captcha: Option<CaptchaProvider>,
     pub(crate) liveness: Option<LivenessProvider>,
     pub(crate) authenticator: Option<Arc<Authenticator>>,
@@ -172,28 +172,22 @@ impl LoadedConfig {
         (site.access_rules.iter()).filter_map(|&place| self.access_rules.all.get(place))
     }
 
-    pub(crate) fn lacks_site_of(&self, rule: &AccessRule) -> bool {
-        rule.site
-            .as_ref()
-            .is_some_and(|key| self.site(key).is_none())
+    pub(crate) fn unmet_needs(&self, rule: &AccessRule) -> Vec<(&'static str, String)> {
+        let site = rule.site.as_ref().and_then(|key| self.site(key));
+        unmet_needs(rule, &self.file, site.map(|site| &site.config), false)
     }
 
     /// Settings that are valid but must not reach production unnoticed.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         for Site { config, .. } in &self.sites {
-            let modes = [
-                (
-                    config.test_mode.is_some(),
-                    "is in test mode: it tells no person from a bot",
-                ),
-                (
-                    config.monitor_only,
-                    "is in monitor-only mode: request risk refuses nobody",
-                ),
-            ];
-            let active = modes.into_iter().filter(|&(on, _)| on);
-            warnings.extend(active.map(|(_, text)| format!("the site {} {text}", config.key)));
+            let mut warn = |text| warnings.push(format!("the site {} {text}", config.key));
+            if config.test_mode.is_some() {
+                warn("is in test mode: it tells no person from a bot");
+            }
+            if config.monitor_only {
+                warn("is in monitor-only mode: request risk refuses nobody");
+            }
             warnings.extend(config.warnings());
         }
         let hidden = self.dashboard.sites.iter().map(|site| &site.stored.key);
@@ -204,14 +198,9 @@ impl LoadedConfig {
         }
         warnings.extend(excess_cost(&self.dashboard.rules).map(|(_, message)| message));
         for rule in &self.access_rules.all {
-            let blind = self.file.geoip_databases.is_empty() && !needing_geoip(rule).is_empty();
-            let faults = [
-                (blind, "`geoip_databases` is empty"),
-                (self.lacks_site_of(rule), "its site does not exist"),
-            ];
-            for (_, cause) in faults.into_iter().filter(|&(holds, _)| holds) {
+            for (key, need) in self.unmet_needs(rule) {
                 warnings.push(format!(
-                    "the rule {:?} matches nothing, as {cause}",
+                    "the rule {:?} cannot work: {key}: {need}",
                     rule.name
                 ));
             }
@@ -253,6 +242,15 @@ impl Site {
             agents: Agents::new(config, client, previous.map(|old| &old.agents)),
             access_rules: access_rules.places_for(&config.key),
         })
+    }
+
+    /// The settings for a request of which the access rules have made `ruling`.
+    pub(crate) fn rules_under(&self, ruling: &Ruling<'_>) -> &SiteRules {
+        let is_spared = self.rules.monitor_only || ruling.access() == Access::Exempt;
+        match ruling.more_work && !is_spared {
+            true => &self.with_more_work,
+            false => &self.rules,
+        }
     }
 
     /// `server` is the request's `Host`.

@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::access::Operator;
 use super::editing::{EditError, Editor};
-use crate::config::access_rules::{MOST_RULES, excess_cost, needing_geoip, problems_of};
+use crate::config::access_rules::{MOST_RULES, excess_cost, problems_of};
 use crate::flows::loaded_config::LoadedConfig;
 use crate::storage::store::{Counted, Total};
 
@@ -101,15 +101,8 @@ fn check(rules: &[AccessRule], loaded: &LoadedConfig, now: i64) -> Result<(), St
         // A rule whose site has gone since must not stand in the way of editing the others.
         let is_new = !loaded.dashboard.rules.contains(rule);
         let in_file = loaded.file.rules.iter().filter(|_| is_new);
-        let site = rule.site.as_ref().and_then(|key| loaded.site(key));
-        let site = site.filter(|_| is_new).map(|site| &site.config);
-        let mut problems = problems_of(rule, site, in_file.chain(&rules[..index]));
-        if is_new && loaded.file.geoip_databases.is_empty() {
-            problems.extend(needing_geoip(rule));
-        }
-        if is_new && loaded.lacks_site_of(rule) {
-            problems.push(("site", "no site has this key".to_owned()));
-        }
+        let mut problems = problems_of(rule, in_file.chain(&rules[..index]));
+        problems.extend(loaded.unmet_needs(rule).into_iter().filter(|_| is_new));
         if is_new && rule.has_expired(now) {
             problems.push(("expiresAt", format!("has passed: it is {}", time::iso(now))));
         }

@@ -20,10 +20,9 @@ pub(crate) struct Reloader {
     pub(crate) clock: Clock,
     pub(crate) store: Store,
     pub(crate) client: reqwest::Client,
-    /// Held through every change, so that none undoes another.
-    pub(crate) changing: Mutex<()>,
-    /// The GeoIP files as they were when last they could not be read.
-    pub(crate) unreadable_geoip: Mutex<Stamp>,
+    /// Held through every change, so that none undoes another. It keeps the GeoIP files' stamp from
+    /// when last they could not be read.
+    pub(crate) changing: Mutex<Stamp>,
 }
 
 impl Reloader {
@@ -68,8 +67,7 @@ impl Reloader {
     }
 
     pub(crate) async fn follow_geoip(&self) -> Result<(), Failure> {
-        let _changing = self.changing.lock().await;
-        let mut unreadable = self.unreadable_geoip.lock().await;
+        let mut unreadable = self.changing.lock().await;
         let old = self.config.load_full();
         let paths = old.file.geoip_databases.clone();
         let stamp = GeoIp::stamp(&paths);

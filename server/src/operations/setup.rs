@@ -64,24 +64,12 @@ impl Editor {
         let mut mistakes: Vec<_> = (origins.into_iter().take(MOST_OF_A_KIND))
             .map(|total| Mistake::new(MistakeKind::UnlistedOrigin, total.detail, total.count))
             .collect();
-        for (kind, counted, cure) in [
-            (
-                MistakeKind::UnknownKey,
-                Counted::UnknownKey,
-                Counted::Opening,
-            ),
-            (
-                MistakeKind::WrongSecret,
-                Counted::WrongSecret,
-                Counted::Spend,
-            ),
-            (
-                MistakeKind::WrongAction,
-                Counted::WrongAction,
-                Counted::Spend,
-            ),
+        for (kind, counted) in [
+            (MistakeKind::UnknownKey, Counted::UnknownKey),
+            (MistakeKind::WrongSecret, Counted::WrongSecret),
+            (MistakeKind::WrongAction, Counted::WrongAction),
         ] {
-            let mut totals = self.uncured(counted, cure, key).await?;
+            let mut totals = self.uncured(counted, key).await?;
             totals.retain(|total| {
                 counted != Counted::UnknownKey || loaded.site(&total.detail).is_none()
             });
@@ -98,14 +86,13 @@ impl Editor {
         })
     }
 
-    /// The site's refusals of a kind, and those that no site is blamed for, until the next `cure`.
+    /// The site's refusals of a kind, and those that no site is blamed for, until the next success.
     /// A busy site's one broken form would never show, so many refusals of its own outlast a cure.
-    async fn uncured(
-        &self,
-        kind: Counted,
-        cure: Counted,
-        site: &str,
-    ) -> Result<Vec<Total>, StoreError> {
+    async fn uncured(&self, kind: Counted, site: &str) -> Result<Vec<Total>, StoreError> {
+        let cure = match kind {
+            Counted::UnknownKey => Counted::Opening,
+            _ => Counted::Spend,
+        };
         let cured_at = latest(&self.totals(cure, site, HOUR_MS).await?);
         let is_uncured = |total: &Total| Some(total.last_at) >= cured_at;
         let goes_on = |total: &Total| total.count >= MANY && self.now() - total.last_at < LATELY_MS;
@@ -132,15 +119,10 @@ impl Editor {
         let openings = self.totals(Counted::Opening, site, HOUR_MS).await?;
         let proxied = self.totals(Counted::ProxyAddress, site, HOUR_MS).await?;
         let holds = 2 * sum(&proxied) > sum(&openings) && latest(&proxied) >= latest(&openings);
-        let address = proxied.iter().find(|total| !total.detail.is_empty());
-        let mistake = |total: &Total| {
-            Mistake::new(
-                MistakeKind::ProxyAddress,
-                total.detail.clone(),
-                sum(&proxied),
-            )
-        };
-        Ok(address.filter(|_| holds).map(mistake))
+        let count = sum(&proxied);
+        let mut addresses = proxied.into_iter().map(|total| total.detail);
+        let address = addresses.find(|address| holds && !address.is_empty());
+        Ok(address.map(|address| Mistake::new(MistakeKind::ProxyAddress, address, count)))
     }
 
     async fn totals(

@@ -10,6 +10,7 @@ use utoipa::ToSchema;
 use super::access::Operator;
 use super::editing::{EditError, Editor, require};
 use crate::base::random;
+use crate::config::ConfigError;
 use crate::config::protection::Protection;
 use crate::config::site::SiteConfig;
 use crate::config::site_settings::SiteSettings;
@@ -242,11 +243,9 @@ fn checked(
     mut settings: SiteSettings,
     had: &[String],
 ) -> Result<(String, String), EditError> {
-    let invalid = |error: &dyn std::fmt::Display| EditError::Invalid(error.to_string());
-    let config = settings.to_config(key).map_err(|error| invalid(&error))?;
-    settings
-        .check_new_origins(had)
-        .map_err(|error| invalid(&error))?;
+    let invalid = |ConfigError(message)| EditError::Invalid(message);
+    let config = settings.to_config(key).map_err(invalid)?;
+    settings.check_new_origins(had).map_err(invalid)?;
     (settings.origins, settings.version) = (SiteSettings::from(&config).origins, None);
     let parts = [
         Some(settings.origins.join(", ")),
@@ -256,7 +255,8 @@ fn checked(
     let more = settings.more.lines().map(|line| line.trim().to_owned());
     let parts = parts.into_iter().flatten().chain(more);
     let detail: Vec<_> = parts.filter(|part| !part.is_empty()).collect();
-    let json = serde_json::to_string(&settings).map_err(|error| invalid(&error))?;
+    let json =
+        serde_json::to_string(&settings).map_err(|error| EditError::Invalid(error.to_string()))?;
     Ok((json, detail.join("; ")))
 }
 
