@@ -15,7 +15,7 @@ export interface Guard extends Calls {
 export function createGuard(options: GuardOptions): Guard {
   const site = siteOf(options);
   const secret = typeof options.secret === 'string' ? options.secret.trim() : '';
-  insist(secret, "secret is missing. It is the site's secret, from the dashboard or the policy.");
+  insist(secret, "secret is missing. It is the site's secret, from the dashboard or the settings.");
   insist(!/\p{Cc}/u.test(secret), 'secret has a line break or another control character in it.');
   const fieldName = options.fieldName ?? TOKEN_NAME;
   const ruleHeaders = [options.ruleHeaders ?? []].flat().map((name) => name.toLowerCase());
