@@ -10,7 +10,7 @@ export interface ClientOptions {
     action?: string | undefined;
     /** Your own data, which the backend gets with the token: up to 255 characters of `A-Za-z0-9_-`. */
     cdata?: string | undefined;
-    /** One that the site's policy lists. By default its first. */
+    /** One that the site's settings list. By default its first. */
     strategy?: Strategy | undefined;
     /** The signed-in user's JWT. Called before every request. */
     getBearerToken?: (() => BearerToken | Promise<BearerToken>) | undefined;

@@ -80,6 +80,12 @@ async fn each_visitor_pays_what_the_manual_says() {
             let work = asked_of(&server, &format!("10.{host}.0.1"), evidence).await;
             row += &format!(" {} |", work as f64 / 8192.0);
         }
+        // The first column holds for a recorded mouse user too.
+        let mut recorded = crate::support::people().into_iter().flatten();
+        if let Some(mouse) = recorded.find(|own| !own.pointer.is_empty() && is_convincing(own)) {
+            let work = asked_of(&server, "10.9.0.1", mouse).await;
+            assert!(row.starts_with(&format!(" {} |", work as f64 / 8192.0)));
+        }
         rows.push(match seconds {
             0 => format!("| `{level}` |{row}"),
             _ => format!("| `{level}`, under attack |{row}"),
