@@ -21,6 +21,25 @@ async fn beside_the_second_release(backend: Backend) {
     both_serve_the_same_visitors("second-release", backend).await;
 }
 
+/// An old replica knows only the sessions in the store. With no webhook to want their openings, a
+/// new one puts them there because it has just migrated the database.
+#[tokio::test(flavor = "multi_thread")]
+async fn after_an_upgrade_of_postgres_an_old_replica_goes_on_with_a_new_ones_sessions() {
+    for release in ["first-release", "second-release"] {
+        let Some(binary) = programs::path(release) else {
+            return;
+        };
+        let storage = Storage::new(Backend::Postgres).await;
+        let policy = Policy::default().top(NO_LIMITS);
+        let old = Process::of(text(&binary), &[], &storage, &policy).await;
+        let new = Process::start(&storage, &policy).await;
+        visit([&new, &old]).await;
+        visit([&old, &new]).await;
+        let next = Process::start(&storage, &policy).await;
+        visit([&next, &old]).await;
+    }
+}
+
 async fn both_serve_the_same_visitors(release: &str, backend: Backend) {
     let Some(binary) = programs::path(release) else {
         return;
@@ -34,29 +53,8 @@ async fn both_serve_the_same_visitors(release: &str, backend: Backend) {
     let new = Process::start(&storage, &policy).await;
     assert_eq!(new.spend(&token).await["success"], true);
 
-    let visit = async |[opens, verifies]: [&Process; 2]| {
-        let flow = opens.visitor(ADDRESS).open().await;
-        let token = moved(&flow, verifies)
-            .finish(&Evidence::default())
-            .await
-            .token();
-        let spends = join_all([opens.spend(&token), verifies.spend(&token)]).await;
-        assert!(spends.iter().all(|spend| spend.status == 200));
-        assert_eq!(
-            spends
-                .iter()
-                .filter(|spend| spend["success"] == true)
-                .count(),
-            1
-        );
-    };
-    join_all(
-        [[&old, &new], [&new, &old]]
-            .repeat(30)
-            .into_iter()
-            .map(visit),
-    )
-    .await;
+    let ways = [[&old, &new], [&new, &old]].repeat(30);
+    join_all(ways.into_iter().map(visit)).await;
 
     eventually("every event is delivered", async || {
         let ids = receiver.accepted().into_iter().map(|(id, _)| id);
@@ -69,4 +67,14 @@ async fn both_serve_the_same_visitors(release: &str, backend: Backend) {
     }
     let totals = "SELECT CAST(SUM(passed) AS TEXT) FROM bot_defense_daily_stats";
     assert_eq!(storage.texts(totals).await, ["61"]);
+}
+
+/// The session moves from one replica to the other, and then both race to spend its token.
+async fn visit([opens, verifies]: [&Process; 2]) {
+    let mut flow = moved(&opens.visitor(ADDRESS).open().await, verifies);
+    let token = flow.finish(&Evidence::default()).await.token();
+    let spends = join_all([opens.spend(&token), verifies.spend(&token)]).await;
+    assert!(spends.iter().all(|spend| spend.status == 200));
+    let winners = spends.iter().filter(|spend| spend["success"] == true);
+    assert_eq!(winners.count(), 1);
 }
