@@ -24,7 +24,7 @@ pub(crate) fn check() -> Result<()> {
     unpack()?;
     build_servers()?;
     step("", "cargo test --locked --workspace --no-run")?;
-    step("", "cargo test --locked --workspace --test it release")?;
+    step("", "cargo test --locked --workspace --test it upgrade::")?;
     step("", CHECK_TYPESCRIPT)
 }
 
