@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use serde_json::Value;
+use sqlx::ConnectOptions;
+use sqlx::sqlite::SqliteConnectOptions;
 use tempfile::TempDir;
 use tokio::process::Command;
 
@@ -87,8 +89,17 @@ impl Deployment {
         for replica in self.replicas {
             replica.kill().await?;
         }
-        crate::fill::fill(&self.folder.path().join("data/bot-defense.db"), rows).await?;
+        crate::fill::fill(&self.folder.path().join(DATABASE), rows).await?;
         Self::serve(self.plan, self.folder).await
+    }
+
+    /// The pages that SQLite has in use, those in its journal included.
+    pub(crate) async fn stored_bytes(&self) -> Result<i64> {
+        let options = SqliteConnectOptions::new().filename(self.folder.path().join(DATABASE));
+        let mut db = options.read_only(true).connect().await?;
+        let sql = "SELECT (page_count - freelist_count) * page_size \
+                   FROM pragma_page_count, pragma_freelist_count, pragma_page_size";
+        Ok(sqlx::query_scalar(sql).fetch_one(&mut db).await?)
     }
 
     async fn serve(plan: Plan, folder: TempDir) -> Result<Self> {
@@ -173,6 +184,7 @@ pub(crate) fn secret(site: usize) -> String {
 
 /// As the page of the dashboard does.
 const REFRESH: Duration = Duration::from_secs(3);
+const DATABASE: &str = "data/bot-defense.db";
 const ADMIN_TOKEN: &str = "the-benchmarks-admin-token-0123456789";
 const TOP: &str = "trusted_proxies = [\"127.0.0.1\"]\n";
 /// Checking the work costs the same at any difficulty, so the client is spared solving it. The spliced

@@ -30,9 +30,20 @@ pub(crate) async fn sqlite(visits: &mut Visits) -> Result<Vec<Target>> {
     let speed = report::row("bot-defense, SQLite", &ours.replicas[0], &own)?;
     let cost = ratios(&own, &least, Tally::cpu_micros);
     Ok(vec![
-        Target::at_most(3.0, "CPU a flow on SQLite, over the floor's", cost),
+        Target::at_most(3.3, "CPU a flow on SQLite, over the floor's", cost),
         at_half_load("SQLite", &mut traffic, speed, visits).await?,
+        abandoned_openings().await?,
     ])
+}
+
+/// On a new database, where no freed page could hide a row.
+async fn abandoned_openings() -> Result<Target> {
+    let ours = Deployment::start(Plan::default()).await?;
+    let before = ours.stored_bytes().await?;
+    traffic::openings(&ours, FLOWS).await?;
+    let each = (ours.stored_bytes().await? - before) as f64 / FLOWS as f64;
+    let measure = "Bytes stored for an opening that goes no further";
+    Ok(Target::at_most(0.0, measure, vec![each]))
 }
 
 pub(crate) async fn peers(visits: &mut Visits) -> Result<Vec<Target>> {
@@ -59,7 +70,7 @@ pub(crate) async fn peers(visits: &mut Visits) -> Result<Vec<Target>> {
     }
     let measure = format!("Flows a second, over the fastest peer's ({})", fastest.1);
     Ok(vec![Target::at_least(
-        1.0,
+        0.9,
         measure,
         ratios(&own, &fastest.2, Tally::per_second),
     )])

@@ -97,6 +97,15 @@ impl<'a> Traffic<'a> {
     }
 }
 
+/// Visitors who open a session and leave.
+pub(crate) async fn openings(deployment: &Deployment, count: usize) -> Result<()> {
+    let requests: Vec<_> = (0..count).map(|_| Visitor::new(0).opening()).collect();
+    let (answers, _) = deployment.timed(&requests, None).await?;
+    let opened = |answer: &Answer| answer.json()["sessionId"].is_string();
+    ensure!(answers.iter().all(opened), "some openings were refused");
+    Ok(())
+}
+
 /// Logins that are allowed, each from another address.
 pub(crate) async fn checks(deployment: &Deployment, count: usize) -> Result<Tally> {
     let credentials = format!("authorization: Bearer {}\r\n", secret(0));
