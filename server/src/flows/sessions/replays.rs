@@ -96,7 +96,7 @@ impl Replays {
     pub(crate) async fn catch_up(&self, keep_ms: i64) -> Result<(), StoreError> {
         let begun_before = self.reads_begun.load(Ordering::SeqCst);
         let mut follower = self.follower.lock().await;
-        if follower.last_read > begun_before || self.store.skip_own_sketches(&mut follower.cursor) {
+        if follower.last_read > begun_before {
             return Ok(());
         }
         // Requests that are ready to run get as far as this first, and so share the read.

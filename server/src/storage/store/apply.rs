@@ -1,11 +1,10 @@
 //! Writes changes, each with all its rows.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use bot_defense_rules::time::DAY_MS;
 
-use super::{Change, Connection, Rows, Value, events, sessions, sketches, sqlite, users, values};
+use super::{Change, Connection, Rows, Value, events, sessions, sketches, users, values};
 
 /// Writes the changes, and tells for each whether it took effect.
 pub(crate) async fn apply(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
@@ -14,23 +13,6 @@ pub(crate) async fn apply(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx:
     let winners: Vec<&Change> = winners.map(|(&change, _)| change).collect();
     for (sql, rows) in consequences(&winners, matches!(db, Connection::Postgres(_))) {
         db.with_rows(sql, rows).await?;
-    }
-    Ok(applied)
-}
-
-/// The same on the thread that holds the server's own file.
-pub(super) fn apply_to_file(
-    db: &rusqlite::Connection,
-    changes: &[Arc<Change>],
-) -> rusqlite::Result<Vec<bool>> {
-    let (mut applied, mut winners) = (Vec::new(), Vec::new());
-    for change in changes {
-        let won = sessions::write_one(db, change)?;
-        applied.push(won);
-        winners.extend(won.then_some(&**change));
-    }
-    for (sql, rows) in consequences(&winners, false) {
-        sqlite::execute_rows(db, sql, &rows)?;
     }
     Ok(applied)
 }

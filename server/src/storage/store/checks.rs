@@ -39,12 +39,8 @@ impl Store {
                 &check.user_agent,
             ]
         });
-        let rows = rows.collect();
-        let write = async {
-            let mut transaction = self.db.pools.begin_parallel().await?;
-            transaction.connection().with_rows(INSERT, rows).await?;
-            transaction.commit().await
-        };
+        let all = vec![(INSERT, rows.collect())];
+        let write = async { self.db.pools.begin_parallel().await?.commit_rows(all).await };
         self.db.guard_parallel(write).await
     }
 }

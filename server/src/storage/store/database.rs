@@ -93,20 +93,14 @@ impl Database {
 
     /// SQLite's journal holds the earlier contents of pages, deleted rows included.
     pub(super) async fn empty_journal(&self) -> Result<(), StoreError> {
-        let pools = match &self.pools {
-            Pools::Postgres { .. } => return Ok(()),
-            // A checkpoint writes, though not in a transaction.
-            Pools::File { write, .. } => Pools::File {
-                read: Arc::clone(write),
-                write: Arc::clone(write),
-            },
-            borrowed => borrowed.clone(),
+        let Pools::Sqlite { write, .. } = &self.pools else {
+            return Ok(());
         };
         // Another process's checkpoint makes this one give up at once.
         for _ in 0..5 {
-            let checkpoint = pools.fetch("PRAGMA wal_checkpoint(TRUNCATE)", Vec::new());
-            let is_done = |row: &Row| row.get("busy").is_ok_and(|busy: i64| busy == 0);
-            if self.guard(checkpoint).await?.iter().any(is_done) {
+            let checkpoint = sqlx::query_scalar("PRAGMA wal_checkpoint(TRUNCATE)");
+            let is_busy: bool = self.guard(checkpoint.fetch_one(write)).await?;
+            if !is_busy {
                 return Ok(());
             }
             tokio::time::sleep(Duration::from_millis(200)).await;
@@ -129,6 +123,10 @@ impl From<PgPool> for Database {
 
 impl From<SqlitePool> for Database {
     fn from(pool: SqlitePool) -> Self {
-        Self::new(Pools::Sqlite(pool))
+        Self::new(Pools::Sqlite {
+            read: pool.clone(),
+            write: pool,
+            file: None,
+        })
     }
 }

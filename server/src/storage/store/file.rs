@@ -5,12 +5,9 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use rusqlite::{Connection, OpenFlags, ffi};
-
 use crate::base::private_file;
 
-#[derive(Clone, Debug)]
-pub(super) struct DatabaseFile {
+pub(crate) struct DatabaseFile {
     path: PathBuf,
     journal: PathBuf,
     identity: (u64, u64),
@@ -31,30 +28,15 @@ impl DatabaseFile {
         })
     }
 
-    pub(super) fn open(&self) -> rusqlite::Result<Connection> {
-        require(self.is_same())?;
-        Connection::open_with_flags(
-            &self.path,
-            OpenFlags::default() - OpenFlags::SQLITE_OPEN_CREATE,
-        )
-    }
-
     /// Call it after a commit, which is in the journal.
-    pub(super) fn check_in_place(&self) -> rusqlite::Result<()> {
-        require(self.is_same() && self.journal.exists())
+    pub(super) fn check_in_place(&self) -> io::Result<()> {
+        if identity(&self.path).is_ok_and(|found| found == self.identity) && self.journal.exists() {
+            return Ok(());
+        }
+        Err(io::Error::other(
+            "the database's file has been deleted, moved or replaced: put it back, or restart",
+        ))
     }
-
-    fn is_same(&self) -> bool {
-        identity(&self.path).is_ok_and(|found| found == self.identity)
-    }
-}
-
-fn require(is_in_place: bool) -> rusqlite::Result<()> {
-    let message =
-        "the database's file has been deleted, moved or replaced: put it back, or restart";
-    let code = ffi::Error::new(ffi::SQLITE_READONLY_DBMOVED);
-    (is_in_place.then_some(()))
-        .ok_or_else(|| rusqlite::Error::SqliteFailure(code, Some(message.into())))
 }
 
 #[cfg(unix)]

@@ -71,12 +71,8 @@ impl Store {
                 milestones.push(values![subject, kind.as_str(), at]);
             }
         }
-        let write = async {
-            let mut transaction = self.db.begin().await?;
-            transaction.connection().with_rows(ADD, rows).await?;
-            (transaction.connection().with_rows(REACH, milestones)).await?;
-            transaction.commit().await
-        };
+        let all = vec![(ADD, rows), (REACH, milestones)];
+        let write = async { self.db.begin().await?.commit_rows(all).await };
         self.db.guard(write).await
     }
 

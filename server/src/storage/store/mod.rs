@@ -34,7 +34,6 @@ mod senders;
 mod sessions;
 mod sketches;
 mod sql;
-mod sqlite;
 mod stored_config;
 mod tallies;
 mod tally;

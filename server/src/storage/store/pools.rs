@@ -7,23 +7,22 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use sqlx::postgres::{PgConnectOptions, PgPool, PgPoolOptions, Postgres};
-use sqlx::sqlite::{Sqlite, SqliteConnectOptions, SqlitePool};
+use sqlx::sqlite::{Sqlite, SqliteConnectOptions, SqlitePool, SqlitePoolOptions};
 use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use super::file::DatabaseFile;
-use super::sqlite::{self, Lease};
-use super::{Connection, Row, Value, pooler, values};
+use super::{Connection, Row, Rows, Value, pooler, values};
 
 #[derive(Clone)]
 pub(super) enum Pools {
     /// SQLite has one writer at a time. Queuing for one connection is quicker than its own retries.
-    File {
-        read: Arc<sqlite::Pool>,
-        write: Arc<sqlite::Pool>,
+    Sqlite {
+        read: SqlitePool,
+        write: SqlitePool,
+        /// `None` for an application's pool, which both reads and writes.
+        file: Option<Arc<DatabaseFile>>,
     },
-    /// An application's.
-    Sqlite(SqlitePool),
     Postgres {
         pool: Arc<ArcSwap<PgPool>>,
         /// It is an application's, and so not ours to replace.
@@ -67,9 +66,8 @@ impl Pools {
     }
 
     pub(crate) async fn open_file(path: &Path) -> sqlx::Result<Self> {
-        let file = DatabaseFile::at(path)?;
-        let write = sqlite::Pool::new(file.clone(), 1, LOCK_WAIT, FOR_WRITING);
-        let open = async || write.acquire().await?.run(|_| Ok(())).await;
+        let file = Some(Arc::new(DatabaseFile::at(path)?));
+        let open = || sqlite_pool(path, 1, &FOR_WRITING);
         // Two processes that switch a new file to WAL together can get "busy" with no wait.
         let mut opened = open().await;
         for _ in 0..5 {
@@ -78,8 +76,8 @@ impl Pools {
                 opened = open().await;
             }
         }
-        let read = sqlite::Pool::new(file, 4, LOCK_WAIT, FOR_READING);
-        opened.map(|()| Self::File { read, write })
+        let (write, read) = (opened?, sqlite_pool(path, 4, &FOR_READING).await?);
+        Ok(Self::Sqlite { read, write, file })
     }
 
     pub(super) fn postgres(pool: PgPool, borrowed: bool) -> Self {
@@ -94,13 +92,8 @@ impl Pools {
     /// Runs one statement, with no limit on its time. On SQLite it can only read.
     pub(super) async fn fetch(&self, sql: &str, values: Vec<Value>) -> sqlx::Result<Vec<Row>> {
         match self {
-            Self::File { read, .. } => {
-                Connection::File(&read.acquire().await?)
-                    .query(sql, values)
-                    .await
-            }
-            Self::Sqlite(pool) => {
-                let mut connection = pool.acquire().await?;
+            Self::Sqlite { read, .. } => {
+                let mut connection = read.acquire().await?;
                 Connection::Sqlite(&mut connection).query(sql, values).await
             }
             Self::Postgres { pool, .. } => {
@@ -136,12 +129,9 @@ impl Pools {
     /// Takes no turn, except on SQLite, which has one writer at a time.
     pub(super) async fn begin_parallel(&self) -> sqlx::Result<Transaction> {
         Ok(match self {
-            Self::File { write, .. } => {
-                let lease = write.acquire().await?;
-                Connection::File(&lease).script("BEGIN IMMEDIATE").await?;
-                Transaction::File(lease)
+            Self::Sqlite { write, file, .. } => {
+                Transaction::Sqlite(write.begin_with("BEGIN IMMEDIATE").await?, file.clone())
             }
-            Self::Sqlite(pool) => Transaction::Sqlite(pool.begin_with("BEGIN IMMEDIATE").await?),
             Self::Postgres { pool, .. } => Transaction::Postgres {
                 transaction: pool.load_full().begin_with(BEGIN).await?,
                 _turn: None,
@@ -186,20 +176,46 @@ impl Pools {
     /// Closing the last connection folds SQLite's journal into its file.
     pub(crate) async fn close(&self) {
         match self {
-            Self::File { read, write } => {
+            Self::Sqlite { read, write, .. } => {
                 read.close().await;
                 write.close().await;
             }
-            Self::Sqlite(pool) => pool.close().await,
             Self::Postgres { pool, .. } => pool.load_full().close().await,
         }
     }
 }
 
+/// Its connections are opened at once and kept, since a later one might find another file at `path`.
+async fn sqlite_pool(
+    path: &Path,
+    size: u32,
+    pragmas: &[(&'static str, &'static str)],
+) -> sqlx::Result<SqlitePool> {
+    let mut options = SqliteConnectOptions::new()
+        .filename(std::path::absolute(path)?)
+        .busy_timeout(LOCK_WAIT)
+        .statement_cache_capacity(256)
+        .row_buffer_size(1024)
+        .pragma("temp_store", "MEMORY")
+        .disable_statement_logging();
+    for &(name, value) in pragmas {
+        options = options.pragma(name, value);
+    }
+    let pool = SqlitePoolOptions::new()
+        .min_connections(size)
+        .max_connections(size)
+        .idle_timeout(None)
+        .max_lifetime(None)
+        .test_before_acquire(false);
+    pool.connect_with(options).await
+}
+
 /// Rolls back when dropped.
 pub(crate) enum Transaction {
-    File(Lease),
-    Sqlite(sqlx::Transaction<'static, Sqlite>),
+    Sqlite(
+        sqlx::Transaction<'static, Sqlite>,
+        Option<Arc<DatabaseFile>>,
+    ),
     Postgres {
         transaction: sqlx::Transaction<'static, Postgres>,
         _turn: Option<OwnedMutexGuard<()>>,
@@ -209,16 +225,25 @@ pub(crate) enum Transaction {
 impl Transaction {
     pub(crate) fn connection(&mut self) -> Connection<'_> {
         match self {
-            Self::File(lease) => Connection::File(lease),
-            Self::Sqlite(transaction) => Connection::Sqlite(transaction),
+            Self::Sqlite(transaction, _) => Connection::Sqlite(transaction),
             Self::Postgres { transaction, .. } => Connection::Postgres(transaction),
         }
     }
 
+    /// Writes the rows, and commits.
+    pub(super) async fn commit_rows(mut self, all: Vec<Rows>) -> sqlx::Result<()> {
+        for (sql, rows) in all {
+            self.connection().with_rows(sql, rows).await?;
+        }
+        self.commit().await
+    }
+
     pub(crate) async fn commit(self) -> sqlx::Result<()> {
         match self {
-            Self::File(lease) => lease.finish(|_| Ok(())).await,
-            Self::Sqlite(transaction) => transaction.commit().await,
+            Self::Sqlite(transaction, file) => {
+                transaction.commit().await?;
+                Ok(file.map_or(Ok(()), |file| file.check_in_place())?)
+            }
             Self::Postgres { transaction, .. } => transaction.commit().await,
         }
     }
@@ -226,12 +251,15 @@ impl Transaction {
 
 /// A negative cache size is in KiB. Ids are random, so commits go to pages all over their indexes.
 /// Commits also wait while a checkpoint writes those pages back, so checkpoints are small.
-const FOR_WRITING: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \
-    PRAGMA secure_delete = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -4096; \
-    PRAGMA wal_autocheckpoint = 250";
+const FOR_WRITING: [(&str, &str); 5] = [
+    ("journal_mode", "WAL"),
+    ("synchronous", "FULL"),
+    ("secure_delete", "ON"),
+    ("cache_size", "-4096"),
+    ("wal_autocheckpoint", "250"),
+];
 /// Every commit empties a reader's cache, so it gains little from a large one.
-const FOR_READING: &str =
-    "PRAGMA query_only = ON; PRAGMA temp_store = MEMORY; PRAGMA cache_size = -512";
+const FOR_READING: [(&str, &str); 2] = [("query_only", "ON"), ("cache_size", "-512")];
 /// At a stricter level, which an application may have made the default, a writer would not see what
 /// was committed while it waited. The time-outs free the locks from a replica that has frozen or been
 /// cut off, and from one that waits for a row which an application's transaction holds.

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use bot_defense_protocol::wire::Strategy;
 use bot_defense_rules::session::Session;
 
-use super::{Change, Connection, Row, Rows, Store, StoreError, Value, sqlite, values};
+use super::{Change, Connection, Row, Rows, Store, StoreError, Value, values};
 
 impl Store {
     pub(crate) async fn session(&self, id: &str) -> Result<Option<Session>, StoreError> {
@@ -63,15 +63,6 @@ pub(super) fn updates(changes: &[&Change]) -> Rows {
         UPDATE,
         rows.map(|session| changing_values(session, 0)).collect(),
     )
-}
-
-/// Whether the session was new, or has replaced the version before its own.
-pub(super) fn write_one(db: &rusqlite::Connection, change: &Change) -> rusqlite::Result<bool> {
-    if change.session.version > 0 {
-        return Ok(sqlite::execute(db, UPDATE_ONE, &changing_values(&change.session, 0))? == 1);
-    }
-    let (sql, rows) = inserts(&[change], false);
-    Ok(sqlite::execute_rows(db, &format!("{sql} {IF_NEW}"), &rows)? == 1)
 }
 
 /// `room` is a number of spaces after the JSON.
@@ -139,8 +130,6 @@ const SELECT: &str = "SELECT id, version, user_id, expires_at, progress, site, a
 const INSERT: &str = "INSERT INTO bot_defense_sessions (id, version, user_id, expires_at, state, \
     progress, site, action, hostname, strategy, variant, nonce, public_key, created_at) \
     VALUES {rows}";
-const UPDATE_ONE: &str = "UPDATE bot_defense_sessions SET version = ?2, user_id = ?3, \
-    expires_at = ?4, state = ?5, progress = ?6 WHERE id = ?1 AND version = ?2 - 1";
 const UPDATE: &str = "WITH changed (new_id, new_version, new_user, new_expiry, new_state, \
     new_progress) AS (VALUES {rows}) \
     UPDATE bot_defense_sessions SET version = new_version, user_id = new_user, \

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::pools::Pools;
 use super::{Array, Change, Row, Rows, Store, StoreError, values};
 
 pub(crate) struct StoredSketch {
@@ -34,19 +33,6 @@ impl Store {
             position,
             gaps: BTreeSet::new(),
         })
-    }
-
-    /// Moves `cursor` to the end, if it is plain at once that only its own sketches lie between.
-    pub(crate) fn skip_own_sketches(&self, cursor: &mut SketchCursor) -> bool {
-        let Pools::File { read, .. } = &self.db.pools else {
-            return false;
-        };
-        let end = read.peek(|db| {
-            let terms = [cursor.position, cursor.reader];
-            db.prepare_cached(END_OF_OWN)?
-                .query_row(terms, |row| row.get(0))
-        });
-        end.map(|end| cursor.position = end).is_some()
     }
 
     /// A page of other replicas' sketches that `cursor` has not seen, and whether more may follow.
@@ -123,9 +109,6 @@ const PAGE: u32 = 1000;
 /// A replica has one batch of at most 256 sketches under way.
 const MOST_GAPS: usize = 16_384;
 const INSERT: &str = "INSERT INTO bot_defense_sketches (created_at, writer, sketch) VALUES {rows}";
-/// No row if another writer's sketch follows the position.
-const END_OF_OWN: &str = "SELECT MAX(?1, COALESCE((SELECT MAX(id) FROM bot_defense_sketches), 0)) \
-    WHERE NOT EXISTS (SELECT 1 FROM bot_defense_sketches WHERE id > ?1 AND writer <> ?2)";
 /// Of the reader's own it gives only the table's last, which tells how far it has read.
 const IN_ORDER: &str = "SELECT id, created_at, writer, sketch FROM bot_defense_sketches \
     WHERE id > ? AND (writer <> ? OR id = (SELECT MAX(id) FROM bot_defense_sketches)) \

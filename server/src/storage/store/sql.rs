@@ -1,12 +1,10 @@
 //! One way to run a statement on either database. Statements mark their values with `?`.
 
-use rusqlite::types::FromSql;
 use sqlx::postgres::{PgArguments, PgConnection, PgRow, Postgres};
 use sqlx::query::Query;
 use sqlx::sqlite::{Sqlite, SqliteConnection, SqliteRow};
 use sqlx::{AssertSqlSafe, Decode, Row as _, Type};
 
-use super::sqlite::{self, Lease};
 use super::value::{Array, Value};
 
 /// A connection to the database that holds bot-defense's tables, usually within a transaction.
@@ -19,8 +17,6 @@ pub enum Connection<'c> {
     Sqlite(&'c mut SqliteConnection),
     /// To PostgreSQL.
     Postgres(&'c mut PgConnection),
-    #[doc(hidden)]
-    File(&'c Lease),
 }
 
 impl<'c> From<&'c mut SqliteConnection> for Connection<'c> {
@@ -82,11 +78,6 @@ impl Connection<'_> {
                     .await?;
                 rows.into_iter().map(Row::Postgres).collect()
             }
-            Self::File(db) => {
-                let sql = sql.to_owned();
-                let rows = db.run(move |db| sqlite::query(db, &sql, &values)).await?;
-                rows.into_iter().map(Row::File).collect()
-            }
         })
     }
 
@@ -100,10 +91,6 @@ impl Connection<'_> {
             Self::Postgres(db) => {
                 let query = bound!(numbered(sql), values, bind_array);
                 query.execute(&mut **db).await?.rows_affected()
-            }
-            Self::File(db) => {
-                let sql = sql.to_owned();
-                db.run(move |db| sqlite::execute(db, &sql, &values)).await?
             }
         })
     }
@@ -127,9 +114,6 @@ impl Connection<'_> {
         sql: &'static str,
         rows: Vec<Vec<Value>>,
     ) -> sqlx::Result<u64> {
-        if let Self::File(db) = self {
-            return db.run(move |db| sqlite::execute_rows(db, sql, &rows)).await;
-        }
         let mut changed = 0;
         for (sql, values) in statements(sql, rows) {
             changed += self.execute(&sql, values).await?;
@@ -142,7 +126,6 @@ impl Connection<'_> {
         match self {
             Self::Sqlite(db) => sqlx::raw_sql(sql).execute(&mut **db).await.map(drop),
             Self::Postgres(db) => sqlx::raw_sql(sql).execute(&mut **db).await.map(drop),
-            Self::File(db) => db.run(move |db| db.execute_batch(sql)).await,
         }
     }
 }
@@ -150,7 +133,6 @@ impl Connection<'_> {
 pub(crate) enum Row {
     Sqlite(SqliteRow),
     Postgres(PgRow),
-    File(sqlite::Row),
 }
 
 impl Row {
@@ -159,13 +141,11 @@ impl Row {
         T: for<'r> Decode<'r, Sqlite>
             + for<'r> Decode<'r, Postgres>
             + Type<Sqlite>
-            + Type<Postgres>
-            + FromSql,
+            + Type<Postgres>,
     {
         match self {
             Self::Sqlite(row) => row.try_get(column),
             Self::Postgres(row) => row.try_get(column),
-            Self::File(row) => row.get(column),
         }
     }
 

@@ -19,12 +19,8 @@ impl Store {
         let rows = counts
             .iter()
             .map(|((site, hour, group), &visits)| values![*hour, site, &group.to_string(), visits]);
-        let rows = rows.collect();
-        let write = async {
-            let mut transaction = self.db.begin().await?;
-            transaction.connection().with_rows(ADD, rows).await?;
-            transaction.commit().await
-        };
+        let all = vec![(ADD, rows.collect())];
+        let write = async { self.db.begin().await?.commit_rows(all).await };
         self.db.guard(write).await
     }
 

@@ -6,9 +6,9 @@ use std::time::Duration;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::apply::{apply, apply_to_file};
+use super::apply::apply;
 use super::changes::Job;
-use super::pools::{LOCK_WAIT, Pools};
+use super::pools::LOCK_WAIT;
 use super::{Change, Database, Store, StoreError, at_once, outage};
 
 impl Store {
@@ -87,28 +87,20 @@ fn answer(jobs: impl Iterator<Item = Job>, result: Result<Vec<bool>, StoreError>
 
 /// `None` if nothing was written, because another transaction holds a row.
 async fn write(db: &Database, jobs: &[Job]) -> sqlx::Result<Option<Vec<bool>>> {
-    let shared = || jobs.iter().filter_map(|job| job.change.as_ref());
-    let changes: Vec<&Change> = shared().map(Arc::as_ref).collect();
+    let changes: Vec<&Change> = jobs
+        .iter()
+        .filter_map(|job| job.change.as_deref())
+        .collect();
     let applied = async {
         if changes.len() < jobs.len() {
             db.pools.touch().await?;
         }
-        match &db.pools {
-            Pools::Postgres { .. } => at_once::commit(&db.pools, &changes).await,
-            Pools::File { write, .. } => {
-                let changes: Vec<_> = shared().cloned().collect();
-                write
-                    .acquire()
-                    .await?
-                    .commit(move |db| apply_to_file(db, &changes))
-                    .await
-            }
-            Pools::Sqlite(_) => {
-                let mut transaction = db.begin().await?;
-                let applied = apply(&mut transaction.connection(), &changes).await?;
-                transaction.commit().await.map(|()| applied)
-            }
+        if db.is_postgres() {
+            return at_once::commit(&db.pools, &changes).await;
         }
+        let mut transaction = db.begin().await?;
+        let applied = apply(&mut transaction.connection(), &changes).await?;
+        transaction.commit().await.map(|()| applied)
     };
     match applied.await {
         Err(error) if outage::is_contention(&error) => Ok(None),

@@ -130,7 +130,7 @@ async fn a_story_says_why_after_its_session_is_gone(backend: Backend) {
     assert!(texts[1].as_str().unwrap().ends_with("The attempt failed."));
     assert_eq!(texts.as_array().unwrap()[2..], steps);
 
-    server.advance(3600);
+    server.advance(3700);
     server.defense.clean_up().await.unwrap();
     let story = read(&server, &path).await;
     assert_eq!(
