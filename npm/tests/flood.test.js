@@ -10,16 +10,16 @@ const { site, browser } = await setUp({
   sites: { shop: { ...LIGHT, limits: { openings: { count: 60, per: '10m' } } } },
 });
 
-test('past the limit on openings, the gate opens its session with work', async (t) => {
+test('a flood of openings costs a visitor at the same address nothing', async (t) => {
   const publicKey = generateKeyPairSync('ed25519').publicKey.export({ format: 'jwk' }).x;
   const body = JSON.stringify({ siteKey: 'shop', publicKey });
   const open = () => fetch(`${site.server.url}/bot-defense/sessions`, { method: 'POST', body });
   const statuses = await Promise.all(Array.from({ length: 61 }, async () => (await open()).status));
-  assert.ok(statuses.includes(429));
+  assert.deepEqual([...new Set(statuses)], [200]);
   const form = site.addForm('shop');
   const { page, submit, sent } = await visit(t, browser, form);
   await page.fill('#password', 'secret');
   await submit();
   await assertAccepted(form);
-  assert.equal(sent('sessions').length, 2);
+  assert.equal(sent('sessions').length, 1);
 });

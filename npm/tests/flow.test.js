@@ -75,6 +75,7 @@ for (const step of ['sessions', 'verify', 'verify-work']) {
     await submit();
     await assertAccepted(form);
     assert.ok(sent(step).length > 1);
+    assert.equal(sent('sessions').length, step === 'sessions' ? 2 : 1);
   });
 }
 

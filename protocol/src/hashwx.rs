@@ -76,6 +76,21 @@ impl HashWxPuzzles {
             && draws.into_iter().all(|draw| is_solved(draw) == Some(true))
     }
 
+    /// Checks every puzzle, which takes over ten times as long as [`Self::passes_check`].
+    pub fn is_solved_by(&self, answer: &[u8]) -> bool {
+        let of_function = |(first, counters): (u32, &[[u8; 4]])| {
+            let function = self.function(first);
+            let mut puzzles = (first..).zip(counters);
+            puzzles.all(|(index, &own)| self.solves(&function, index, u32::from_be_bytes(own)))
+        };
+        let (each, counters) = (PUZZLES_A_FUNCTION as usize, answer.as_chunks().0);
+        answer.len() == 4 * self.count as usize
+            && (0..)
+                .step_by(each)
+                .zip(counters.chunks(each))
+                .all(of_function)
+    }
+
     /// The counter has no say in the function, so a solver cannot look for one that runs fast.
     fn function(&self, index: u32) -> HashWx {
         let mut seed = self.seed;

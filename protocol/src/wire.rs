@@ -33,7 +33,7 @@ pub struct OpenSession {
 pub struct SessionOpened {
     /// A UUID v4.
     pub session_id: String,
-    /// 32 random bytes as hex.
+    /// Hex digits, at least 64. It may hold the session's state, and must be sent back whole.
     pub nonce: String,
     /// When the session ends.
     #[serde(flatten)]
@@ -46,9 +46,6 @@ pub struct SessionOpened {
     /// The site has opted in to device fingerprints.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub collect_device: bool,
-    /// The age that the session took over from the one that it follows.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub age_ms: Option<u64>,
 }
 
 /// The end of a session, also as a duration because a visitor's clock may be wrong.

@@ -3,6 +3,16 @@
 use bot_defense_protocol::wire::Method;
 use serde::{Deserialize, Serialize};
 
+/// How a step ended.
+pub struct Ending {
+    /// As the log of attempts shows it.
+    pub outcome: &'static str,
+    /// The method of a token or a step-up, or the code of a failure.
+    pub detail: &'static str,
+    pub events: Vec<EventKind>,
+    pub token: Option<String>,
+}
+
 /// What an event reports.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(

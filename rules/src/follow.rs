@@ -2,76 +2,46 @@
 //! age of the earlier one, so that the visitor's evidence still fits and the form was not fast.
 
 use bot_defense_protocol::base64url;
-use bot_defense_protocol::signing::{Binding, PublicKey};
+use bot_defense_protocol::signing::Binding;
 
+use crate::proof;
 use crate::refusal::Refusal;
+use crate::request::RiskContext;
+use crate::seal;
 use crate::session::{Session, Stage};
-use crate::site::SiteRules;
 
-/// A new session's claim to the age of one that is still open.
-pub struct Claim {
-    earlier: Session,
-    began_at: i64,
-    is_signed: bool,
+/// Whether the `earlier` session has an age to give.
+pub fn is_open(request: &RiskContext<'_>, earlier: &Session) -> bool {
+    let has_ended = matches!(
+        earlier.progress.stage,
+        Stage::Verified(_) | Stage::Exhausted
+    );
+    earlier.site == request.site.key && !has_ended && !earlier.has_expired(request.now)
 }
 
-impl Claim {
-    /// `None` if the `earlier` session has no age left to give.
-    pub fn check(
-        earlier: Session,
-        session: &Session,
-        site: &SiteRules,
-        signature: Option<&str>,
-    ) -> Result<Option<Self>, Refusal> {
-        let now = session.created_at;
-        let is_open = !earlier.has_expired(now)
-            && matches!(
-                earlier.progress.stage,
-                Stage::Evidence { .. } | Stage::StepUp(_)
-            );
-        if earlier.site != session.site || !is_open {
-            return Ok(None);
-        }
-        if signature.is_some_and(|signature| !hands_over(&earlier, session, signature)) {
-            return Err(Refusal::InvalidSignature);
-        }
-        let began_at = match signature {
-            // An age is handed on only within the life of the session that it began in.
-            Some(_) if now - earlier.began_at() >= site.session_ttl.millis() => earlier.created_at,
-            Some(_) => earlier.began_at(),
-            // An SDK that signs no claim keeps its evidence through any number of sessions.
-            None => earlier.progress.claimed_start.unwrap_or(earlier.began_at()),
-        };
-        Ok(Some(Self {
-            earlier,
-            began_at,
-            is_signed: signature.is_some(),
-        }))
-    }
-
-    /// The earlier session's next and last version, if its key has given it up.
-    pub fn ended_session(&self) -> Option<Session> {
-        let mut ended = self.is_signed.then(|| self.earlier.clone())?;
-        ended.version += 1;
-        ended.progress.stage = Stage::Exhausted;
-        Some(ended)
-    }
-
-    /// `has_ended` tells whether [`Self::ended_session`] was stored.
-    pub fn settle(self, session: &mut Session, has_ended: bool) {
-        session.progress.began_at = has_ended.then_some(self.began_at);
-        session.progress.claimed_start = (!self.is_signed).then_some(self.began_at);
-    }
-}
-
-/// Attempts count from 1, so a signature for attempt 0 can be no step's.
-fn hands_over(earlier: &Session, session: &Session, signature: &str) -> bool {
+/// When the visit began, if the `earlier` session's key hands it over.
+pub fn began_at(
+    request: &RiskContext<'_>,
+    earlier: &Session,
+    session: &Session,
+    [nonce, signature]: [&str; 2],
+) -> Result<i64, Refusal> {
+    // Attempts count from 1, so a signature for attempt 0 can be no step's.
     let binding = Binding {
         attempt: 0,
+        nonce,
         ..earlier.binding()
     };
     let message = binding.message("follow", &[&base64url::encode(&session.public_key)]);
-    let key = PublicKey::from_bytes(&earlier.public_key);
-    key.zip(base64url::decode_array(signature))
-        .is_some_and(|(key, signature)| key.has_signed(&message, &signature))
+    if !seal::is_nonce_of(earlier, nonce, request.hasher) {
+        return Err(Refusal::InvalidNonce);
+    }
+    proof::check_signature(earlier, &message, signature)?;
+    // An age is handed on only within the life of the session that it began in.
+    let is_old = request.now - earlier.began_at() >= request.site.session_ttl.millis();
+    Ok(if is_old {
+        earlier.created_at
+    } else {
+        earlier.began_at()
+    })
 }

@@ -98,6 +98,14 @@ impl Group {
         Self::all().find(|group| name.split('/').eq(group.words()))
     }
 
+    /// The group under which its visits are learnt.
+    pub(crate) fn of_any_client(self) -> Self {
+        Self {
+            client: Client::Current,
+            ..self
+        }
+    }
+
     /// Whether it has every word of a `selector` such as `nothing/datacenter`.
     pub fn matches(self, selector: &str) -> bool {
         selector

@@ -35,9 +35,5 @@ impl Hasher {
 }
 
 pub fn hex(bytes: &[u8]) -> String {
-    let mut text = String::with_capacity(2 * bytes.len());
-    for digit in bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]) {
-        text.push(b"0123456789abcdef"[usize::from(digit)].into());
-    }
-    text
+    ::hex::encode(bytes)
 }

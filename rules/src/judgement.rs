@@ -4,7 +4,8 @@ use bot_defense_detector::automation::{self, Headers};
 use bot_defense_detector::{Assessment, FAIL_BELOW, Reason};
 use bot_defense_protocol::evidence::{PointerDevice, Submission};
 
-use crate::group::VisitorKind;
+use crate::address::AddressInfo;
+use crate::group::{AddressKind, Client, Group, VisitorKind};
 use crate::session::Session;
 use crate::site::SiteRules;
 
@@ -20,7 +21,7 @@ pub struct Scored<'a> {
 }
 
 pub struct Judgement {
-    pub(crate) kind: VisitorKind,
+    pub group: Group,
     pub(crate) confidence: f64,
     pub(crate) reasons: Vec<&'static str>,
     /// This evidence, or an earlier failure, rules out the unseen step-up.
@@ -31,30 +32,70 @@ pub struct Judgement {
     pub(crate) withheld: Option<f64>,
 }
 
+/// Of no evidence at all.
+impl Default for Judgement {
+    fn default() -> Self {
+        Self::typical(Group {
+            kind: VisitorKind::Nothing,
+            client: Client::Current,
+            address: AddressKind::Ordinary,
+        })
+    }
+}
+
 impl Judgement {
-    /// The browser says that a program drives it.
-    pub(crate) fn of_declared_automation() -> Self {
+    /// Of an ordinary member of the group.
+    pub fn typical(group: Group) -> Self {
+        let suspect = group.kind == VisitorKind::Automated;
         Self {
-            kind: VisitorKind::Automated,
-            confidence: 0.0,
-            reasons: vec!["webdriver"],
-            suspect: true,
-            phone: false,
+            group,
+            confidence: match group.kind.passes() {
+                true => 1.0,
+                false if suspect => FAIL_BELOW,
+                false => NO_EVIDENCE,
+            },
+            reasons: Vec::new(),
+            suspect,
+            phone: group.kind == VisitorKind::Taps,
             withheld: None,
         }
     }
 
-    pub(crate) fn of(
-        submission: &Submission,
-        scored: &Scored<'_>,
-        age_is_unproven: bool,
+    /// Of evidence of which only the confidence is known.
+    pub fn scoring(confidence: f64) -> Self {
+        Self {
+            confidence,
+            ..Self::default()
+        }
+    }
+
+    /// `scored` is `None` if the browser says that a program drives it.
+    pub fn of(
         site: &SiteRules,
         session: &Session,
+        (submission, age_is_unproven): (&Submission, bool),
+        scored: Option<&Scored<'_>>,
+        info: AddressInfo,
     ) -> Self {
+        let has_signals = submission.signals.is_some();
+        let group = |kind| Group {
+            kind,
+            client: match (has_signals, session.progress.hashwx) {
+                (false, _) => Client::Format1,
+                (true, false) => Client::Sha256,
+                (true, true) => Client::Current,
+            },
+            address: info.into(),
+        };
+        let Some(scored) = scored else {
+            return Self {
+                confidence: 0.0,
+                reasons: vec![DECLARED],
+                ..Self::typical(group(VisitorKind::Automated))
+            };
+        };
         let (assessment, evidence) = (&scored.assessment, &submission.evidence);
-        let (has_signals, has) = (submission.signals.is_some(), |reason| {
-            assessment.reasons.contains(&reason)
-        });
+        let has = |reason| assessment.reasons.contains(&reason);
         let found = match site.allow_webdriver {
             true => automation::Findings::default(),
             false => automation::examine(submission, assessment, &scored.headers),
@@ -101,7 +142,7 @@ impl Judgement {
             _ => VisitorKind::Unclear,
         };
         Self {
-            kind,
+            group: group(kind),
             confidence,
             reasons: (reasons.map(|reason| reason.code()))
                 .chain(scored.in_campaign.then_some("campaign"))
@@ -114,6 +155,15 @@ impl Judgement {
         }
     }
 
+    /// The evidence is in format 2.
+    pub(crate) fn has_signals(&self) -> bool {
+        self.group.client != Client::Format1
+    }
+
+    pub(crate) fn declares_automation(&self) -> bool {
+        self.reasons == [DECLARED]
+    }
+
     /// How many times the step-up's work doubt costs: it doubles for each 0.1 of confidence under 0.45.
     pub(crate) fn doubt(&self) -> u32 {
         let doublings = (0.45 - self.confidence.max(FAIL_BELOW)) / 0.1;
@@ -123,3 +173,4 @@ impl Judgement {
 
 /// The confidence of no evidence at all.
 const NO_EVIDENCE: f64 = 0.5;
+const DECLARED: &str = "webdriver";

@@ -1,8 +1,7 @@
 //! The server's decisions, as pure functions of stored state, a site's rules and the time.
 //!
 //! Nothing here does I/O or reads a clock. A rule that needs a counter describes it as a
-//! [`counter::Op`], and the server passes back what it read. Start with [`attempt`], which follows
-//! one verification attempt from top to bottom, or with [`check`], which does so for a request check.
+//! [`counter::Op`], and the server passes back what it read. Start with [`decision`].
 
 #![allow(
     missing_docs,
@@ -15,16 +14,17 @@ pub mod admission;
 pub mod agent;
 pub mod attempt;
 pub mod baseline;
-pub mod budget;
 pub mod check;
 pub mod code;
-pub mod confirmation;
 pub mod counter;
+pub mod decision;
+mod ending;
 pub mod event;
 pub mod follow;
 pub mod group;
 pub mod hash;
 pub mod judgement;
+pub mod ladder;
 pub mod names;
 pub mod noscript;
 pub mod opening;
@@ -32,14 +32,17 @@ pub mod pressure;
 pub mod price;
 pub mod proof;
 pub mod refusal;
+pub mod reply;
 pub mod request;
 pub mod risk;
+pub mod seal;
 pub mod session;
 pub mod site;
 pub mod span;
 pub mod spend;
-pub mod step_up;
 pub mod time;
 pub mod token;
 pub mod user_agent;
+pub mod visitor;
+pub mod wait;
 pub mod work;

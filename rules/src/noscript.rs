@@ -1,13 +1,9 @@
-//! The way in with JavaScript off: a wait that the server times, within a fixed budget.
-//!
-//! It costs no work, so its budgets are caps: a longer wait would not hold back parallel requests.
-//! They have the confirmation's sizes and their own counters, so that using them up for free does
-//! not lengthen a confirmation's wait.
+//! The way in with JavaScript off: a session that only waits.
 
 use bot_defense_protocol::wire::{Method, Strategy};
 
 use crate::code::Ticket;
-use crate::event::EventKind;
+use crate::event::Ending;
 use crate::names;
 use crate::proof::Proof;
 use crate::refusal::Refusal;
@@ -15,19 +11,6 @@ use crate::request::RiskContext;
 use crate::session::{Finding, Progress, Session, Stage, StepUpTask};
 use crate::site::SiteRules;
 use crate::token::{self, Issuer};
-
-/// What a visitor gets for asking whether the wait is over.
-pub enum Outcome {
-    Waiting {
-        left_ms: i64,
-    },
-    /// `left_ms` is the token's. A repeated request has no `event`, and changes nothing.
-    Passed {
-        token: String,
-        left_ms: i64,
-        event: Option<EventKind>,
-    },
-}
 
 /// Whether the site offers this way in, and `action` is well formed.
 pub fn check_offer(site: &SiteRules, action: &str) -> Result<(), Refusal> {
@@ -74,44 +57,19 @@ pub fn begin(request: &RiskContext<'_>, ticket: &Ticket, hostname: String) -> Se
     }
 }
 
-/// With an event, `session` becomes its next version.
+/// Gives the token, unless the wait has so many milliseconds left.
 pub fn finish(
     session: &mut Session,
     nonce: &str,
     site: &SiteRules,
     issuer: Issuer<'_>,
     now: i64,
-) -> Result<Outcome, Refusal> {
+) -> Result<Result<Ending, i64>, Refusal> {
     if session.site != site.key {
         return Err(Refusal::SessionNotFound);
     }
-    let (token, event) = match Proof::of_noscript_wait(session, nonce, now) {
-        Ok(Err(left_ms)) => return Ok(Outcome::Waiting { left_ms }),
-        Ok(Ok(proof)) => {
-            session.version += 1;
-            let token = token::issue(proof, Method::Noscript, session, site, issuer, now);
-            let event = EventKind::VerificationPassed {
-                confidence: NO_EVIDENCE,
-                method: Method::Noscript,
-                test: site.test_mode.is_some(),
-            };
-            (token, Some(event))
-        }
-        // This refusal comes only with the right nonce, and in time.
-        Err(Refusal::SessionUsed) => match &session.progress.stage {
-            Stage::Verified(grant) if grant.method == Method::Noscript && grant.spent.is_none() => {
-                (token::repeat(session, grant, issuer), None)
-            }
-            _ => return Err(Refusal::SessionUsed),
-        },
-        Err(refusal) => return Err(refusal),
-    };
-    let left_ms = session.expires_at - now;
-    Ok(Outcome::Passed {
-        token,
-        left_ms,
-        event,
-    })
+    let proof = Proof::of_noscript_wait(session, nonce, now)?;
+    Ok(proof.map(|proof| token::issue(proof, Method::Noscript, session, site, issuer, now)))
 }
 
 const NO_EVIDENCE: f64 = 0.5;

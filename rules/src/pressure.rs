@@ -4,6 +4,7 @@ use crate::baseline::{Baseline, WINDOW_MS};
 use crate::counter::{Op, Reading};
 use crate::group::{Group, VisitorKind};
 use crate::hash::Hasher;
+use crate::request::{RiskContext, Subject};
 use crate::site::{Rate, SiteRules};
 
 /// One site's counters of traffic.
@@ -13,21 +14,28 @@ pub struct SitePressure<'a> {
     pub hasher: &'a Hasher,
 }
 
-/// A group's recent visits beside its normal.
-#[derive(Clone, Copy)]
-pub struct GroupLoad {
-    pub visits: f64,
-    /// As a multiple of the normal.
-    pub load: f64,
+impl RiskContext<'_> {
+    pub fn site_pressure(&self) -> SitePressure<'_> {
+        SitePressure {
+            site: self.site,
+            hasher: self.hasher,
+        }
+    }
+
+    /// Adds to the network's and the site's pressure.
+    pub fn add_pressure(&self, weight: u32) -> [Option<Op>; 2] {
+        let normal = self.site.adaptation.network.per.millis();
+        let network = self.counter("pressure", "", Subject::Network, normal);
+        [network, self.site_pressure().total()]
+            .map(|op| self.is_scored().then(|| op.adding(weight)))
+    }
 }
 
 impl SitePressure<'_> {
     /// Reads the whole site's pressure.
     pub fn total(self) -> Op {
-        let key = self
-            .hasher
-            .short(&[b"pressure", self.site.key.as_bytes(), b"", b"s", b""]);
-        Op::reading(key, self.normal().per.millis())
+        let parts: [&[u8]; 5] = [b"pressure", self.site.key.as_bytes(), b"", b"s", b""];
+        Op::reading(self.hasher.short(&parts), self.normal().per.millis())
     }
 
     /// `adaptation.site`, or else the figure that the metrics and the refusals are measured against.
@@ -35,39 +43,40 @@ impl SitePressure<'_> {
         self.site.adaptation.site.unwrap_or(Rate::new(600, 300))
     }
 
-    /// The counters that [`Self::load`] needs. They add `visits` visits of the group.
+    /// The counters that add `visits` visits of the group: its own, which is only reported, and those
+    /// that [`Self::load`] needs. All clients share a load, or a sender would pick the quietest.
     pub fn group_ops(self, group: Group, visits: u32) -> [Op; 5] {
         let counter = |name: &[u8]| {
-            Op::reading(
-                self.hasher
-                    .short(&[b"group", self.site.key.as_bytes(), name]),
-                WINDOW_MS,
-            )
+            let key = self
+                .hasher
+                .short(&[b"group", self.site.key.as_bytes(), name]);
+            Op::reading(key, WINDOW_MS)
         };
         let [pointer, typing, touch] = VisitorKind::PASSING
             .map(|kind| counter(&[kind as u8]).adding(visits * u32::from(kind == group.kind)));
-        let own = counter(&[group.kind as u8, group.client as u8, group.address as u8]);
+        let [kind, client, address] = [group.kind as u8, group.client as u8, group.address as u8];
+        let [own, shared] = [&[kind, client, address][..], &[kind, address]].map(counter);
         [
-            self.total().adding(visits),
             own.adding(visits),
+            shared.adding(visits),
             pointer,
             typing,
             touch,
         ]
     }
 
-    /// The load before the `added` visits of [`Self::group_ops`].
+    /// The group's recent visits as a multiple of its normal, before the `added` ones.
     pub fn load(
         self,
         group: Group,
         baseline: &Baseline,
-        readings: [Reading; 5],
+        (total, readings): (Reading, [Reading; 5]),
         added: u32,
         now: i64,
-    ) -> GroupLoad {
-        let [total, own, pointer, typing, touch] = readings.map(|reading| reading.count);
-        let (total, visits) = (total - f64::from(added), own - f64::from(added));
-        let load = match self.site.adaptation.site {
+    ) -> f64 {
+        let [_, shared, pointer, typing, touch] = readings.map(|reading| reading.count);
+        let (total, visits) = (total.count - f64::from(added), shared - f64::from(added));
+        match self.site.adaptation.site {
             None => visits / baseline.normal(group, [pointer, typing, touch], now),
             // The operator has said what is normal. Past that, a group within its share is still spared.
             Some(normal) => {
@@ -76,12 +85,6 @@ impl SitePressure<'_> {
                 let share = (in_window * baseline.share(group)).max(1.0);
                 (total / f64::from(normal.count)).min(visits / share)
             }
-        };
-        GroupLoad { visits, load }
+        }
     }
-}
-
-/// The work's multiplier: (recent traffic ÷ normal traffic)², and at least 1.
-pub(crate) fn surge(load: f64) -> u32 {
-    (load.powi(2).ceil() as u32).max(1)
 }

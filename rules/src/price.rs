@@ -3,177 +3,113 @@
 
 use bot_defense_protocol::work::MAX_DIFFICULTY;
 
-use crate::counter::{Op, Reading};
-use crate::group::{Group, VisitorKind};
+use crate::judgement::Judgement;
 use crate::names;
-use crate::pressure::{SitePressure, surge};
-use crate::request::{RiskContext, Subject};
-use crate::session::Session;
-use crate::site::SiteRules;
+use crate::request::RiskContext;
+use crate::visitor::{Attempt, Seen};
 
-/// How many times the ordinary work is due, by cause.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct WorkFactors {
-    /// For the address's and the user's use of their limit, and the request's risk.
-    own: u32,
-    network: u32,
-    group: u32,
-    /// The group's factor for the entry work.
-    group_at_entry: u32,
-}
-
-/// What one attempt costs.
-pub(crate) struct AttemptCost {
-    /// The difficulty of the work that comes with the evidence.
-    pub(crate) entry: u32,
+/// What one attempt costs. Work is given as its difficulty.
+#[derive(Clone, Copy, Default)]
+pub struct Price {
+    /// The entry work on a quiet day.
+    pub(crate) ordinary: u32,
+    /// The work that comes with the evidence.
+    pub entry: u32,
     pub(crate) step_up: u32,
+    /// Of a confirmation.
+    pub(crate) highest: u32,
+    /// What replaces any work, for a visitor who has a wait.
     pub(crate) wait_ms: i64,
     pub(crate) threshold: f64,
-    /// Of the step-up.
+    /// All the causes together, as they weigh on a step-up.
     pub(crate) factor: u32,
-    /// The difficulty of a confirmation.
-    pub(crate) highest: u32,
+    pub causes: Causes,
 }
 
-impl WorkFactors {
-    const ORDINARY: Self = Self {
-        own: 1,
-        network: 1,
-        group: 1,
-        group_at_entry: 1,
-    };
+/// How many times the ordinary work is due, by cause.
+#[derive(Clone, Copy, Default)]
+pub struct Causes {
+    /// The address's or the user's use of their limit, and the request's risk.
+    pub visitor: u32,
+    pub network: u32,
+    pub group: u32,
+    pub doubt: u32,
+    /// SHA-256 work past its allowance.
+    pub client: u32,
+}
 
-    /// A trusted user is spared the group's factor, and steps up at the price of entry. That does not
-    /// hold for a sign-up during a wave, or one old account would buy any number of new ones cheaply.
-    /// `doubt` multiplies the step-up.
-    pub(crate) fn cost(self, site: &SiteRules, session: &Session, doubt: u32) -> AttemptCost {
-        let (settings, attempt) = (
-            site.settings_of(session.variant.as_deref()),
-            session.progress.attempt,
-        );
-        let signs_up_in_wave = self.group > 1 && names::may_be_sign_up(&session.action);
-        let spared = session.progress.trusted && !signs_up_in_wave;
-        let (wave, at_entry, step_up_factor) = match spared {
-            true => (1, 1, 1),
-            false => (self.group, self.group_at_entry, site.work.step_up_factor),
+impl Price {
+    pub(crate) fn of(
+        request: &RiskContext<'_>,
+        attempt: &Attempt<'_>,
+        judged: &Judgement,
+        seen: &Seen,
+        risk_score: u8,
+    ) -> Self {
+        let (site, settings) = (request.site, request.site.settings_of(attempt.variant));
+        let applies = request.is_scored() && !site.monitor_only;
+        let due = |factor: u32| if applies { factor.max(1) } else { 1 };
+
+        let limit = site.limit(request.action).1;
+        let limit = match risk_score >= site.risk.tighten_at && attempt.submit.is_some() {
+            true => limit.halved(),
+            false => limit,
         };
-        let capped =
-            |wave: u32| (self.own.max(self.network).saturating_mul(wave)).min(site.work.max_factor);
-        let base = site.test_mode.map_or(settings.difficulty, |_| 1);
-        let difficulty = |factor: u32| base.saturating_mul(factor).min(MAX_DIFFICULTY);
-        let factor = capped(wave * doubt);
-        // The threshold takes a third of its rise for each doubling.
-        let doublings = self.network.max(wave).ilog2().min(3);
-        let raised =
-            settings.threshold + site.adaptation.threshold_rise * f64::from(doublings) / 3.0;
-        AttemptCost {
-            entry: difficulty(capped(at_entry)),
-            step_up: difficulty(factor * step_up_factor * attempt),
-            wait_ms: site.wait.duration.millis()
-                * i64::from((factor * attempt).min(MOST_WAIT_FACTOR)),
-            threshold: raised.min(HIGHEST_RAISED_THRESHOLD).max(settings.threshold),
-            factor,
-            highest: difficulty(
-                (site.work.max_factor * site.work.step_up_factor)
-                    .max(factor * step_up_factor * attempt),
+        let submits = seen.counts.address.count.max(seen.counts.user.count) as u32;
+        let visitor = (submits + u32::from(!attempt.counted))
+            .div_ceil(limit.count)
+            .max(1);
+        let group = due(surge(seen.group_load).min(MOST_GROUP_FACTOR));
+        // A trusted user is spared the group's factor, and steps up at the price of entry. Not at a
+        // sign-up in a wave, or one old account would buy any number of new ones cheaply.
+        let spared = attempt.trusted && !(group > 1 && names::may_be_sign_up(request.action));
+        let causes = Causes {
+            visitor: due(
+                visitor.saturating_mul(1 + u32::from(risk_score >= site.risk.challenge_at))
             ),
-        }
-    }
-}
-
-impl RiskContext<'_> {
-    pub fn site_pressure(&self) -> SitePressure<'_> {
-        SitePressure {
-            site: self.site,
-            hasher: self.hasher,
-        }
-    }
-
-    /// The counters that [`Self::quote`] needs.
-    pub fn quote_reads(&self) -> [Option<Op>; 4] {
-        let ([address, user], [network, site]) = (self.submits(), self.add_pressure(0));
-        [address, user, network, site]
-    }
-
-    /// The price now, for a session that is already `counted` against the limits or soon will be.
-    pub fn quote(
-        &self,
-        [address, user, network, site]: [Reading; 4],
-        counted: bool,
-    ) -> WorkFactors {
-        let submits = address.count.max(user.count) as u32 + u32::from(!counted);
-        // The group is not known yet, so only a normal that the operator has set shows in a quote.
-        let load =
-            (self.site.adaptation.site).map_or(0.0, |normal| site.count / f64::from(normal.count));
-        let factors = self.work_factors(submits, network.count, load, 0);
-        WorkFactors {
-            group_at_entry: factors.group_at_entry.min(2),
-            ..factors
-        }
-    }
-
-    /// Adds to the network's and the site's pressure.
-    pub fn add_pressure(&self, weight: u32) -> [Option<Op>; 2] {
-        let normal = self.site.adaptation.network.per.millis();
-        let network = self.counter("pressure", "", Subject::Network, normal);
-        [network, self.site_pressure().total()]
-            .map(|op| self.is_scored().then(|| op.adding(weight)))
-    }
-
-    /// The sessions that the address and the user have submitted.
-    pub(crate) fn submits(&self) -> [Option<Op>; 2] {
-        let (bucket, rate) = self.site.limit(self.action);
-        let subjects = [Some(Subject::Address), self.user.map(Subject::User)];
-        let counter = |subject| self.counter("gate", bucket, subject, rate.per.millis());
-        subjects.map(|subject| subject.filter(|_| self.is_scored()).map(counter))
-    }
-
-    pub(crate) fn work_factors(
-        &self,
-        submits: u32,
-        network: f64,
-        group_load: f64,
-        score: u8,
-    ) -> WorkFactors {
-        let rules = self.site;
-        if !self.is_scored() || rules.monitor_only {
-            return WorkFactors::ORDINARY;
-        }
-        let usual = rules.limit(self.action).1;
-        let rate = if score >= rules.risk.tighten_at {
-            usual.halved()
-        } else {
-            usual
+            network: due(surge(seen.network_load)),
+            group: if spared { 1 } else { group },
+            doubt: judged.doubt(),
+            client: due(SHA256_FACTOR * u32::from(seen.past_allowance && !seen.has_wait)),
         };
-        let risk = 1 + u32::from(score >= rules.risk.challenge_at);
-        WorkFactors {
-            own: submits.div_ceil(rate.count).max(1).saturating_mul(risk),
-            network: surge(network / f64::from(rules.adaptation.network.count)),
-            group: group_factor(group_load),
-            // A group that passes is mostly people, so its factor weighs mainly on the step-up.
-            group_at_entry: group_factor(group_load).isqrt(),
+
+        let own = causes.visitor.max(causes.network);
+        let capped = |more: u32| own.saturating_mul(more).min(site.work.max_factor);
+        let ordinary = site.test_mode.map_or(settings.difficulty, |_| 1);
+        let difficulty = |factor: u32| {
+            let factor = factor.saturating_mul(causes.client);
+            ordinary.saturating_mul(factor).min(MAX_DIFFICULTY)
+        };
+        // A group that passes is mostly people, so its factor weighs mainly on the step-up. In an
+        // offer the group is not known, and the whole site's load stands in for it.
+        let most_at_entry = attempt.evidence.map_or(2, |_| u32::MAX);
+        let factor = capped(causes.group * causes.doubt);
+        let step_up = factor * attempt.number * if spared { 1 } else { site.work.step_up_factor };
+        // The threshold takes a third of its rise for each doubling.
+        let doublings = causes.network.max(causes.group).ilog2().min(3);
+        let rise = site.adaptation.threshold_rise * f64::from(doublings) / 3.0;
+        let waits = (factor * attempt.number).min(MOST_WAIT_FACTOR);
+        Self {
+            ordinary,
+            entry: difficulty(capped(causes.group.isqrt().min(most_at_entry))),
+            step_up: difficulty(step_up),
+            highest: difficulty(step_up.max(site.work.max_factor * site.work.step_up_factor)),
+            wait_ms: site.wait.duration.millis() * i64::from(waits),
+            threshold: ((settings.threshold + rise).min(HIGHEST_RAISED_THRESHOLD))
+                .max(settings.threshold),
+            factor,
+            causes,
         }
     }
 }
 
-/// What a token costs a member of `group` at this `load`, in multiples of the entry work.
-pub fn of_group(site: &SiteRules, group: Group, load: f64) -> u32 {
-    let work = site.work;
-    let factor = group_factor(if site.monitor_only { 0.0 } else { load });
-    let step_up = factor.min(work.max_factor) * work.step_up_factor;
-    factor.isqrt().min(work.max_factor)
-        + match group.kind {
-            kind if kind.passes() => 0,
-            VisitorKind::Taps => step_up.div_ceil(2),
-            VisitorKind::Automated => work.max_factor * work.step_up_factor,
-            _ => step_up,
-        }
+/// (recent traffic ÷ normal traffic)², rounded up.
+fn surge(load: f64) -> u32 {
+    load.powi(2).ceil() as u32
 }
 
-fn group_factor(load: f64) -> u32 {
-    surge(load).min(MOST_GROUP_FACTOR)
-}
-
+/// Native code does SHA-256 work nearly five times as fast as the HashWX work that it stands for.
+const SHA256_FACTOR: u32 = 6;
 /// A bot can join a group of people, so this ceiling is lower than the others'.
 const MOST_GROUP_FACTOR: u32 = 16;
 const MOST_WAIT_FACTOR: u32 = 6;

@@ -5,14 +5,17 @@
 //! ```
 
 use bot_defense_protocol::base64url;
-use bot_defense_protocol::signing::PublicKey;
+use bot_defense_protocol::signing::{Binding, PublicKey};
 use bot_defense_protocol::wire::{
     CaptchaStep, EvidenceStep, LivenessStep, Method, Signed, Step, WorkStep,
 };
+use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
 use crate::hash::Hasher;
 use crate::refusal::Refusal;
+use crate::request::RiskContext;
+use crate::seal;
 use crate::session::{Session, Stage, StepUpTask};
 use crate::site::{SiteRules, TestMode};
 use crate::work::SessionPuzzles;
@@ -34,6 +37,53 @@ impl Answer {
             Self::Captcha(_) => CaptchaStep::NAME,
             Self::Liveness(_) => LivenessStep::NAME,
         }
+    }
+
+    fn message(&self, binding: &Binding<'_>) -> Vec<u8> {
+        match self {
+            Self::Evidence(step) => step.message(binding),
+            Self::Work(step) => step.message(binding),
+            Self::Captcha(step) => step.message(binding),
+            Self::Liveness(step) => step.message(binding),
+        }
+    }
+}
+
+/// Of all that a step sent. Its signature tells one attempt from another.
+pub(crate) fn digest(signed: &Signed<Answer>) -> String {
+    let binding = Binding {
+        site: "",
+        action: "",
+        session_id: &signed.signature,
+        nonce: &signed.nonce,
+        attempt: 0,
+    };
+    base64url::encode(&Sha256::digest(signed.step.message(&binding))[..18])
+}
+
+/// Whether this is the session's latest step once more, as after a lost reply.
+pub fn is_resent(session: &Session, signed: &Signed<Answer>, now: i64) -> bool {
+    // A wait is answered with no work, and so may be the confirmation before it.
+    let ends_wait = match (&session.progress.stage, &signed.step) {
+        (&Stage::StepUp(StepUpTask::Wait { until, .. }), Answer::Work(_)) => now >= until,
+        _ => false,
+    };
+    let is_last = |last: &String| last.as_bytes().ct_eq(digest(signed).as_bytes()).into();
+    !ends_wait
+        && !session.has_expired(now)
+        && session.progress.last_step.as_ref().is_some_and(is_last)
+}
+
+pub(crate) fn check_signature(
+    session: &Session,
+    message: &[u8],
+    signature: &str,
+) -> Result<(), Refusal> {
+    let decoded = session.decoded_key.as_deref().copied();
+    let key = decoded.or_else(|| PublicKey::from_bytes(&session.public_key));
+    match key.zip(base64url::decode_array(signature)) {
+        Some((key, signature)) if key.has_signed(message, &signature) => Ok(()),
+        _ => Err(Refusal::InvalidSignature),
     }
 }
 
@@ -81,34 +131,22 @@ impl Proof {
 
 impl Authentic {
     pub(crate) fn check(
-        session: &mut Session,
+        session: &Session,
         signed: &Signed<Answer>,
-        now: i64,
+        request: &RiskContext<'_>,
     ) -> Result<Self, Refusal> {
-        if !bool::from(signed.nonce.as_bytes().ct_eq(session.nonce.as_bytes())) {
-            return Err(Refusal::InvalidNonce);
-        }
-        if matches!(
-            session.progress.stage,
-            Stage::Verified(_) | Stage::Exhausted
-        ) {
-            return Err(Refusal::SessionUsed);
-        }
-        if session.has_expired(now) {
-            return Err(Refusal::SessionExpired);
-        }
-        let binding = session.binding();
-        let message = match &signed.step {
-            Answer::Evidence(step) => step.message(&binding),
-            Answer::Work(step) => step.message(&binding),
-            Answer::Captcha(step) => step.message(&binding),
-            Answer::Liveness(step) => step.message(&binding),
-        };
-        let decoded = session.decoded_key.take().map(|key| *key);
-        let key = decoded.or_else(|| PublicKey::from_bytes(&session.public_key));
-        match key.zip(base64url::decode_array(&signed.signature)) {
-            Some((key, signature)) if key.has_signed(&message, &signature) => Ok(Self(())),
-            _ => Err(Refusal::InvalidSignature),
+        let nonce = &signed.nonce;
+        match session.progress.stage {
+            _ if !seal::is_nonce_of(session, nonce, request.hasher) => Err(Refusal::InvalidNonce),
+            Stage::Verified(_) | Stage::Exhausted => Err(Refusal::SessionUsed),
+            _ if session.has_expired(request.now) => Err(Refusal::SessionExpired),
+            _ => {
+                let message = signed.step.message(&Binding {
+                    nonce,
+                    ..session.binding()
+                });
+                check_signature(session, &message, &signed.signature).map(Self)
+            }
         }
     }
 

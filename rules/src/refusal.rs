@@ -1,7 +1,6 @@
 //! Why a request changed nothing. None of these spends an attempt.
 
 use bot_defense_protocol::evidence::DecodeError;
-use bot_defense_protocol::work::Puzzles;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Refusal {
@@ -43,13 +42,20 @@ pub enum Refusal {
     #[error("the session has expired: open a new one")]
     SessionExpired,
     #[error("too many requests")]
-    RateLimited {
-        for_ms: i64,
-        /// Work that opens a session all the same.
-        work: Option<Puzzles>,
-    },
+    RateLimited { for_ms: i64 },
     #[error("no wait is on offer now: do the work")]
     WaitUnavailable { for_ms: i64 },
     #[error("{0}")]
     Unavailable(&'static str),
+}
+
+impl Refusal {
+    /// How long it lasts, if it ends by itself.
+    pub fn retry_after_ms(&self) -> Option<i64> {
+        match *self {
+            Self::Blocked { for_ms } => for_ms,
+            Self::RateLimited { for_ms } | Self::WaitUnavailable { for_ms } => Some(for_ms),
+            _ => None,
+        }
+    }
 }

@@ -18,8 +18,6 @@ pub struct FormSignals<'a> {
 pub struct Risk {
     pub score: u8,
     pub reasons: Vec<&'static str>,
-    /// The request itself shows a tool or a flagged device, whatever others have sent.
-    pub from_tool: bool,
     /// The score, a third suspicious action or an access rule asks for a challenge.
     pub challenge: bool,
     /// The score blocks the request. Points that a stranger can cause block only a tool.
@@ -48,74 +46,44 @@ impl RiskContext<'_> {
         }
     }
 
+    /// The request itself shows a tool or a flagged device, whatever others have sent.
+    pub(crate) fn shows_tool(&self, form: FormSignals<'_>) -> bool {
+        let points = self.site.risk.points;
+        self.user_agent.suspicious && points.suspicious_headers > 0
+            || form.flagged_device && points.flagged_device > 0
+    }
+
     pub(crate) fn risk(&self, form: FormSignals<'_>, info: AddressInfo, seen: &Readings) -> Risk {
         let config = &self.site.risk;
         let points = config.points;
         let rapid = (seen.pace.previous_at_ms).is_some_and(|at| self.now - at < RAPID_MS);
         let fast = form.form_ms.is_some_and(|ms| ms < FAST_SUBMIT_MS);
+        let flagged = seen.flag.count > 0.0;
+        let repeated_payload = seen.payload.count >= 2.0;
+        // The last column tells whether a stranger can bring the signal about.
+        #[rustfmt::skip]
         let signals = [
-            (
-                "rapid_requests",
-                rapid,
-                points.rapid_requests,
-                Cause::Anyone,
-            ),
-            (
-                "repeated_payload",
-                seen.payload.count >= 2.0,
-                points.repeated_payload,
-                Cause::Anyone,
-            ),
-            (
-                "suspicious_headers",
-                self.user_agent.suspicious,
-                points.suspicious_headers,
-                Cause::Tool,
-            ),
-            ("no_activity", form.idle, points.no_activity, Cause::Visitor),
-            ("fast_submit", fast, points.fast_submit, Cause::Visitor),
-            (
-                "flagged_address",
-                seen.flag.count > 0.0,
-                points.flagged_address,
-                Cause::Anyone,
-            ),
-            (
-                "datacenter_address",
-                info.datacenter,
-                points.datacenter_address,
-                Cause::Visitor,
-            ),
-            (
-                "bad_reputation",
-                info.bad_reputation,
-                points.bad_reputation,
-                Cause::Visitor,
-            ),
-            (
-                "flagged_device",
-                form.flagged_device,
-                points.flagged_device,
-                Cause::Tool,
-            ),
+            ("rapid_requests", rapid, points.rapid_requests, true),
+            ("repeated_payload", repeated_payload, points.repeated_payload, true),
+            ("suspicious_headers", self.user_agent.suspicious, points.suspicious_headers, false),
+            ("no_activity", form.idle, points.no_activity, false),
+            ("fast_submit", fast, points.fast_submit, false),
+            ("flagged_address", flagged, points.flagged_address, true),
+            ("datacenter_address", info.datacenter, points.datacenter_address, false),
+            ("bad_reputation", info.bad_reputation, points.bad_reputation, false),
+            ("flagged_device", form.flagged_device, points.flagged_device, false),
         ];
-        let (mut risk, mut own_score) = (Risk::default(), 0_u8);
-        for (reason, present, points, cause) in signals {
+        let (mut risk, mut to_block) = (Risk::default(), 0_u8);
+        for (reason, present, points, by_stranger) in signals {
             if present && points > 0 {
                 risk.score = risk.score.saturating_add(points).min(100);
                 risk.reasons.push(reason);
-                risk.from_tool |= cause == Cause::Tool;
-                if cause != Cause::Anyone {
-                    own_score = own_score.saturating_add(points).min(100);
+                if !by_stranger || self.shows_tool(form) {
+                    to_block = to_block.saturating_add(points).min(100);
                 }
             }
         }
-        risk.block = config.block_at
-            <= if risk.from_tool {
-                risk.score
-            } else {
-                own_score
-            };
+        risk.block = to_block >= config.block_at;
         let repeated = risk.score >= config.log_at && seen.suspicion.count >= 2.0;
         if repeated && !risk.block {
             risk.reasons.push("repeated_suspicion");
@@ -165,15 +133,6 @@ impl Verdict {
             Self::RateLimit => "RATE_LIMIT",
         }
     }
-}
-
-/// Who can bring a signal about.
-#[derive(Clone, Copy, PartialEq)]
-enum Cause {
-    Anyone,
-    Visitor,
-    /// The visitor, and not with an ordinary browser.
-    Tool,
 }
 
 const RAPID_MS: i64 = 500;

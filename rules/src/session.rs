@@ -20,6 +20,7 @@ pub struct Session {
     pub user_id: Option<String>,
     pub strategy: Strategy,
     pub variant: Option<String>,
+    /// 64 hex digits. A client may have been given more, as [`crate::seal`] explains.
     pub nonce: String,
     pub public_key: [u8; 32],
     /// Not stored. It saves the first step from decoding the key again.
@@ -31,6 +32,10 @@ pub struct Session {
     pub progress: Progress,
 }
 
+/// The version of a session that only its client holds. Its first change stores it, as version 0.
+pub const UNSTORED: i64 = -1;
+
+/// A field that has its default is left out, since an opened session's travels in its nonce.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Progress {
@@ -38,31 +43,50 @@ pub struct Progress {
     pub attempt: u32,
     pub stage: Stage,
     /// Every method tried in any attempt.
+    #[serde(skip_serializing_if = "is_default")]
     pub methods: Vec<Method>,
     /// The session has been counted against the rate limits, which happens once.
+    #[serde(skip_serializing_if = "is_default")]
     pub counted: bool,
     /// Its user had a good history when it was opened.
+    #[serde(skip_serializing_if = "is_default")]
     pub trusted: bool,
     /// An attempt looked automated, which counts against the later ones.
+    #[serde(skip_serializing_if = "is_default")]
     pub failed: bool,
     /// Its work is HashWX, which its client offered to do, and not SHA-256.
     pub hashwx: bool,
+    #[serde(skip_serializing_if = "is_default")]
     pub device: Option<String>,
     /// The page's own data, which goes into the token.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "is_default")]
     pub cdata: Option<String>,
     /// The page says that it has a reCAPTCHA v2 widget.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[serde(skip_serializing_if = "is_default")]
     pub recaptcha_v2: bool,
     /// When the page began to record, if that was in an earlier session that this one follows.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "is_default")]
     pub began_at: Option<i64>,
-    /// The same by the client's word alone, which excuses older evidence and lets none of it pass.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub claimed_start: Option<i64>,
+    /// It follows one by the client's word alone, which excuses older evidence and lets none of it pass.
+    #[serde(skip_serializing_if = "is_default")]
+    pub claims_age: bool,
+    /// The difficulty of the step-up that thin evidence would get, which a client can do ahead.
+    #[serde(skip_serializing_if = "is_default")]
+    pub work_ahead: Option<u32>,
+    /// A digest of the latest step, which knows it if it is sent again.
+    #[serde(skip_serializing_if = "is_default")]
+    pub last_step: Option<String>,
+    /// Of the latest attempt that failed.
+    #[serde(skip_serializing_if = "is_default")]
+    pub failure: Option<Failure>,
+    #[serde(skip_serializing_if = "is_default")]
     pub finding: Finding,
-    #[serde(rename = "course")]
+    #[serde(rename = "course", skip_serializing_if = "is_default")]
     pub plan: StepUpPlan,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// What the session expects next.
@@ -139,8 +163,43 @@ pub struct Spent {
     pub key: Option<String>,
 }
 
+/// Why an attempt was spent.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Failure {
+    NotVerified,
+    InsufficientWork,
+    EvidenceTooLong,
+    WaitNotOver,
+    Captcha,
+    Liveness,
+}
+
+impl Failure {
+    /// Its code and message.
+    pub fn explain(self) -> (&'static str, &'static str) {
+        match self {
+            Self::NotVerified => ("verification_failed", "the visit could not be verified"),
+            Self::InsufficientWork => ("insufficient_work", "the work does not solve the puzzles"),
+            Self::EvidenceTooLong => (
+                "evidence_too_long",
+                "the evidence covers more time than the session has lasted",
+            ),
+            Self::WaitNotOver => ("wait_not_over", "the answer came before the wait was over"),
+            Self::Captcha => (
+                "captcha_failed",
+                "the CAPTCHA provider did not accept the answer",
+            ),
+            Self::Liveness => (
+                "liveness_failed",
+                "the liveness service did not confirm the check",
+            ),
+        }
+    }
+}
+
 /// What the latest evidence showed.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Finding {
     pub confidence: f64,
@@ -160,11 +219,11 @@ impl Finding {
 }
 
 /// The terms of this attempt's step-ups, fixed when its evidence was judged.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct StepUpPlan {
     pub difficulty: u32,
-    /// For an engine too slow for work, the wait that it gets instead.
+    /// The wait that replaces any work, for a visitor who has been given one.
     pub wait_ms: Option<i64>,
     pub evidence_passed: bool,
     /// The visitor looks automated, so only a provider or a confirmation earns a token.
@@ -209,12 +268,20 @@ impl Session {
         self.puzzles(round.max(1), difficulty)
     }
 
-    pub fn offer(&self, difficulty: u32, step_up: Option<u32>) -> AttemptOffer {
-        AttemptOffer {
+    /// The attempt whose evidence is due.
+    pub fn offer(&self) -> Option<AttemptOffer> {
+        let Stage::Evidence { difficulty } = self.progress.stage else {
+            return None;
+        };
+        Some(AttemptOffer {
             attempt: self.progress.attempt,
             work: self.entry_puzzles(difficulty).into(),
-            step_up_work: step_up.map(|difficulty| self.step_up_puzzles(difficulty).into()),
-        }
+            step_up_work: (self.progress.work_ahead).map(|own| self.step_up_puzzles(own).into()),
+        })
+    }
+
+    pub fn has_had_step(&self) -> bool {
+        self.version > 0 || self.progress.last_step.is_some()
     }
 
     pub fn expiry(&self, now: i64) -> Expiry {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
+use crate::event::{Ending, EventKind};
 use crate::proof::Proof;
 use crate::session::{Grant, Session, Stage};
 use crate::site::SiteRules;
@@ -27,7 +28,7 @@ pub(crate) fn issue(
     site: &SiteRules,
     issuer: Issuer<'_>,
     now: i64,
-) -> String {
+) -> Ending {
     let test = site.test_mode.is_some();
     session.expires_at = now + site.token_ttl.millis();
     let token = sign(session, method, test, issuer, now);
@@ -38,12 +39,32 @@ pub(crate) fn issue(
         test,
         spent: None,
     });
-    token
+    let confidence = session.progress.finding.confidence;
+    Ending {
+        outcome: "pass",
+        detail: method.as_str(),
+        events: vec![EventKind::VerificationPassed {
+            confidence,
+            method,
+            test,
+        }],
+        token: Some(token),
+    }
 }
 
-/// The token that `grant` records. It is the very same while the same key signs.
-pub(crate) fn repeat(session: &Session, grant: &Grant, issuer: Issuer<'_>) -> String {
-    sign(session, grant.method, grant.test, issuer, grant.at)
+/// The token that the session was given, if the `issuer` of that time makes the very same.
+pub fn repeat<'a>(session: &Session, issuer: impl FnOnce(i64) -> Issuer<'a>) -> Option<String> {
+    let Stage::Verified(grant) = &session.progress.stage else {
+        return None;
+    };
+    let token = sign(
+        session,
+        grant.method,
+        grant.test,
+        issuer(grant.at),
+        grant.at,
+    );
+    (digest(&token) == grant.token_digest).then_some(token)
 }
 
 fn sign(session: &Session, method: Method, test: bool, issuer: Issuer<'_>, at: i64) -> String {

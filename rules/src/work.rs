@@ -20,6 +20,13 @@ impl SessionPuzzles {
             Self::HashWx(puzzles) => puzzles.passes_check(answer, draws(puzzles, secret)),
         }
     }
+
+    pub(crate) fn is_solved_by(&self, answer: &[u8]) -> bool {
+        match self {
+            Self::Sha256(puzzles) => puzzles.is_solved_by(answer),
+            Self::HashWx(puzzles) => puzzles.is_solved_by(answer),
+        }
+    }
 }
 
 impl From<SessionPuzzles> for Work {

@@ -245,7 +245,7 @@ const KEYS_FOR_DOUBT = 6;
 const MOST_DOUBT = 4;
 const LOOK_INTERVAL_MS = 500;
 const RETRY_PAUSE_MS = 15_000;
-/** Expired, lost with a reply, forgotten by the server, or another user's since a sign-in. */
+/** Expired, forgotten by the server, or another user's since a sign-in. */
 const SESSION_IS_GONE = [401, 404, 409, 410];
 const SPENDS_NO_ATTEMPT = [429, 503];
 const MAX_RENEWALS = 2;

@@ -4,10 +4,11 @@ import type { Host } from './contract.js';
 import { post, type Reply, refusal } from './http.js';
 import { Key } from './sdk.js';
 import type { Solver } from './solver.js';
-import type { AttemptOffer, Challenge, Opened, Refused, Step } from './wire.js';
+import type { AttemptOffer, Challenge, Opened, Step } from './wire.js';
 
 export interface Session {
   id: string;
+  nonce: string;
   purpose: string;
   /** Since when the server knows of this visit. */
   openedAt: number;
@@ -59,17 +60,12 @@ export async function openSession(host: Host, solver: Solver, earlier?: Session)
       cdata,
       strategy,
       follows: earlier?.id,
+      followsNonce: earlier?.nonce,
       followsSignature: earlier?.sign(0, 'follow', [publicKey]),
       recaptchaV2,
       algorithms: solver.algorithms,
     };
-    let reply = await post(host, url, fields, host.signal);
-    const price = (reply.body as Refused | undefined)?.work;
-    // Others have used up this address's free openings.
-    if (reply.status === 429 && price) {
-      const work = await solver.solve(price, host.signal, { persist: true });
-      reply = await post(host, url, { ...fields, work }, host.signal);
-    }
+    const reply = await post(host, url, fields, host.signal);
     opened = reply.body as Opened;
     if (!opened?.sessionId) throw refusal(reply);
   } catch (error) {
@@ -79,6 +75,7 @@ export async function openSession(host: Host, solver: Solver, earlier?: Session)
   const { sessionId: id, nonce, expiresInMs, collectDevice, ageMs = 0 } = opened;
   const session: Session = {
     id,
+    nonce,
     purpose,
     openedAt: performance.now() - ageMs,
     offer: opened,

@@ -1,6 +1,7 @@
 // Earns a token with no browser, as docs/protocol.md describes: no evidence, and then the step-up.
 
 import { createHash, generateKeyPairSync, sign } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 /** For a site with light work. `origin` is the page that the token will name. */
 export async function earnToken(server, { siteKey = 'shop', action = 'register', origin }) {
@@ -21,7 +22,11 @@ export async function earnToken(server, { siteKey = 'shop', action = 'register',
     return post(`/${sessionId}/${step}`, { nonce, ...fields, signature });
   };
   const first = await send('verify', { evidence: NO_EVIDENCE, work: solve(work) }, '', '');
-  return first.token ?? (await send('verify-work', { work: solve(first.challenge.work) })).token;
+  if (first.token) return first.token;
+  // Past the allowance for SHA-256, a wait can replace the step-up.
+  const { work: more, waitMs = 0 } = first.challenge;
+  await sleep(waitMs);
+  return (await send('verify-work', { work: more ? solve(more) : '' })).token;
 }
 
 function solve({ seed, count, difficulty }) {

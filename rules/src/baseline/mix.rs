@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::history::{History, Visits, WEEK, days, shows_people, sum};
 use super::prior::{Prior, RARE};
-use crate::group::{AddressKind, Client, Group, VisitorKind};
+use crate::group::{AddressKind, Group, VisitorKind};
 
 /// By [`VisitorKind::ALL`].
 type ByKind = [f64; VisitorKind::ALL.len()];
@@ -18,7 +18,7 @@ pub(super) struct Mix {
     shares: ByKind,
     /// By hour of the week, since phones come at other times than desktops do.
     hourly: Vec<Hour>,
-    pub(super) visits: Visits,
+    visits: Visits,
 }
 
 struct Hour {
@@ -98,26 +98,21 @@ impl Mix {
         quartile.map_or(0.0, |(size, _)| size)
     }
 
-    /// Of its kind. Any visitor may move to the current SDK, and an operator may add the lists of
-    /// protected addresses late.
+    /// Of its kind. An operator may add the lists of protected addresses late.
     fn part(&self, group: Group) -> f64 {
-        let least = match (group.client, group.address) {
-            (Client::Current, AddressKind::Ordinary) => return 1.0,
-            (Client::Current, AddressKind::Protected) => RARE,
-            _ => 0.0,
+        let least = match group.address {
+            AddressKind::Ordinary => return 1.0,
+            AddressKind::Protected => RARE,
+            AddressKind::Datacenter => 0.0,
         };
-        let of_kind = |other: &Group| other.kind == group.kind;
-        let joins = |other: &Group| {
-            let of_client = group.client == Client::Current || group.client == other.client;
-            of_kind(other) && of_client && other.address == group.address
-        };
-        (sum(&self.visits, joins) / sum(&self.visits, of_kind).max(1.0)).max(least)
+        let of_kind = sum(&self.visits, |other| other.kind == group.kind);
+        (self.visits.get(&group).unwrap_or(&0.0) / of_kind.max(1.0)).max(least)
     }
 }
 
 fn by_kind(history: &History, hours: Range<i64>) -> ByKind {
     let mut sums = ByKind::default();
-    for (group, visits) in history.0.range(hours).flat_map(|(_, visits)| visits) {
+    for (group, visits) in history.hours.range(hours).flat_map(|(_, visits)| visits) {
         sums[group.kind as usize] += visits;
     }
     sums

@@ -10,10 +10,10 @@ mod prior;
 
 use std::collections::{HashMap, HashSet};
 
-use crate::group::{AddressKind, Client, Group, VisitorKind};
+use crate::group::{AddressKind, Group, VisitorKind};
 use crate::time::HOUR_MS;
 pub use history::History;
-use history::{Visits, WEEK, learnt_hours, sum};
+use history::{Visits, WEEK, learnt_hours, median, shows_people, sum};
 use mix::Mix;
 use prior::{Prior, RARE};
 
@@ -30,13 +30,14 @@ pub struct Baseline {
     shares: HashMap<Group, f64>,
     /// By [`VisitorKind::PASSING`].
     passing_shares: [f64; 3],
-    /// By [`Client::ALL`], of the visits that pass.
-    client_shares: [f64; 3],
+    /// Of people's visits, from a client that is not the current one.
+    old_share: f64,
 }
 
 impl Baseline {
     pub fn learn(history: &History, now: i64) -> Self {
-        let mix = history.first_week(now).map(|week| Mix::of(history, week));
+        let first_week = history.first_week(now);
+        let mix = first_week.clone().map(|week| Mix::of(history, week));
         let mut usual = usual_visits(history, mix.as_ref(), now);
         (0..WEEK as usize).for_each(|hour| cap_thin_groups(&mut usual, hour));
 
@@ -52,20 +53,16 @@ impl Baseline {
             None => sum(&weekly, |group| group.kind == kind) / total,
         };
         // An old client only loses users, so its share never rises past that of the first week.
-        let of_client = |index: usize| {
-            let share = |visits| {
-                let passing = |group: &Group| group.kind.passes();
-                let own = |group: &Group| passing(group) && group.client == Client::ALL[index];
-                sum(visits, own) / sum(visits, passing).max(f64::MIN_POSITIVE)
-            };
-            share(&weekly).min(mix.as_ref().map_or(1.0, |mix| share(&mix.visits)))
-        };
+        let end = learnt_hours(now).end;
+        let weeks = first_week.into_iter().chain(Some(end - WEEK..end));
         Self {
             shares: (weekly.iter())
                 .map(|(&group, visits)| (group, visits / total))
                 .collect(),
             passing_shares: VisitorKind::PASSING.map(of_kind),
-            client_shares: std::array::from_fn(of_client),
+            old_share: weeks
+                .map(|week| history.old_share(&week))
+                .fold(1.0, f64::min),
             usual,
             mix,
         }
@@ -75,9 +72,11 @@ impl Baseline {
     /// visits of [`VisitorKind::PASSING`].
     pub fn normal(&self, group: Group, passing: [f64; 3], now: i64) -> f64 {
         let hour = now.div_euclid(HOUR_MS);
-        let hours = self.usual.get(&group).unwrap_or(&[0.0; WEEK as usize]);
-        let around = (-1..=1).map(|offset| hours[(hour + offset).rem_euclid(WEEK) as usize]);
-        let ordinary = (HEADROOM * around.fold(0.0, f64::max)).max(self.floor(group));
+        let usual = self.usual.get(&group.of_any_client());
+        let floor = Prior::of(group.kind).floor * weight(group);
+        let ordinary = usual
+            .map_or(0.0, |hours| normal_around(hours, now))
+            .max(floor);
         // In a launch every large kind grows, so the one that has grown least gives its size.
         let shares = match self.usual.is_empty() {
             true => VisitorKind::PASSING.map(|kind| Prior::of(kind).share),
@@ -94,34 +93,36 @@ impl Baseline {
         (HEADROOM * launch(&|_| 1.0).max(of_hour)).clamp(ordinary, LARGEST_LAUNCH * ordinary)
     }
 
+    /// The visits in `window_ms` that are normal for clients other than the current one.
+    pub(crate) fn old_clients(&self, now: i64, window_ms: i64) -> f64 {
+        let people = self
+            .usual
+            .iter()
+            .filter(|(group, _)| shows_people(group.kind));
+        let visits: f64 = people.map(|(_, hours)| normal_around(hours, now)).sum();
+        self.old_share * visits * window_ms as f64 / WINDOW_MS as f64
+    }
+
     /// The group's part of the site's ordinary visits.
     pub(crate) fn share(&self, group: Group) -> f64 {
         match self.usual.is_empty() {
-            true => Prior::of(group.kind).share * self.weight(group),
-            false => *self.shares.get(&group).unwrap_or(&0.0),
+            true => Prior::of(group.kind).share * weight(group),
+            false => *self.shares.get(&group.of_any_client()).unwrap_or(&0.0),
         }
     }
+}
 
-    fn floor(&self, group: Group) -> f64 {
-        Prior::of(group.kind).floor * self.weight(group)
-    }
+/// By the busiest of this hour and its neighbours.
+fn normal_around(hours: &Week, now: i64) -> f64 {
+    let at = |offset: i64| hours[(now.div_euclid(HOUR_MS) + offset).rem_euclid(WEEK) as usize];
+    HEADROOM * (-1..=1).map(at).fold(0.0, f64::max)
+}
 
-    /// A client or an address that few people use gets a smaller budget, or a bot would simply choose it.
-    fn weight(&self, group: Group) -> f64 {
-        let client = match group.client {
-            Client::Current => 1.0,
-            client if !self.usual.is_empty() => {
-                (HEADROOM * self.client_shares[client as usize]).clamp(RARE, 1.0)
-            }
-            Client::Format1 => 1.0,
-            Client::Sha256 => RARE,
-        };
-        client
-            * if group.address == AddressKind::Datacenter {
-                RARE
-            } else {
-                1.0
-            }
+/// An address that few people use gets a smaller budget, or a bot would simply choose it.
+fn weight(group: Group) -> f64 {
+    match group.address {
+        AddressKind::Datacenter => RARE,
+        _ => 1.0,
     }
 }
 
@@ -129,7 +130,7 @@ impl Baseline {
 /// if the same day of the week had more in both of the past two weeks.
 fn usual_visits(history: &History, mix: Option<&Mix>, now: i64) -> HashMap<Group, Week> {
     let hours = learnt_hours(now);
-    let first = history.0.keys().next().map_or(hours.end, |&hour| hour);
+    let first = history.hours.keys().next().map_or(hours.end, |&hour| hour);
     let limited = |hour| match mix {
         Some(mix) => mix.limited(history, hour),
         None => history.during(hour..hour + 1),
@@ -145,12 +146,10 @@ fn usual_visits(history: &History, mix: Option<&Mix>, now: i64) -> HashMap<Group
             .collect();
         std::array::from_fn(|hour_of_week| {
             let age = (hours.end - 1 - hour_of_week as i64).rem_euclid(WEEK) as usize;
-            let mut days = Vec::from_iter(visits.iter().skip(age % 24).step_by(24).take(7));
-            days.sort_by(|a, b| a.total_cmp(b));
-            let daily = days.get(days.len().saturating_sub(1) / 2);
+            let days = visits.iter().skip(age % 24).step_by(24).take(7);
             let older = visits.get(age + WEEK as usize);
             let weekly = older.map_or(0.0, |older| older.min(visits[age]));
-            daily.map_or(0.0, |daily| daily.max(weekly)) * WINDOW_MS as f64 / HOUR_MS as f64
+            median(days.copied().collect()).max(weekly) * WINDOW_MS as f64 / HOUR_MS as f64
         })
     };
     (groups.into_iter().map(|group| (*group, week_of(group)))).collect()
@@ -241,10 +240,13 @@ mod tests {
     }
 
     #[test]
-    fn a_client_that_the_site_does_not_use_has_a_small_budget() {
-        let baseline = learnt(3, &[(POINTER, &|_| 30.0)]);
-        for name in ["pointer/format_1/ordinary", "pointer/sha256/ordinary"] {
-            assert_eq!(baseline.normal(group(name), [0.0; 3], 0), 250.0);
-        }
+    fn old_clients_are_normal_as_far_as_the_first_week_had_them() {
+        let old = "pointer/format_1/ordinary";
+        let normal = |visits: &dyn Fn(i64) -> f64| {
+            learnt(30, &[(POINTER, &|_| 90.0), (old, visits)]).old_clients(0, WINDOW_MS)
+        };
+        assert_eq!(normal(&|_| 10.0).round(), 20.0);
+        assert_eq!(normal(&|hour| if hour < 200 { 10.0 } else { 0.0 }), 0.0);
+        assert_eq!(normal(&|hour| if hour < 200 { 0.0 } else { 900.0 }), 0.0);
     }
 }

@@ -31,5 +31,5 @@ impl Prior {
     }
 }
 
-/// The part of a budget that a client or an address gets if few people use it.
+/// The part of a budget that an address gets if few people use it.
 pub(super) const RARE: f64 = 0.25;

@@ -10,7 +10,8 @@ use crate::span::Span;
 #[serde(default, deny_unknown_fields)]
 pub struct WaitConfig {
     pub duration: Span,
-    pub site_limit: Rate,
+    /// `None` for the default, which differs between the tables.
+    pub site_limit: Option<Rate>,
     pub network_limit: Rate,
 }
 
@@ -18,7 +19,7 @@ impl Default for WaitConfig {
     fn default() -> Self {
         Self {
             duration: Span::from_secs(10),
-            site_limit: Rate::new(30, 600),
+            site_limit: None,
             network_limit: Rate::new(3, 600),
         }
     }

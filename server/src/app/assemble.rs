@@ -122,7 +122,9 @@ pub(super) async fn start(
         provider_health: provider_health.clone(),
         tasks: tasks.clone(),
         locks: Default::default(),
+        stores_openings: Default::default(),
     });
+    sessions.find_readers().await?;
     let checks = Arc::new(Checks {
         config: config.clone(),
         clock: clock.clone(),
@@ -232,6 +234,7 @@ pub(super) async fn start(
         embedded: routes.embedded(),
         standalone: routes.standalone(),
         checks: inbound.api(&checks),
+        sessions,
         tokens,
         maintenance,
         admin,

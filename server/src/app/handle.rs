@@ -11,6 +11,7 @@ use crate::base::tasks::Tasks;
 use crate::config::Config;
 use crate::flows::checks::Checks;
 use crate::flows::checks::decision::{CheckError, CheckRequest, Decision};
+use crate::flows::sessions::Sessions;
 use crate::flows::tokens::{Spend, SpendError, Tokens};
 use crate::http::admin::shared::Admin;
 use crate::http::layer::CheckLayer;
@@ -25,6 +26,7 @@ pub struct BotDefense {
     pub(super) embedded: Router,
     pub(super) standalone: Router,
     pub(super) checks: Api<Checks>,
+    pub(super) sessions: Arc<Sessions>,
     pub(super) tokens: Arc<Tokens>,
     pub(crate) maintenance: Arc<Maintenance>,
     pub(crate) admin: Arc<Admin>,
@@ -79,11 +81,12 @@ impl BotDefense {
             clock.clone(),
             self.tasks.stop.clone(),
             consumer,
-        );
+        )
+        .await?;
+        self.sessions.find_readers().await?;
         // A stream keeps the server running, as a handle does.
         let running = Arc::clone(&self.checks.inbound);
         Ok(events
-            .await?
             .inspect(move |_| {
                 let _ = &running;
             })

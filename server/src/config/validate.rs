@@ -155,7 +155,9 @@ fn tuning(site: &SiteConfig, table: &mut Table<'_>) {
     ] {
         let mut table = table.table(name);
         table.seconds("duration", wait.duration, 1..=60);
-        table.rate("site_limit", wait.site_limit, least);
+        if let Some(limit) = wait.site_limit {
+            table.rate("site_limit", limit, least);
+        }
         table.rate("network_limit", wait.network_limit, least);
     }
     for (action, &rate) in &site.limits {

@@ -4,6 +4,7 @@ use std::fmt;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
+use bot_defense_rules::event::EventKind;
 use bot_defense_rules::span::Span;
 use serde::Deserialize;
 use url::Url;
@@ -41,6 +42,10 @@ impl Endpoint {
             ("previous_secret", previous_secret.and_then(malformed)),
             ("timeout", timeout_problem(self.timeout)),
         ])
+    }
+
+    pub(crate) fn wants(&self, event: &EventKind) -> bool {
+        self.events.is_empty() || self.events.iter().any(|name| name == event.name())
     }
 
     /// The keys that sign each delivery.

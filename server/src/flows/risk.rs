@@ -1,18 +1,20 @@
-//! Runs the risk rules against the counters, for sessions and for checks.
+//! Reads and writes the counters that a decision depends on, for sessions and for checks.
 
 use std::sync::Arc;
 
-use bot_defense_rules::admission::{Admission, Submit};
-use bot_defense_rules::budget::{Budget, WaitKind};
+use bot_defense_rules::admission;
+use bot_defense_rules::counter::{Op, Ops};
+use bot_defense_rules::decision::{Decision, decide};
 use bot_defense_rules::group::Group;
 use bot_defense_rules::hash::Hasher;
-use bot_defense_rules::opening::Opening;
-use bot_defense_rules::pressure::{GroupLoad, SitePressure};
-use bot_defense_rules::price::WorkFactors;
+use bot_defense_rules::opening::{self, FreeWrite};
 use bot_defense_rules::refusal::Refusal;
 use bot_defense_rules::request::RiskContext;
-use bot_defense_rules::risk::{Risk, Verdict};
+use bot_defense_rules::risk::Verdict;
+use bot_defense_rules::session::Session;
 use bot_defense_rules::site::SiteRules;
+use bot_defense_rules::visitor::{Attempt, Seen, Visitor};
+use bot_defense_rules::wait::{self, Share, WaitKind};
 
 use super::addresses::Addresses;
 use super::baselines::Baselines;
@@ -34,167 +36,142 @@ pub(crate) struct RiskTracker {
 }
 
 impl RiskTracker {
-    /// Counts the opening of a session. `work` answers the work that an earlier refusal offered.
-    pub(crate) async fn admit_opening(
+    /// Reads the counters of the visitor's risk and limits.
+    pub(crate) async fn read(&self, visitor: &Visitor<'_>) -> Seen {
+        let reads = admission::reads(visitor);
+        Seen {
+            reads,
+            counts: self.counters.count_all(reads, visitor.request.now).await,
+            ..Seen::default()
+        }
+    }
+
+    /// Makes a decision's `writes`, and decides again on what they found.
+    pub(crate) async fn write(
         &self,
-        request: &RiskContext<'_>,
-        opening: &Opening,
-        work: &str,
-    ) -> Result<(), Refusal> {
-        let take = async |op| self.counters.count_one(op, request.now).await;
-        if !request.is_scored() {
-            return self.admit_address(request, None).await;
-        }
-        let protected = self.addresses.ranges.is_protected(request.address);
-        let free = take(opening.take_free(request, protected)).await;
-        if !free.refused {
-            return Ok(());
-        }
-        if let Some([once, paid]) = opening.take_paid(request, protected, work)
-            && !take(once).await.refused
-            && !take(paid).await.refused
-        {
-            return Ok(());
-        }
-        let [offences, _] = self
-            .counters
-            .count(Opening::offence(request, protected), request.now)
-            .await;
-        // An opening costs its sender nothing, so a flood of them must not fill the log.
-        if (offences.count as u32).is_power_of_two() {
-            self.log
-                .add(request, None, Verdict::RateLimit, 0, &["rate_limit"]);
-        }
-        let (for_ms, work) = (free.retry_after_ms, opening.work(request, 0));
-        self.enforce(request, Refusal::RateLimited { for_ms, work })
+        visitor: &Visitor<'_>,
+        seen: &mut Seen,
+        writes: Ops,
+    ) -> Decision {
+        let written = self.counters.count_all(writes, visitor.request.now).await;
+        seen.counts = seen.counts.before(writes, written);
+        decide(visitor, seen)
     }
 
-    /// Takes a wait from its budget, or tells how many milliseconds it is until one is free. With
-    /// `is_trial` it takes nothing. A trial comes first, so that a request which one counter refuses
-    /// takes from no other.
-    pub(crate) async fn take_wait(
-        &self,
-        request: &RiskContext<'_>,
-        kind: WaitKind,
-        is_trial: bool,
-    ) -> Result<(), i64> {
-        let protected = self.addresses.ranges.is_protected(request.address);
-        let (budget, mut earlier) = (Budget::of(request, kind, protected), Vec::new());
-        while let Some(op) = budget.as_ref().and_then(|budget| budget.next(&earlier)) {
-            let sent = if is_trial { op.trial() } else { op };
-            let mut reading = self.counters.count_one(sent, request.now).await;
-            if reading.refused {
-                return Err(reading.retry_after_ms);
-            } else if op.cap == Some(0) {
-                return Err(op.window_ms);
-            }
-            reading.count += f64::from(op.add - sent.add);
-            earlier.push(reading);
-        }
-        Ok(())
-    }
-
-    /// Takes a slow engine's wait.
-    pub(crate) async fn admit_wait(&self, request: &RiskContext<'_>) -> Result<(), Refusal> {
-        for is_trial in [true, false] {
-            if let Err(for_ms) = self
-                .take_wait(request, WaitKind::SlowEngine, is_trial)
-                .await
-            {
-                (self.metrics).count_refusal(&request.site.key, "wait_unavailable");
-                return Err(Refusal::WaitUnavailable { for_ms });
-            }
-        }
-        Ok(())
-    }
-
-    /// Scores a submit, and counts it against the limits.
-    pub(crate) async fn admit_submit(&self, submit: Submit<'_>) -> Result<Admission, Refusal> {
-        let (request, reads) = (submit.request, submit.reads());
-        let (site, now) = (request.site, request.now);
-        let seen = self.counters.count_all(reads, now).await;
-        let (_, writes) = submit.decide(reads, &seen);
-        let written = self.counters.count_all(writes, now).await;
-        let (admission, _) = submit.decide(reads, &seen.before(writes, written));
-        let (verdict, Risk { score, reasons, .. }) = (admission.verdict(), &admission.risk);
-        if verdict != Verdict::Allow || *score >= site.risk.log_at {
-            self.log
-                .add(request, Some(&submit.session.id), verdict, *score, reasons);
-        }
-        if let Some(refusal) = admission.refusal.clone() {
-            self.enforce(request, refusal)?;
-        }
-        Ok(admission)
+    /// The terms of the session's next attempt. This writes nothing.
+    pub(crate) async fn offer(&self, request: &RiskContext<'_>, session: &Session) -> Decision {
+        let visitor = Visitor::trying(request, Attempt::after(session));
+        let pressure = self.counters.count(request.add_pressure(0), request.now);
+        // Side by side, so that they share a round trip to Redis.
+        let (mut seen, [network, total]) = tokio::join!(self.read(&visitor), pressure);
+        let normal = request.site.adaptation;
+        seen.network_load = network.count / f64::from(normal.network.count);
+        seen.group_load = (normal.site).map_or(0.0, |site| total.count / f64::from(site.count));
+        decide(&visitor, &seen)
     }
 
     /// Adds a submit to the pressure as that is read, so that submits which arrive together see each
     /// other. One that was not `paid` for with work only reads it.
-    pub(crate) async fn price(
+    pub(crate) async fn weigh(
         &self,
         request: &RiskContext<'_>,
-        admission: &Admission,
         group: Group,
-        paid: bool,
-    ) -> WorkFactors {
-        let (site, now, pressure) = (request.site, request.now, request.site_pressure());
-        let visits = u32::from(paid && request.is_scored());
-        let [network, _] = request.add_pressure(visits);
-        let [total, own, pointer, typing, touch] = pressure
-            .group_ops(group, visits)
-            .map(|op| network.and(Some(op)));
-        let [network, of_group @ ..] = self
-            .counters
-            .count([network, total, own, pointer, typing, touch], now)
-            .await;
-        let seen = pressure.load(group, &self.baselines.of(&site.key), of_group, visits, now);
-        if visits > 0 {
-            self.baselines.count(&site.key, group, now);
+        (paid, hashwx): (bool, bool),
+        seen: &mut Seen,
+    ) {
+        if !request.is_scored() {
+            return;
         }
-        if seen.load > 1.0 && self.throttle.is_due("wave", now) {
+        let (site, now, pressure) = (request.site, request.now, request.site_pressure());
+        let (visits, baseline) = (u32::from(paid), self.baselines.of(&site.key));
+        let [network, total] = request.add_pressure(visits);
+        let [own, shared, pointer, typing, touch] = pressure.group_ops(group, visits).map(Some);
+        let allowance = (paid && !hashwx).then(|| wait::take_allowance(request, &baseline));
+        let ops = [
+            allowance.flatten(),
+            network,
+            total,
+            own,
+            shared,
+            pointer,
+            typing,
+            touch,
+        ];
+        let [allowance, network, total, of_group @ ..] = self.counters.count(ops, now).await;
+        seen.past_allowance = allowance.refused;
+        seen.network_load =
+            (network.count - f64::from(visits)) / f64::from(site.adaptation.network.count);
+        seen.group_load = pressure.load(group, &baseline, (total, of_group), visits, now);
+        self.baselines.count(&site.key, group, now);
+        if seen.group_load > 1.0 && self.throttle.is_due("wave", now) {
             tracing::warn!(site = site.key, %group, "a group's traffic is past its normal, so its work is rising");
         }
-        admission.price(request, network.count - f64::from(visits), seen)
     }
 
-    /// The price now, for a session that is already `counted` against the limits or soon will be.
-    pub(crate) async fn quote(&self, request: &RiskContext<'_>, counted: bool) -> WorkFactors {
-        request.quote(
-            self.counters
-                .count(request.quote_reads(), request.now)
-                .await,
-            counted,
-        )
+    /// Takes a wait from its kind's share, and gives the backlog in milliseconds, or else the time
+    /// until one is free. A trial comes first, so that what one counter refuses takes from no other.
+    pub(crate) async fn take_wait(
+        &self,
+        request: &RiskContext<'_>,
+        kind: WaitKind,
+    ) -> Result<i64, i64> {
+        self.count_wait(request, kind, true).await?;
+        self.count_wait(request, kind, false).await
     }
 
-    /// The pressure on a whole site, as a multiple of its normal.
-    pub(crate) async fn site_load(&self, site: &SiteRules, now: i64) -> f64 {
-        let pressure = SitePressure {
-            site,
-            hasher: &self.hasher,
+    pub(crate) async fn count_wait(
+        &self,
+        request: &RiskContext<'_>,
+        kind: WaitKind,
+        is_trial: bool,
+    ) -> Result<i64, i64> {
+        let protected = self.addresses.ranges.is_protected(request.address);
+        let baseline = self.baselines.of(&request.site.key);
+        let Some(share) = Share::of(request, kind, protected, &baseline) else {
+            return Ok(0);
         };
-        let total = self.counters.count_one(pressure.total(), now).await;
-        total.count / f64::from(pressure.normal().count)
+        let mut taken = Vec::new();
+        while let Some(op) = share.next(&taken) {
+            let sent = if is_trial { op.trial() } else { op };
+            let mut reading = self.counters.count_one(sent, request.now).await;
+            if reading.refused || op.cap == Some(0) {
+                (self.metrics).count_refusal(&request.site.key, "wait_unavailable");
+                return Err(if reading.refused {
+                    reading.retry_after_ms
+                } else {
+                    op.window_ms
+                });
+            }
+            reading.count += f64::from(op.add - sent.add);
+            taken.push(reading);
+        }
+        Ok(share.backlog_ms(&taken))
     }
 
-    pub(crate) async fn group_loads(&self, site: &SiteRules, now: i64) -> Vec<(Group, GroupLoad)> {
-        let (pressure, baseline) = (
-            SitePressure {
-                site,
-                hasher: &self.hasher,
-            },
-            self.baselines.of(&site.key),
+    pub(crate) async fn may_write(&self, request: &RiskContext<'_>, write: FreeWrite) -> bool {
+        let [narrow, wide] = write.budgets(request);
+        self.take(narrow, request.now).await && self.take(wide, request.now).await
+    }
+
+    /// Refuses an opening that is past its site's limit.
+    pub(crate) async fn admit_opening(&self, request: &RiskContext<'_>) -> Result<(), Refusal> {
+        let take = opening::take(request, || {
+            self.addresses.ranges.is_protected(request.address)
+        });
+        let [taken] = self.counters.count([take], request.now).await;
+        let for_ms = taken.retry_after_ms;
+        let refusal = (
+            Verdict::RateLimit,
+            "rate_limit",
+            Refusal::RateLimited { for_ms },
         );
-        let ops: Vec<_> = Group::all()
-            .flat_map(|group| pressure.group_ops(group, 0))
-            .collect();
-        let readings = self.counters.apply(&ops, now).await;
-        let groups = Group::all().zip(readings.as_chunks().0);
-        groups
-            .map(|(group, &readings)| (group, pressure.load(group, &baseline, readings, 0, now)))
-            .collect()
+        match taken.refused {
+            true => self.refuse_unpaid(request, None, refusal).await,
+            false => self.admit_address(request, None).await,
+        }
     }
 
-    /// Refuses and logs a request that the operator's lists or rules refuse.
+    /// Refuses a request that the operator's rules refuse, before any of it is looked at.
     pub(crate) async fn admit_address(
         &self,
         request: &RiskContext<'_>,
@@ -203,22 +180,78 @@ impl RiskTracker {
         let Some(reason) = request.denial() else {
             return Ok(());
         };
-        let entry = request.take_log_entry();
-        if !self.counters.count_one(entry, request.now).await.refused {
-            (self.log).add(request, session_id, Verdict::Block, 0, &[reason]);
-        }
-        self.enforce(request, Refusal::Blocked { for_ms: None })
+        let refusal = (Verdict::Block, reason, Refusal::Blocked { for_ms: None });
+        self.refuse_unpaid(request, session_id, refusal).await
     }
 
-    fn enforce(&self, request: &RiskContext<'_>, refusal: Refusal) -> Result<(), Refusal> {
-        if request.site.monitor_only {
-            return Ok(());
+    /// Counts a submit against the limits, and logs it if it is suspicious.
+    pub(crate) async fn admit_submit(
+        &self,
+        visitor: &Visitor<'_>,
+        seen: &mut Seen,
+        session_id: &str,
+    ) -> Result<(), Refusal> {
+        let (request, writes) = (visitor.request, decide(visitor, seen).writes);
+        let decision = self.write(visitor, seen, writes).await;
+        let (verdict, score) = (decision.verdict, decision.risk_score);
+        if !request.is_denied() && (verdict != Verdict::Allow || score >= request.site.risk.log_at)
+        {
+            (self.log).add(request, Some(session_id), verdict, score, &decision.reasons);
         }
+        self.enforce(request, decision.refusal)
+    }
+
+    /// The pressure on a whole site, as a multiple of its normal.
+    pub(crate) async fn site_load(&self, site: &SiteRules, now: i64) -> f64 {
+        let request = RiskContext::ordinary(site, &self.hasher, now);
+        let pressure = request.site_pressure();
+        let total = self.counters.count_one(pressure.total(), now).await;
+        total.count / f64::from(pressure.normal().count)
+    }
+
+    /// Each group's recent visits and load.
+    pub(crate) async fn group_loads(&self, request: &RiskContext<'_>) -> Vec<(Group, f64, f64)> {
+        let (pressure, now) = (request.site_pressure(), request.now);
+        let baseline = self.baselines.of(&request.site.key);
+        let total = self.counters.count_one(pressure.total(), now).await;
+        let ops = Vec::from_iter(Group::all().flat_map(|group| pressure.group_ops(group, 0)));
+        let readings = self.counters.apply(&ops, now).await;
+        let loads = Group::all()
+            .zip(readings.as_chunks().0)
+            .map(|(group, &own)| {
+                let load = pressure.load(group, &baseline, (total, own), 0, now);
+                (group, own[0].count, load)
+            });
+        loads.collect()
+    }
+
+    async fn take(&self, op: Option<Op>, now: i64) -> bool {
+        !self.counters.count([op], now).await[0].refused
+    }
+
+    /// Such a request costs its sender nothing, so a flood of them must not fill the log.
+    async fn refuse_unpaid(
+        &self,
+        request: &RiskContext<'_>,
+        session_id: Option<&str>,
+        (verdict, reason, refusal): (Verdict, &'static str, Refusal),
+    ) -> Result<(), Refusal> {
+        if self.take(Some(request.take_log_entry()), request.now).await {
+            self.log.add(request, session_id, verdict, 0, &[reason]);
+        }
+        self.enforce(
+            request,
+            Some(refusal).filter(|_| !request.site.monitor_only),
+        )
+    }
+
+    fn enforce(&self, request: &RiskContext<'_>, refusal: Option<Refusal>) -> Result<(), Refusal> {
         let reason = match refusal {
-            Refusal::Blocked { .. } => "blocked",
-            _ => "rate_limited",
+            None => return Ok(()),
+            Some(Refusal::Blocked { .. }) => "blocked",
+            Some(_) => "rate_limited",
         };
         self.metrics.count_refusal(&request.site.key, reason);
-        Err(refusal)
+        refusal.map_or(Ok(()), Err)
     }
 }

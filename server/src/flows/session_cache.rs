@@ -30,16 +30,21 @@ impl SessionCache {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Commits an opening or a step. False if another change came first.
+    pub(crate) fn keep(&self, session: Session) {
+        if let Ok(id) = session.id.parse() {
+            self.sessions().put(id, session);
+        }
+    }
+
+    /// False if another change came first.
     pub(crate) async fn commit(&self, store: &Store, change: Change) -> Result<bool, StoreError> {
         let change = Arc::new(change);
         let won = store.commit(Arc::clone(&change)).await?;
-        if won
-            && let Some(Change { session, .. }) = Arc::into_inner(change)
-            && (session.version == 0 || matches!(session.progress.stage, Stage::Verified(_)))
-            && let Ok(id) = session.id.parse()
+        if let Some(Change { session, .. }) = Arc::into_inner(change)
+            && won
+            && matches!(session.progress.stage, Stage::Verified(_))
         {
-            self.sessions().put(id, session);
+            self.keep(session);
         }
         Ok(won)
     }

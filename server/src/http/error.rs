@@ -4,7 +4,6 @@ use axum::Json;
 use axum::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
-use bot_defense_protocol::wire::Work;
 use bot_defense_rules::refusal::Refusal;
 use bot_defense_rules::time;
 use serde::Serialize;
@@ -25,9 +24,6 @@ pub(crate) struct ApiError {
     pub(super) message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) retry_after: Option<u64>,
-    /// With a refused opening: solve it, and open again with the same key and the answer as `work`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    work: Option<Box<Work>>,
 }
 
 impl ApiError {
@@ -37,7 +33,6 @@ impl ApiError {
             error,
             message: message.to_string(),
             retry_after: (status == StatusCode::SERVICE_UNAVAILABLE).then_some(1),
-            work: None,
         }
     }
 
@@ -83,16 +78,8 @@ impl From<Refusal> for ApiError {
             Refusal::WaitUnavailable { .. } => (Status::TOO_MANY_REQUESTS, "wait_unavailable"),
             Refusal::Unavailable(_) => (Status::SERVICE_UNAVAILABLE, "unavailable"),
         };
-        let (wait_ms, work) = match refusal {
-            Refusal::Blocked { for_ms } => (for_ms, None),
-            Refusal::RateLimited { for_ms, work } => (Some(for_ms), work),
-            Refusal::WaitUnavailable { for_ms } => (Some(for_ms), None),
-            _ => (None, None),
-        };
-        Self {
-            work: work.map(|puzzles| Box::new(puzzles.into())),
-            ..Self::new(status, error, refusal).retry_after(wait_ms.map(time::whole_seconds))
-        }
+        let seconds = refusal.retry_after_ms().map(time::whole_seconds);
+        Self::new(status, error, refusal).retry_after(seconds)
     }
 }
 

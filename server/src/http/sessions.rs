@@ -8,9 +8,9 @@ use axum::extract::{RawQuery, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bot_defense_protocol::wire::Signed;
-use bot_defense_rules::attempt::Reply;
 use bot_defense_rules::proof::Answer;
 use bot_defense_rules::refusal::Refusal;
+use bot_defense_rules::reply::Reply;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
@@ -20,7 +20,6 @@ use super::extract::SessionId;
 use super::state::Api;
 use crate::flows::sessions::Sessions;
 use crate::flows::sessions::caller::Caller;
-use crate::flows::sessions::open::OpeningOptions;
 
 pub(super) async fn open(
     State(sessions): State<Api<Sessions>>,
@@ -28,18 +27,20 @@ pub(super) async fn open(
     Limited(bytes): Limited,
 ) -> Result<Response, ApiError> {
     let mut fields = fields(&bytes)?;
-    let work = fields.remove("work").unwrap_or_default();
     let rest = [
         "algorithms",
         "cdata",
         "follows",
+        "followsNonce",
         "followsSignature",
         "recaptchaV2",
-    ]
-    .map(|name| fields.remove_entry(name));
-    let mut options: OpeningOptions =
-        body::typed(rest.into_iter().flatten().collect()).map_err(ApiError::invalid)?;
-    options.work = work.as_str().unwrap_or_default().to_owned();
+        "work",
+    ];
+    let rest = rest
+        .map(|name| fields.remove_entry(name))
+        .into_iter()
+        .flatten();
+    let options = body::typed(rest.collect()).map_err(ApiError::invalid)?;
     let request = body::typed(fields).map_err(ApiError::invalid)?;
     Ok(Json(sessions.open(&caller, request, options).await?).into_response())
 }

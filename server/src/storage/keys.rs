@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use bot_defense_protocol::base64url;
 use bot_defense_rules::hash::{self, Hasher};
+use bot_defense_rules::token::Issuer;
 use ed25519_dalek::SigningKey;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
@@ -117,16 +118,22 @@ pub(crate) struct Keyring {
     later: Vec<Signer>,
 }
 
-pub(crate) struct Signer {
-    pub(crate) kid: String,
-    pub(crate) key: SigningKey,
+struct Signer {
+    kid: String,
+    key: SigningKey,
     active_from: i64,
 }
 
 impl Keyring {
-    pub(crate) fn current(&self, now: i64) -> &Signer {
-        let active = self.later.iter().rfind(|signer| signer.active_from <= now);
-        active.unwrap_or(&self.first)
+    /// With the key that signs at that time.
+    pub(crate) fn issuer<'a>(&'a self, name: &'a str, at: i64) -> Issuer<'a> {
+        let active = self.later.iter().rfind(|signer| signer.active_from <= at);
+        let Signer { kid, key, .. } = active.unwrap_or(&self.first);
+        Issuer {
+            name,
+            key_id: kid,
+            key,
+        }
     }
 
     pub(crate) fn jwks(&self) -> Value {

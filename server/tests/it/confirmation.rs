@@ -72,12 +72,9 @@ async fn two_kinds_of_signal_lead_to_the_confirmation_and_one_does_not() {
     let mut flow = server.visitor(IP).open().await;
     let challenged = submit(&mut flow, &thin, &DRIVEN).await;
     assert_eq!(asked(&challenged), ("confirm", HIGHEST));
-    let (usual_ms, hashes) = (300_000, 64 * 16 * HIGHEST);
-    assert_eq!(
-        challenged["expiresInMs"],
-        usual_ms + hashes / 25,
-        "a slow device has time"
-    );
+    let heavy = Server::start(Policy::default().shop("work.difficulty = 512")).await;
+    let long = submit(&mut heavy.visitor(IP).open().await, &thin, &DRIVEN).await;
+    assert_eq!(long["expiresInMs"], 8 * 300_000, "a slow device has time");
     assert_eq!(confirm(&mut flow, &challenged).await, 10_000);
     server.advance(10);
     let spent = server

@@ -182,11 +182,9 @@ async fn a_liveness_check_is_bound_to_its_session_and_a_failed_one_moves_on() {
     let check = site
         .liveness
         .pass(challenged["challenge"]["nonce"].as_str().unwrap());
-    assert_eq!(liveness(&mut first, &check).await["method"], "liveness");
-    assert_eq!(
-        liveness(&mut first, &check).await.error(),
-        (409, "session_used")
-    );
+    let passed = liveness(&mut first, &check).await;
+    assert_eq!(passed["method"], "liveness");
+    assert_eq!(liveness(&mut first, &check).await.token(), passed.token());
 
     let (mut second, _) = site.submit("liveness", &Evidence::default()).await;
     assert_eq!(
@@ -243,9 +241,10 @@ async fn copies_of_an_answer_reach_the_provider_once() {
     let body = flow.sign("verify-captcha", json!({ "captchaToken": token }));
     let replies =
         futures_util::future::join_all((0..20).map(|_| flow.send("verify-captcha", &body))).await;
-    assert_eq!(
-        replies.iter().filter(|reply| reply.status == 200).count(),
-        1
+    assert!(
+        replies
+            .iter()
+            .all(|reply| reply.token() == replies[0].token())
     );
     assert_eq!(site.turnstile.calls().len(), 1);
 }

@@ -158,7 +158,7 @@ async fn beside_a_file_the_environment_changes_nothing() {
         ("BOT_DEFENSE_ADMIN_TOKEN", TOKEN),
     ];
     let mut server = Process::in_folder(&storage.path(""), &env).await;
-    server.visitor("203.0.113.7").open().await;
+    server.visitor("203.0.113.7").token().await;
     assert_eq!(storage.count("bot_defense_sessions").await, 1);
     assert_eq!(
         sites(&server, TOKEN).await.error(),

@@ -7,7 +7,7 @@ use jsonwebtoken::jwk::JwkSet;
 use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde_json::{Value, json};
 
-use crate::support::{Backend, Flow, Policy, Reply, Server, people, scripted, secret_of};
+use crate::support::{Backend, Flow, Policy, Server, people, scripted, secret_of};
 
 on_both_stores! {
     a_person_gets_a_token_that_is_spent_once,
@@ -28,7 +28,7 @@ async fn a_person_gets_a_token_that_is_spent_once(backend: Backend) {
         uuid::Uuid::parse_str(&flow.id).unwrap().get_version_num(),
         4
     );
-    assert_eq!(flow.nonce.len(), 64);
+    assert!(flow.nonce.len() >= 64 && flow.nonce.bytes().all(|digit| digit.is_ascii_hexdigit()));
     assert_eq!(flow.opened["strategy"], "auto");
     server.advance(60);
 
@@ -161,11 +161,10 @@ async fn of_fifty_copies_of_a_request_one_takes_effect(backend: Backend) {
     let server = Server::on(backend, Policy::default()).await;
     let fifty = async |flow: &Flow, evidence| {
         let body = flow.sign("verify", flow.fields(evidence));
-        let mut replies = join_all((0..50).map(|_| flow.send("verify", &body))).await;
-        replies.sort_by_key(|reply| reply.status);
+        let replies = join_all((0..50).map(|_| flow.send("verify", &body))).await;
+        assert!(replies.iter().all(|reply| reply.body == replies[0].body));
         replies
     };
-    let all_are = |replies: &[Reply], status| replies.iter().all(|reply| reply.status == status);
     let (person, script) = (
         server.visitor("203.0.113.7").open().await,
         server.visitor("203.0.113.8").open().await,
@@ -173,7 +172,6 @@ async fn of_fifty_copies_of_a_request_one_takes_effect(backend: Backend) {
     server.advance(60);
 
     let replies = fifty(&person, &people[0]).await;
-    assert!(all_are(&replies[1..], 409));
     let token = replies[0].token();
     let spends = join_all((0..50).map(|_| server.spend(&token))).await;
     assert_eq!(
@@ -194,7 +192,6 @@ async fn of_fifty_copies_of_a_request_one_takes_effect(backend: Backend) {
     let evidence = scripted(0);
     let replies = fifty(&script, &evidence).await;
     assert_eq!(replies[0]["attemptsRemaining"], 2);
-    assert!(all_are(&replies[1..], 401));
     assert_eq!(server.storage.count("bot_defense_attempts").await, 2);
 }
 
@@ -336,7 +333,7 @@ async fn what_has_expired_is_removed_and_the_totals_stay(backend: Backend) {
     );
     assert_eq!(filled_after(3400).await, TABLES[1..]);
     assert_eq!(
-        abandoned.verify(&Evidence::default()).await.error(),
+        server.status(&flow.id, &secret_of("shop")).await.error(),
         (404, "session_not_found")
     );
     assert_eq!(filled_after(86_400).await, TABLES[2..]);

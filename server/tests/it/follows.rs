@@ -17,15 +17,15 @@ async fn follow(earlier: &Flow) -> Result<Flow, Reply> {
     };
     let claim = |key: &str| {
         let signed = signer.sign("follow", json!({ "publicKey": key }));
-        json!({ "follows": earlier.id, "followsSignature": signed["signature"] })
+        json!({ "follows": earlier.id, "followsNonce": earlier.nonce, "followsSignature": signed["signature"] })
     };
-    earlier.visitor.open_with(false, claim).await
+    earlier.visitor.open_with(claim).await
 }
 
 /// As an SDK that does not sign it, or anyone who knows the id.
 async fn name(earlier: &Flow) -> Flow {
     let claim = |_: &str| json!({ "follows": earlier.id });
-    earlier.visitor.open_with(false, claim).await.unwrap()
+    earlier.visitor.open_with(claim).await.unwrap()
 }
 
 fn lasting(seconds: u32) -> Evidence {
@@ -37,19 +37,26 @@ fn lasting(seconds: u32) -> Evidence {
 
 async fn an_age_is_handed_on_once(backend: Backend) {
     let server = Server::on(backend, Policy::default()).await;
-    let mut earlier = server.visitor(IP).open().await;
-    server.advance(60);
-    let mut ages = Vec::new();
-    for claimed in join_all((0..20).map(|_| follow(&earlier))).await {
-        let mut flow = claimed.unwrap();
-        let reply = flow.verify(&lasting(60)).await;
-        match flow.opened["ageMs"].as_u64() {
-            Some(age_ms) => ages.push((age_ms, reply.status)),
-            None => assert_eq!(reply.error(), (400, "evidence_too_long")),
+    for is_stored in [false, true] {
+        let mut earlier = server.visitor(IP).open().await;
+        if is_stored {
+            assert_eq!(earlier.verify(&lasting(0)).await.status, 202);
         }
+        server.advance(60);
+        let mut ages = Vec::new();
+        for claimed in join_all((0..20).map(|_| follow(&earlier))).await {
+            let mut flow = claimed.unwrap();
+            let reply = flow.verify(&lasting(60)).await;
+            match reply.error() {
+                (202, _) => ages.push(flow.opened["ageMs"].clone()),
+                error if is_stored => assert_eq!(error, (400, "evidence_too_long")),
+                error => assert_eq!(error, (401, "invalid_nonce")),
+            }
+        }
+        assert_eq!(ages, [60_000]);
+        let late = earlier.verify(&lasting(60)).await;
+        assert_eq!(late.status, if is_stored { 409 } else { 401 });
     }
-    assert_eq!(ages, [(60_000, 202)]);
-    assert_eq!(earlier.verify(&lasting(60)).await.status, 409);
 }
 
 #[tokio::test]
@@ -101,7 +108,11 @@ async fn an_unsigned_claim_gets_through_a_long_form_but_never_passes_on_it() {
         let spent = server.spend(&flow.do_work(&challenged).await.token()).await;
         assert!(spent.has_reason("unproven_age") && spent.has_reason("fast_submit"));
 
-        let too_long = name(&earlier).await.verify(&lasting(70)).await;
+        let made_up = Flow {
+            id: uuid::Uuid::max().to_string(),
+            ..earlier
+        };
+        let too_long = name(&made_up).await.verify(&lasting(60)).await;
         assert_eq!(too_long.error(), (400, "evidence_too_long"));
     }
 

@@ -18,11 +18,13 @@ const ENTRY_HASHES: i64 = 64 * 8192;
 
 #[tokio::test(flavor = "multi_thread")]
 async fn whatever_strangers_send_for_free_a_person_gets_in_at_the_usual_price() {
-    let run = async |seed: u64| {
+    let run = |seed: u64| async move {
         let mut random = StdRng::seed_from_u64(seed);
         // The worst start: the address counts against the person before anyone sends anything.
         let worst = "risk.points.fast_submit = 45\nlimits.login = { count = 1, per = \"5m\" }";
-        let policy = Policy::default().shop(["", worst][seed as usize % 2]);
+        let policy = Policy::default()
+            .with_default_allowance()
+            .shop(["", worst][seed as usize % 2]);
         let (server, quiet) = tokio::join!(Server::start(policy.clone()), Server::start(policy));
         let usual = Person::new(&quiet, SPEEDS[0]).earn_token().await.1;
         for speed in SPEEDS {
@@ -47,12 +49,15 @@ async fn whatever_strangers_send_for_free_a_person_gets_in_at_the_usual_price() 
 
 #[tokio::test]
 async fn one_address_takes_neither_its_neighbours_wait_nor_their_price() {
-    let server = Server::start(Policy::default()).await;
+    let server = Server::start(Policy::default().with_default_allowance()).await;
     assert_eq!(take_waits(&server, SHARED, 4).await, 3);
     for _ in 0..56 {
         let mut flow = server.visitor(SHARED).open().await;
         for _ in 0..3 {
-            assert_eq!(submit_without_work(&mut flow).await.status, 400);
+            assert_eq!(
+                submit_without_work(&mut flow).await.error(),
+                (400, "insufficient_work")
+            );
         }
     }
     for network in 0..10 {
@@ -67,7 +72,8 @@ async fn one_address_takes_neither_its_neighbours_wait_nor_their_price() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn many_networks_of_one_provider_leave_waits_for_others() {
-    let server = Server::start(Policy::default()).await;
+    let limit = "wait.site_limit = { count = 30, per = '10m' }";
+    let server = Server::start(Policy::default().shop(limit)).await;
     let flood = async |networks: std::ops::Range<u32>| {
         let addresses: Vec<_> = (networks
             .flat_map(|network| (0..2).map(move |host| format!("2001:db8:{network:x}:{host}::1"))))
@@ -114,16 +120,6 @@ async fn confirmations_without_work_lengthen_nobodys_wait() {
             reply["challenge"]["waitMs"].as_i64().unwrap() <= if is_slow { 60_000 } else { 10_000 }
         );
     }
-}
-
-/// The one exception: an opening is stored, so past the address's limit it must be paid for.
-#[tokio::test]
-async fn a_flood_of_openings_costs_its_own_address_one_more_entry_work() {
-    let server = Server::start(Policy::default()).await;
-    while server.visitor(SHARED).try_open().await.is_ok() {}
-    let refused = server.visitor(SHARED).try_open().await.err().unwrap();
-    assert_eq!(hashes_of(&refused["work"]), ENTRY_HASHES);
-    assert!(server.visitor("203.0.113.8").try_open().await.is_ok());
 }
 
 /// Logs in from the shared address with a password manager, as the SDK would, and takes its time.

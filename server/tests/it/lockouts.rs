@@ -1,11 +1,10 @@
 //! A stranger who pays for no token cannot keep a person out.
 
-use bot_defense_protocol::base64url;
 use bot_defense_protocol::evidence::Evidence;
 use futures_util::future::join_all;
 use serde_json::{Value, json};
 
-use crate::support::{Flow, Policy, Reply, Server, Visitor, secret_of};
+use crate::support::{Policy, Reply, Server, Visitor, secret_of};
 
 const SHARED: &str = "203.0.113.7";
 
@@ -56,32 +55,14 @@ async fn naming_an_account_costs_its_owner_only_a_token() {
 
 #[tokio::test]
 async fn an_address_recovers_from_a_flood_of_openings_in_one_window() {
-    let server = Server::start(Policy::default()).await;
+    let limit = "limits.openings = { count = 59, per = '1m' }";
+    let server = Server::start(Policy::default().shop(limit)).await;
     let visitor = server.visitor(SHARED);
     for number in 0..80 {
-        assert_eq!(visitor.try_open().await.is_ok(), number < 60);
+        assert_eq!(visitor.try_open().await.is_ok(), number < 59);
     }
     server.advance(65);
     assert!(visitor.try_open().await.is_ok());
-}
-
-#[tokio::test]
-async fn work_opens_one_session_during_a_flood() {
-    let server = Server::start(Policy::default()).await;
-    let visitor = server.visitor(SHARED);
-    while visitor.try_open().await.is_ok() {}
-    let open = async |key: u8, work: &str| {
-        let key = bot_defense_protocol::signing::SessionKey::from_seed(&[key; 32]);
-        let public_key = base64url::encode(&key.public_bytes());
-        let body = json!({ "siteKey": "shop", "publicKey": public_key, "work": work });
-        visitor.send("/bot-defense/sessions", &body).await
-    };
-    let refused = open(1, "").await;
-    assert_eq!(refused.error(), (429, "rate_limited"));
-    let work = Flow::solve(&refused["work"]);
-    assert_eq!(open(2, &work).await.status, 429, "it is for one key");
-    assert_eq!(open(1, &work).await.status, 200);
-    assert_eq!(open(1, &work).await.status, 429, "and serves once");
 }
 
 #[tokio::test]

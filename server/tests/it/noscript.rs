@@ -241,7 +241,7 @@ async fn only_its_own_ticket_finishes_a_wait_and_only_in_time() {
         ..
     } = Ticket::parse(&own).unwrap();
     for (other, status) in [
-        (format!("{}.{}", flow.id, flow.nonce), 409),
+        (format!("{}.{}", flow.id, &flow.nonce[..64]), 409),
         (format!("{id}.{}", flow.nonce), 404),
         ("nonsense".to_owned(), 404),
         (offered(&server).await, 404),

@@ -73,9 +73,6 @@ async fn openings_and_retries_are_not_registrations() {
     for _ in 2..60 {
         assert_eq!(quote(&visitor).await, (1, 4));
     }
-    let refused = visitor.try_open().await.err().unwrap();
-    assert_eq!(refused.error(), (429, "rate_limited"));
-    server.advance(refused["retryAfter"].as_i64().unwrap());
     assert_eq!(quote(&visitor).await, (1, 4));
 }
 

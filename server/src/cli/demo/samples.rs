@@ -26,6 +26,7 @@ pub(super) fn settings(secret: &str) -> String {
         origins = ["self"]
         keep_summaries = true
         work.difficulty = 4
+        wait.site_limit = {{ count = 10000, per = "10m" }}    # the samples do SHA-256 work
         variants = [{{ name = "control", weight = 3 }}, {{ name = "stricter", threshold = 0.9 }}]
         "#
     )

@@ -7,10 +7,13 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bot_defense_rules::check::{self, Check, CheckOutcome, Token};
+use bot_defense_rules::check::{self, Check, Token};
+use bot_defense_rules::decision::decide;
+use bot_defense_rules::ladder::Rung;
 use bot_defense_rules::request::RiskContext;
 use bot_defense_rules::risk::{FormSignals, Verdict};
 use bot_defense_rules::spend::Verification;
+use bot_defense_rules::visitor::{Asks, Visitor};
 use bot_defense_rules::{names, time};
 
 use super::context::Sender;
@@ -52,7 +55,13 @@ impl Checks {
         let signed = asked.signed.as_deref();
         let signer = agents::recognise(&loaded.agents, signed, request, counters).await;
         let agent = signer.unwrap_or_default();
-        let mut check = Check {
+        let check = Check {
+            session_id: asked.session_id.as_deref(),
+            requires_token: asked.require_token && !agent.is_some_and(|agent| agent.replaces_token),
+            token,
+            agent,
+        };
+        let mut visitor = Visitor {
             request,
             form: FormSignals {
                 form_ms: (asked.form_duration)
@@ -66,60 +75,56 @@ impl Checks {
                 .addresses
                 .info(&config, request, token == Token::Fresh)
                 .await,
-            session_id: asked.session_id.as_deref(),
-            requires_token: asked.require_token && !agent.is_some_and(|agent| agent.replaces_token),
-            token,
-            agent,
+            asks: Asks::Route(check),
         };
 
-        let reads = check.reads();
-        let seen = counters.count_all(reads, now).await;
-        let (outcome, writes) = check.decide(reads, &seen);
+        let mut seen = self.risk.read(&visitor).await;
+        let first = decide(&visitor, &seen);
         // A refused request keeps its token, for when it comes again.
-        let (verification, spend) = good
-            .filter(|_| check.action(outcome.verdict) == Verdict::Allow)
-            .unzip();
-        let (outcome, verification) = match spend.filter(|_| !asked.leave_token_unspent) {
+        let (verification, spend) = good.filter(|_| first.rung == Rung::Pass).unzip();
+        let (mut decided, verification) = match spend.filter(|_| !asked.leave_token_unspent) {
+            // Of many copies of a token, only the one that spends it is counted.
             Some(spend) if !self.tokens.store.commit(Arc::clone(&spend)).await? => {
-                (check.after_losing_token(outcome.risk), None)
+                visitor.asks = Asks::Route(Check {
+                    token: Token::Lost,
+                    ..check
+                });
+                (decide(&visitor, &seen), None)
             }
-            _ => {
-                let written = counters.count_all(writes, now).await;
-                (
-                    check.decide(reads, &seen.before(writes, written)).0,
-                    verification,
-                )
-            }
+            _ => (
+                self.risk.write(&visitor, &mut seen, first.writes).await,
+                verification,
+            ),
         };
 
-        let CheckOutcome {
-            mut risk,
-            verdict,
-            retry_after_ms,
-        } = outcome;
-        let action = check.action(verdict);
+        let (verdict, score) = (decided.verdict, decided.risk_score);
+        let action = match decided.rung {
+            Rung::Pass => Verdict::Allow,
+            Rung::Refuse => verdict,
+            _ => Verdict::Captcha,
+        };
         let verification = verification.filter(|_| action == Verdict::Allow);
         if verification.is_some() && !asked.leave_token_unspent {
             self.risk.counts.add(Counted::Spend, &site.key, now);
         }
         let session_id = verification.as_ref().map(|good| good.session_id.as_str());
         if let Err(fault) = signer {
-            risk.reasons.push(fault.code());
+            decided.reasons.push(fault.code());
             (self.risk.metrics).count_signature_fault(&site.key, fault.code());
         }
-        let mut logged: Vec<_> = risk.reasons.iter().copied().map(Cow::from).collect();
+        let mut logged: Vec<_> = decided.reasons.iter().copied().map(Cow::from).collect();
         if let Some(agent) = agent {
             logged.push(format!("agent:{}", agent.name).into());
             (self.risk.metrics).count_agent_check(&site.key, &agent.name, verdict.as_str());
         }
-        (self.risk.log).add(request, session_id, verdict, risk.score, &logged);
+        (self.risk.log).add(request, session_id, verdict, score, &logged);
         self.risk.metrics.count_check(&site.key, verdict.as_str());
-        let retry_after = retry_after_ms.map(|ms| Duration::from_secs(time::whole_seconds(ms)));
+        let retry_after_ms = decided.refusal.and_then(|refusal| refusal.retry_after_ms());
         Ok(Decision {
             action,
-            score: risk.score,
-            reasons: risk.reasons,
-            retry_after: retry_after.filter(|_| !site.monitor_only),
+            score,
+            reasons: decided.reasons,
+            retry_after: retry_after_ms.map(|ms| Duration::from_secs(time::whole_seconds(ms))),
             would_be: site.monitor_only.then_some(verdict),
             verification,
             agent: agent.map(|agent| agent.name.clone()),

@@ -1,14 +1,18 @@
 //! The routes of `docs/protocol.md`: open a session, take its steps, and read its state.
 
 pub(crate) mod caller;
+mod inquiries;
+mod load;
 pub(crate) mod locks;
 pub(crate) mod noscript;
 pub(crate) mod open;
+mod record;
 pub(crate) mod replays;
 pub(crate) mod status;
 mod verify;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use bot_defense_rules::refusal::Refusal;
 
@@ -36,6 +40,8 @@ pub(crate) struct Sessions {
     pub(crate) provider_health: Arc<ProviderHealth>,
     pub(crate) tasks: Tasks,
     pub(crate) locks: SessionLocks,
+    /// An event stream, or a replica of an older release, needs each opening in the store.
+    pub(crate) stores_openings: AtomicBool,
 }
 
 impl Sessions {
@@ -44,7 +50,14 @@ impl Sessions {
         self.keyring
             .store(Arc::new(keys.keyring(self.clock.now()).await?));
         let keep_ms = self.config.load().file.retention.replays.millis();
+        self.find_readers().await?;
         self.replays.settle(keep_ms).await
+    }
+
+    pub(crate) async fn find_readers(&self) -> Result<(), StoreError> {
+        let found = self.store.has_readers_of_openings(self.clock.now()).await?;
+        self.stores_openings.store(found, Ordering::Relaxed);
+        Ok(())
     }
 }
 

@@ -3,22 +3,33 @@
 use std::sync::Arc;
 
 use bot_defense_protocol::wire::Method;
-use bot_defense_rules::budget::WaitKind;
 use bot_defense_rules::code::Ticket;
 use bot_defense_rules::event::EventKind;
-use bot_defense_rules::noscript::{self, Outcome};
 use bot_defense_rules::refusal::Refusal;
 use bot_defense_rules::request::RiskContext;
-use bot_defense_rules::session::Stage;
-use bot_defense_rules::token::Issuer;
+use bot_defense_rules::session::{Grant, Session, Stage};
+use bot_defense_rules::wait::WaitKind;
+use bot_defense_rules::{noscript, token};
 use tracing::Instrument;
 use uuid::Uuid;
 
 use super::caller::Caller;
+use super::record::Record;
 use super::{SessionError, Sessions};
 use crate::flows::loaded_config::{LoadedConfig, Site};
-use crate::storage::keys::Signer;
-use crate::storage::store::{AttemptRecord, Change, Counted, TrainingSample};
+use crate::storage::store::Change;
+
+/// How far a ticket is.
+pub(crate) enum Outcome {
+    Waiting {
+        left_ms: i64,
+    },
+    /// `left_ms` is the token's.
+    Passed {
+        token: String,
+        left_ms: i64,
+    },
+}
 
 /// What the site's link asks for. The caller's page is the one that has the link.
 pub(crate) struct Link {
@@ -43,12 +54,22 @@ impl Sessions {
         let tasks = self.tasks.tracker.clone();
         // In a task of its own, a wait is counted even if its sender hangs up, as at a double click.
         let step = async move {
+            let (config, now) = (self.config.load_full(), self.clock.now());
+            let (site, id) = (
+                site_of(&config, &caller, &link)?,
+                ticket.session_id.to_string(),
+            );
+            let user = caller.user(site, now).await?;
+            let sender = caller.sender(&link.action, user.as_deref());
+            let request = &self.risk.context(&config, site, sender, now);
+            self.risk.admit_address(request, Some(&id)).await?;
             if is_start && ticket.code.is_some() {
-                self.begin_noscript(&caller, &link, &ticket).await?;
+                let session = noscript::begin(request, &ticket, caller.hostname(site)?.to_owned());
+                self.begin_noscript(request, session).await?;
             }
-            // The loser of a race looks again, and finds the winner's token.
+            // The loser of a race with another replica looks again, and finds the winner's token.
             for _ in 0..3 {
-                if let Some(outcome) = self.finish_noscript(&caller, &link, &ticket).await? {
+                if let Some(outcome) = self.finish_noscript(&config, request, &ticket).await? {
                     return Ok(outcome);
                 }
             }
@@ -58,106 +79,81 @@ impl Sessions {
         outcome.map_err(|_| Refusal::Unavailable("the server is stopping"))?
     }
 
-    /// Only the request that opens the session takes from the budgets, and only once it has.
+    /// Only the request that stores the session takes a wait.
     async fn begin_noscript(
         &self,
-        caller: &Caller,
-        link: &Link,
-        ticket: &Ticket,
+        request: &RiskContext<'_>,
+        mut session: Session,
     ) -> Result<(), SessionError> {
-        let (config, now) = (self.config.load_full(), self.clock.now());
-        let site = site_of(&config, caller, link)?;
-        let user = caller.user(site, now).await?;
-        let sender = caller.sender(&link.action, user.as_deref());
-        let request = &self.risk.context(&config, site, sender, now);
-        self.risk.admit_address(request, None).await?;
+        let limited = |for_ms| Err(Refusal::RateLimited { for_ms }.into());
         // One at a time for a site, so that a place which is seen to be free stays free.
-        let turn = Uuid::from_bytes(
-            request
-                .hasher
-                .short(&[b"noscript", link.site_key.as_bytes()]),
-        );
-        let _turn = self.locks.lock(turn, 0).await?;
-        let room = self.take_code(request, true).await;
-        let mut session = noscript::begin(request, ticket, caller.hostname(site)?.to_owned());
-        if room.is_err() && self.store.session(&session.id).await?.is_none() {
-            (self.risk.metrics).count_refusal(&site.rules.key, "wait_unavailable");
-            return Ok(room?);
-        }
-        if room.is_err() || !self.store.commit(Change::of(session.clone(), now)).await? {
+        let turn = request
+            .hasher
+            .short(&[b"noscript", session.site.as_bytes()]);
+        let _turn = self.locks.lock(Uuid::from_bytes(turn), 0).await?;
+        if self.store.session(&session.id).await?.is_some() {
             return Ok(());
+        } else if let Err(for_ms) = self
+            .risk
+            .count_wait(request, WaitKind::Noscript, true)
+            .await
+        {
+            return limited(for_ms);
         }
-
-        let taken = self.take_code(request, false).await;
-        // Another replica took the last place meanwhile.
-        if taken.is_err() {
-            session.progress.stage = Stage::Exhausted;
-        }
-        session.version += 1;
         let change = Change {
             events: vec![EventKind::VerificationRequested],
-            ..Change::of(session, now)
+            ..Change::of(session.clone(), request.now)
         };
-        self.store.commit(change).await?;
-        Ok(taken?)
+        if self.store.commit(change).await?
+            && let Err(for_ms) = self
+                .risk
+                .count_wait(request, WaitKind::Noscript, false)
+                .await
+        {
+            // Another replica took the last place meanwhile.
+            (session.version, session.progress.stage) = (1, Stage::Exhausted);
+            self.store.commit(Change::of(session, request.now)).await?;
+            return limited(for_ms);
+        }
+        Ok(())
     }
 
     /// `None` if another request changed the session first.
     async fn finish_noscript(
         &self,
-        caller: &Caller,
-        link: &Link,
+        config: &LoadedConfig,
+        request: &RiskContext<'_>,
         ticket: &Ticket,
     ) -> Result<Option<Outcome>, SessionError> {
-        let (config, now) = (self.config.load_full(), self.clock.now());
-        let site = site_of(&config, caller, link)?;
-        let sender = caller.sender(&link.action, None);
-        let request = &self.risk.context(&config, site, sender, now);
-        let id = ticket.session_id.to_string();
-        self.risk.admit_address(request, Some(&id)).await?;
-        let session = self.store.session(&id).await?;
+        let session = self.store.session(&ticket.session_id.to_string()).await?;
         let mut session = session.ok_or(Refusal::SessionNotFound)?;
-
-        let keyring = self.keyring.load_full();
-        let Signer { kid, key, .. } = keyring.current(now);
-        let issuer = Issuer {
-            name: config.file.issuer(),
-            key_id: kid,
-            key,
+        let (keyring, now) = (self.keyring.load_full(), request.now);
+        let issuer = |at| keyring.issuer(config.file.issuer(), at);
+        let finished =
+            noscript::finish(&mut session, &ticket.nonce, request.site, issuer(now), now);
+        let left_ms = session.expires_at - now;
+        let token = match (finished, &session.progress.stage) {
+            (Ok(Err(left_ms)), _) => return Ok(Some(Outcome::Waiting { left_ms })),
+            (Ok(Ok(mut ending)), _) => {
+                let (token, record) = (
+                    ending.token.take(),
+                    Record::of(Method::Noscript.as_str(), &session),
+                );
+                let won = self.commit(request, session, ending, record).await?;
+                token.filter(|_| won)
+            }
+            // This refusal comes only with the right nonce, and in time.
+            (
+                Err(Refusal::SessionUsed),
+                Stage::Verified(Grant {
+                    method: Method::Noscript,
+                    spent: None,
+                    ..
+                }),
+            ) => token::repeat(&session, issuer),
+            (Err(refusal), _) => return Err(refusal.into()),
         };
-        let outcome = noscript::finish(&mut session, &ticket.nonce, &site.rules, issuer, now)?;
-        let Outcome::Passed {
-            event: Some(event), ..
-        } = &outcome
-        else {
-            return Ok(Some(outcome));
-        };
-        let (name, test) = (Method::Noscript.as_str(), site.rules.test_mode.is_some());
-        let change = Change {
-            attempt: Some(AttemptRecord {
-                attempt: 1,
-                step: name,
-                outcome: "pass",
-                detail: name,
-                network: request.network(),
-                address_hash: request.address_hash(),
-                test,
-                sample: TrainingSample::default(),
-            }),
-            events: vec![event.clone()],
-            ..Change::of(session, now)
-        };
-        if !self.store.commit(change).await? {
-            return Ok(None);
-        }
-        (self.risk.metrics).count_step(&site.rules.key, name, "pass", name);
-        self.risk.counts.add(Counted::Token, &site.rules.key, now);
-        Ok(Some(outcome))
-    }
-
-    async fn take_code(&self, request: &RiskContext<'_>, is_trial: bool) -> Result<(), Refusal> {
-        let taken = self.risk.take_wait(request, WaitKind::Noscript, is_trial);
-        (taken.await).map_err(|for_ms| Refusal::RateLimited { for_ms, work: None })
+        Ok(token.map(|token| Outcome::Passed { token, left_ms }))
     }
 }
 

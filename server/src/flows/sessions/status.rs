@@ -2,7 +2,8 @@
 
 use bot_defense_protocol::wire::{Method, Strategy};
 use bot_defense_rules::refusal::Refusal;
-use bot_defense_rules::session::Stage;
+use bot_defense_rules::seal;
+use bot_defense_rules::session::{Session, Stage};
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
@@ -42,16 +43,28 @@ impl Sessions {
             .bearer
             .as_ref()
             .ok_or(Refusal::AuthenticationRequired)?;
+        let (loaded, now, hasher) = (self.config.load_full(), self.clock.now(), &self.risk.hasher);
         let session = self.store.session(&id.to_string()).await?;
-        let session = session.ok_or(Refusal::SessionNotFound)?;
-        let loaded = self.config.load_full();
-        let site = loaded.site(&session.site).ok_or(Refusal::SessionNotFound)?;
-        let has_secret =
-            (loaded.site_with_secret(bearer)).is_some_and(|own| own.config.key == session.site);
-        if !has_secret && caller.user(site, self.clock.now()).await? != session.user_id {
-            return Err(not_the_owner().into());
+        // One that has only been opened is known by its id alone.
+        let is_recent = seal::is_recent(id, hasher, now);
+        let (site, strategy) = match &session {
+            Some(session) => loaded.site(&session.site).zip(Some(session.strategy)),
+            None => (loaded.sites.iter().filter(|_| is_recent))
+                .find_map(|site| Some(site).zip(seal::strategy_of(id, &site.rules, hasher))),
         }
-        let progress = session.progress;
+        .ok_or(Refusal::SessionNotFound)?;
+        let has_secret =
+            (loaded.site_with_secret(bearer)).is_some_and(|own| own.config.key == site.config.key);
+        if !has_secret {
+            let user = caller.user(site, now).await?;
+            let is_owner = match &session {
+                Some(session) => user == session.user_id,
+                None => seal::is_of_user(id, user.as_deref(), hasher),
+            };
+            is_owner.then_some(()).ok_or_else(not_the_owner)?;
+        }
+        let has_had_step = session.as_ref().is_some_and(Session::has_had_step);
+        let progress = session.map(|own| own.progress).unwrap_or_default();
         let grant = match &progress.stage {
             Stage::Verified(grant) => Some(grant),
             _ => None,
@@ -62,8 +75,8 @@ impl Sessions {
         };
         Ok(SessionStatus {
             verified: grant.is_some(),
-            confidence: (session.version > 0).then_some(confidence),
-            strategy: session.strategy,
+            confidence: has_had_step.then_some(confidence),
+            strategy,
             method: grant.map(|grant| grant.method),
             test: grant.is_some_and(|grant| grant.test),
             methods: progress.methods,

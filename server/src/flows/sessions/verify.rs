@@ -1,390 +1,207 @@
-//! Takes one signed step of a session: fetches what `rules::attempt` needs, and stores its result.
+//! The order of a verification, from top to bottom. It fetches what the rules need, and stores
+//! what they make of it.
 
-use std::sync::Arc;
-
-use bot_defense_detector::Assessment;
-use bot_defense_detector::replay::Sketch;
-use bot_defense_protocol::evidence::Evidence;
 use bot_defense_protocol::wire::Signed;
-use bot_defense_rules::admission::Submit;
-use bot_defense_rules::attempt::{Ending, Needs, Reply, Step, Submitted};
-use bot_defense_rules::confirmation;
-use bot_defense_rules::judgement::Scored;
-use bot_defense_rules::proof::{Answer, ProviderVerdict};
+use bot_defense_rules::attempt::{Needs, Next, Step, Submitted};
+use bot_defense_rules::decision::decide;
+use bot_defense_rules::event::Ending;
+use bot_defense_rules::judgement::Judgement;
+use bot_defense_rules::opening::FreeWrite;
+use bot_defense_rules::proof::{self, Answer};
 use bot_defense_rules::refusal::Refusal;
-use bot_defense_rules::session::Session;
-use bot_defense_rules::site::StepUp;
-use bot_defense_rules::step_up::Next;
-use bot_defense_rules::token::Issuer;
-use tracing::Instrument;
-use uuid::Uuid;
+use bot_defense_rules::reply::Reply;
+use bot_defense_rules::session::{Failure, Session, UNSTORED};
+use bot_defense_rules::token;
+use bot_defense_rules::visitor::{Asks, Visitor};
+use bot_defense_rules::wait::WaitKind;
 
 use super::caller::Caller;
-use super::replays::ReplayCheck;
+use super::record::Record;
 use super::{SessionError, Sessions};
-use crate::config::schema::ConfigFile;
 use crate::flows::loaded_config::{LoadedConfig, Site};
-use crate::flows::provider_health::ProviderKind;
-use crate::integrations::providers::captcha::CaptchaAnswer;
-use crate::storage::keys::Signer;
-use crate::storage::store::{
-    AttemptRecord, Change, Counted, SketchRecord, TrainingSample, UserMark,
-};
-
-/// A step's body. One that could not be read is reported only for a session that exists.
-pub(crate) type SentStep = Result<Signed<Answer>, Refusal>;
-
-/// What a step gathers besides its session, most of it to be stored with it.
-#[derive(Default)]
-struct Extras {
-    /// The other replicas' sketches have been read since the request came.
-    caught_up: bool,
-    sketch: Option<Sketch>,
-    /// Of evidence that passed.
-    kept_sketch: Option<SketchRecord>,
-    sample: TrainingSample,
-    device_seen: bool,
-}
 
 impl Sessions {
-    /// `parse` reads a body of `length` bytes, once there is room for it.
-    pub(crate) async fn verify(
-        self: Arc<Self>,
-        id: Uuid,
-        caller: Caller,
-        length: usize,
-        parse: impl FnOnce() -> SentStep,
-    ) -> Result<Reply, SessionError> {
-        let lock = self.locks.lock(id, length).await?;
-        let (sent, tasks) = (parse(), self.tasks.tracker.clone());
-        // In a task of its own, a step is counted even if its sender hangs up to avoid that.
-        let step = async move {
-            let _lock = lock;
-            self.load_and_step(id, &caller, &sent).await
-        };
-        let reply = tasks.spawn(step.in_current_span()).await;
-        reply.map_err(|_| Refusal::Unavailable("the server is stopping"))?
-    }
-
-    async fn load_and_step(
-        &self,
-        id: Uuid,
-        caller: &Caller,
-        sent: &SentStep,
-    ) -> Result<Reply, SessionError> {
-        let first = (sent.as_ref()).is_ok_and(|signed| matches!(signed.step, Answer::Evidence(_)));
-        let cached = first.then(|| self.cache.take(id)).flatten();
-        if let Some(session) = cached.filter(|session| session.version == 0) {
-            match self.step(session, caller, sent, Extras::default()).await {
-                // These may only mean that another replica has moved the session on.
-                Err(SessionError::Refused(
-                    Refusal::InvalidSignature | Refusal::SessionUsed | Refusal::SessionExpired,
-                )) => {}
-                outcome => return outcome,
-            }
-        }
-        // Side by side, so that a session from another replica costs no further round trip.
-        let (id, keep_ms) = (
-            id.to_string(),
-            self.config.load().file.retention.replays.millis(),
-        );
-        let sketches = async { first && self.replays.catch_up(keep_ms).await.is_ok() };
-        let (session, caught_up) = tokio::join!(self.store.session(&id), sketches);
-        let extras = Extras {
-            caught_up,
-            ..Extras::default()
-        };
-        self.step(
-            session?.ok_or(Refusal::SessionNotFound)?,
-            caller,
-            sent,
-            extras,
-        )
-        .await
-    }
-
-    async fn step(
+    /// Takes one signed step. `None` if another request changed the session first. `caught_up` tells
+    /// whether the other replicas' sketches have been read since the request came.
+    pub(super) async fn step(
         &self,
         session: Session,
         caller: &Caller,
-        sent: &SentStep,
-        mut extras: Extras,
-    ) -> Result<Reply, SessionError> {
+        sent: &Result<Signed<Answer>, Refusal>,
+        caught_up: bool,
+    ) -> Result<Option<Reply>, SessionError> {
+        // 1. The page and the user must be the session's.
         let (config, now) = (&*self.config.load_full(), self.clock.now());
         let site = config.site(&session.site).ok_or(Refusal::SessionNotFound)?;
         caller.hostname(site)?;
         caller.may_use(&session, site, now).await?;
         let signed = sent.as_ref().map_err(Refusal::clone)?;
+
+        // 2. A step that is sent again gets the same answer, and changes nothing.
+        if proof::is_resent(&session, signed, now) {
+            let keyring = self.keyring.load();
+            let token = token::repeat(&session, |at| keyring.issuer(config.file.issuer(), at));
+            return Ok(Some(Reply::of(&session, &site.rules, token, now)?));
+        }
+
+        // 3. The nonce, the expiry, the signature and the operator's rules.
         let (action, user) = (session.action.clone(), session.user_id.clone());
         let sender = caller.sender(&action, user.as_deref());
-        let request = self.risk.context(config, site, sender, now);
+        let request = &self.risk.context(config, site, sender, now);
+        let mut step = Step::authenticate(*request, session, signed)?;
+        (self.risk.admit_address(request, Some(&step.session.id))).await?;
 
-        let mut step = Step::authenticate(request, session, signed)?;
-        (self.risk.admit_address(&request, Some(&step.session.id))).await?;
+        // 4. The answer itself.
+        let mut record = Record::of(signed.step.name(), &step.session);
         let next = match step.check(&signed.step)? {
             Needs::Nothing(next) => next,
-            Needs::SameReply(reply) => return Ok(reply),
-            Needs::Scoring(submitted) => {
-                self.score(config, site, caller, &mut step, *submitted, &mut extras)
-                    .await?
+            Needs::Decision(submitted) => {
+                let of_site = (config, site, caught_up);
+                (self.decide(of_site, caller, &mut step, *submitted, &mut record)).await?
             }
-            Needs::ConfirmationBudgets => {
-                let budgets = self
-                    .risk
-                    .counters
-                    .count(confirmation::budgets(&request, step.paid), now);
-                step.judge_confirmation(budgets.await)
+            Needs::Backlog => {
+                let kind = WaitKind::Confirmation { paid: step.paid };
+                step.confirm(self.risk.take_wait(request, kind).await.unwrap_or(0))
             }
             // Boxed, because a call to a provider would double the size of every step.
             Needs::Provider(kind, answer) => {
                 let verdict = Box::pin(self.ask_provider(site, &step, kind, answer)).await;
-                step.judge_provider(verdict, self.clock.now())?
+                step.judge_provider(kind, verdict, self.clock.now())?
             }
         };
+
+        // 5. A first step that fails for free is stored only within a budget.
+        if let Next::Fail(failure) = next
+            && (step.session.version == UNSTORED && !step.paid && record.price.is_none())
+            && !self.risk.may_write(request, FreeWrite::Failure).await
+        {
+            let unrecorded = step.unrecorded_failures().map(|op| op.adding(1));
+            self.risk.counters.count([unrecorded], now).await;
+            step.give_up(failure);
+            return Ok(Some(Reply::of(&step.session, request.site, None, now)?));
+        }
+
+        // 6. A token, a step-up or a failure, which the client hears only once it is on disk.
         let counts = step.counts(&next);
-        let ending = self.end(&config.file, &mut step, next).await?;
-        let reply = self
-            .commit(step, signed.step.name(), ending, extras)
-            .await?;
+        let mut ending = self.end(config, &mut step, next).await;
+        let reply = Reply::of(
+            &step.session,
+            request.site,
+            ending.token.take(),
+            step.request.now,
+        )?;
+        if !self
+            .commit(&step.request, step.session, ending, record)
+            .await?
+        {
+            return Ok(None);
+        }
         self.risk.counters.count(counts, now).await;
-        Ok(reply)
+        Ok(Some(reply))
     }
 
-    async fn score(
+    /// Step 4 for evidence.
+    async fn decide(
         &self,
-        config: &LoadedConfig,
-        site: &Site,
+        (config, site, caught_up): (&LoadedConfig, &Site, bool),
         caller: &Caller,
         step: &mut Step<'_>,
         mut submitted: Submitted<'_>,
-        extras: &mut Extras,
+        record: &mut Record,
     ) -> Result<Next, SessionError> {
-        let request = &{ step.request };
+        // a. A submit with no work needs a wait.
+        let (request, risk) = (&{ step.request }, &self.risk);
         if !step.paid {
-            self.risk.admit_wait(request).await?;
+            let wait = risk.take_wait(request, WaitKind::SlowEngine).await;
+            wait.map_err(|for_ms| Refusal::WaitUnavailable { for_ms })?;
         }
-        // A site that has not opted in learns nothing of the device.
-        if site.config.device_fingerprints && !submitted.device.is_empty() {
-            let device = request.hasher.name(&[
-                b"device",
-                site.rules.key.as_bytes(),
-                submitted.device.as_bytes(),
-            ]);
-            submitted.form.flagged_device = self.store.is_device_flagged(&device).await?;
-            extras.device_seen =
-                step.session.progress.device.replace(device.clone()) != Some(device);
-        }
-        let submit = Submit {
+
+        // b. What is known of the device and the address, and what the counters say.
+        submitted.form.flagged_device = self
+            .note_device(site, step, submitted.device, record)
+            .await?;
+        let info = risk.addresses.info(config, request, step.paid).await;
+        let mut visitor = Visitor {
             request,
-            session: &step.session,
+            info,
             form: submitted.form,
-            info: self.risk.addresses.info(config, request, step.paid).await,
-            paid: step.paid,
+            asks: Asks::Token(step.attempt(&submitted, None)),
         };
-        let (info, failure) = (
-            submit.info,
-            confirmation::recent_failure(request, submit.info.protected),
-        );
-        let keep_ms = config.file.retention.replays.millis();
+        let failures = step.recent_failures(info.protected);
         let sketches = async {
-            match extras.caught_up || submitted.declares_automation {
+            match caught_up {
                 true => Ok(()),
-                false => self.replays.catch_up(keep_ms).await,
+                false => {
+                    self.replays
+                        .catch_up(config.file.retention.replays.millis())
+                        .await
+                }
             }
         };
         // Side by side, so that their round trips to Redis and the store overlap.
-        let (admission, [failures], caught_up) = tokio::join!(
-            self.risk.admit_submit(submit),
-            self.risk.counters.count([failure], request.now),
+        let (mut seen, [failed, unrecorded], sketches) = tokio::join!(
+            risk.read(&visitor),
+            risk.counters
+                .count([failures, step.unrecorded_failures()], request.now),
             sketches,
         );
-        let admission = admission?;
-        caught_up?;
+        sketches?;
+        if step.paid && unrecorded.count > 0.0 && !step.has_all_work(&submitted) {
+            return Ok(Next::Fail(Failure::InsufficientWork));
+        }
 
-        let mut scored = None;
-        if !submitted.declares_automation {
-            let evidence = &submitted.sent.evidence;
-            let assessment = config.model.assess(evidence);
-            let seen = (self.replays).check(&step.session.id, evidence, request.now, keep_ms);
-            let replayed = matches!(seen, ReplayCheck::Replayed);
-            if let ReplayCheck::New(sketch) = seen {
-                extras.sketch = Some(sketch);
-            }
-            if !replayed {
-                extras.sample = training_sample(config, site, evidence, &assessment);
-            }
-            let in_campaign = step.paid
-                && !replayed
-                && (self.campaigns).observe(&site.rules.key, evidence, &assessment, request.now)
-                && site.config.step_up_campaigns;
-            scored = Some(Scored {
-                assessment,
-                replayed,
-                in_campaign,
-                headers: caller.headers(),
-                failed_lately: failures.count > 0.0,
-            });
+        // c. A block or a rate limit spends no attempt, and leaves the evidence unread.
+        risk.admit_submit(&visitor, &mut seen, &step.session.id)
+            .await?;
+
+        // d. The evidence is scored, which gives the visitor's group, and that group's load.
+        let evidence = &submitted.sent.evidence;
+        let scored = (!evidence.environment.webdriver || request.site.allow_webdriver).then(|| {
+            self.score(
+                (config, site),
+                caller,
+                step,
+                evidence,
+                failed.count > 0.0,
+                record,
+            )
+        });
+        let sent = (&submitted.sent, submitted.age_is_unproven);
+        let judged = Judgement::of(request.site, &step.session, sent, scored.as_ref(), info);
+        let work = (step.paid, step.session.progress.hashwx);
+        risk.weigh(request, judged.group, work, &mut seen).await;
+
+        // e. The decision. An old client past its allowance waits if it can, and else pays more.
+        visitor.asks = Asks::Token(step.attempt(&submitted, Some(&judged)));
+        seen.has_wait = !step.paid;
+        let mut decision = decide(&visitor, &seen);
+        if decision.wants_wait() && risk.take_wait(request, WaitKind::OldClient).await.is_ok() {
+            seen.has_wait = true;
+            decision = decide(&visitor, &seen);
         }
-        let judged = step.judge_evidence(&submitted, scored.as_ref(), info);
-        let price = self
-            .risk
-            .price(request, &admission, judged.1, step.paid)
-            .await;
-        let next = step.follow_judgement(submitted, judged, admission.risk, price);
-        if step.session.progress.plan.evidence_passed {
-            let until = request.now + keep_ms;
-            extras.kept_sketch = (extras.sketch.as_ref()).map(|own| self.replays.keep(own, until));
-        }
-        let failure = failure
-            .filter(|_| step.paid && step.looks_automated)
-            .map(|op| op.adding(1));
-        self.risk.counters.count([failure], request.now).await;
-        Ok(next)
+        (record.price, record.evidence_passed) =
+            (Some(decision.bill()), decision.plan.evidence_passed);
+        Ok(step.follow(submitted, &judged, decision, failures))
     }
 
-    async fn ask_provider(
-        &self,
-        site: &Site,
-        step: &Step<'_>,
-        kind: StepUp,
-        answer: &str,
-    ) -> ProviderVerdict {
-        let (session, address) = (&step.session, step.request.address);
-        let verdict = match (kind, &site.captcha, &site.liveness) {
-            (StepUp::Captcha, Some(provider), _) => {
-                let (session_id, hostname) = (&session.id, &session.hostname);
-                provider
-                    .verify(CaptchaAnswer {
-                        token: answer,
-                        session_id,
-                        hostname,
-                        address,
-                    })
-                    .await
-            }
-            (StepUp::Liveness, _, Some(provider)) => provider.verify(answer, &session.nonce).await,
-            // A reload has removed the provider since the challenge.
-            _ => ProviderVerdict::Down,
-        };
-        let kind = if kind == StepUp::Captcha {
-            ProviderKind::Captcha
-        } else {
-            ProviderKind::Liveness
-        };
-        self.provider_health
-            .note(&site.rules.key, kind, verdict, self.clock.now());
-        verdict
-    }
-
-    async fn end(
-        &self,
-        file: &ConfigFile,
-        step: &mut Step<'_>,
-        next: Next,
-    ) -> Result<Ending, Refusal> {
-        let request = &{ step.request };
+    async fn end(&self, config: &LoadedConfig, step: &mut Step<'_>, next: Next) -> Ending {
+        let (request, file) = (&{ step.request }, &config.file);
         match next {
-            Next::Pass(proof, method) => {
-                let keyring = self.keyring.load();
-                let Signer { kid, key, .. } = keyring.current(request.now);
-                Ok(step.pass(
-                    proof,
-                    method,
-                    Issuer {
-                        name: file.issuer(),
-                        key_id: kid,
-                        key,
-                    },
-                ))
-            }
+            Next::Pass(proof, method) => step.pass(
+                proof,
+                method,
+                self.keyring.load().issuer(file.issuer(), request.now),
+            ),
             Next::Challenge(task) => step.challenge(task),
             Next::Fail(failure) => {
                 let earlier = self.risk.counters.count(step.failures(), request.now).await;
-                let price = self
-                    .risk
-                    .quote(request, step.session.progress.counted)
-                    .await;
+                let offer = self.risk.offer(request, &step.session).await;
                 let address = match file.whole_addresses_in_events {
                     true => request.address.to_canonical().to_string(),
                     false => request.network(),
                 };
-                Ok(step.fail(failure, price, earlier, address))
+                step.fail(failure, &offer, earlier, address)
             }
         }
-    }
-
-    /// The client hears the result only once it is on disk.
-    async fn commit(
-        &self,
-        step: Step<'_>,
-        name: &'static str,
-        ending: Ending,
-        extras: Extras,
-    ) -> Result<Reply, SessionError> {
-        let Step {
-            request,
-            mut session,
-            ..
-        } = step;
-        let Ending {
-            attempt,
-            reply,
-            events,
-            detail,
-        } = ending;
-        let (outcome, test) = (reply.outcome(), request.site.test_mode.is_some());
-        let user = match reply {
-            Reply::Passed(_) => Some(UserMark::Passed(detail)),
-            Reply::Challenged(_) => None,
-            Reply::Failed(_) => Some(UserMark::Failed),
-        };
-        let unsaved = extras.sketch.map(|sketch| (session.id.clone(), sketch));
-        session.version += 1;
-        let change = Change {
-            session,
-            at: request.now,
-            attempt: Some(AttemptRecord {
-                attempt,
-                step: name,
-                outcome,
-                detail,
-                network: request.network(),
-                address_hash: request.address_hash(),
-                test,
-                sample: extras.sample,
-            }),
-            events,
-            sketch: extras.kept_sketch,
-            user: user.filter(|_| !test),
-            device_seen: extras.device_seen,
-        };
-        let won = self.cache.commit(&self.store, change).await;
-        if let (Err(_), Some((id, sketch))) = (&won, unsaved) {
-            self.replays.allow_again(id, sketch);
-        }
-        if !won? {
-            return Err(Refusal::SessionUsed.into());
-        }
-        self.risk
-            .metrics
-            .count_step(&request.site.key, name, outcome, detail);
-        if matches!(reply, Reply::Passed(_)) {
-            (self.risk.counts).add(Counted::Token, &request.site.key, request.now);
-        }
-        Ok(reply)
-    }
-}
-
-fn training_sample(
-    config: &LoadedConfig,
-    site: &Site,
-    evidence: &Evidence,
-    assessment: &Assessment,
-) -> TrainingSample {
-    let shadow = config.shadow_model.as_ref();
-    TrainingSample {
-        summary: (site.config.keep_summaries).then(|| assessment.summary().to_bytes()),
-        shadow_model: shadow.map(|model| model.id().to_owned()),
-        shadow_confidence: shadow.map(|model| model.assess(evidence).confidence),
     }
 }

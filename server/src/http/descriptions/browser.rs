@@ -1,11 +1,10 @@
 //! The routes that a visitor's browser calls.
 
-use bot_defense_protocol::wire::{
-    AttemptOffer, Challenged, Failed, OpenSession, Passed, SessionOpened, Signed,
-};
+use bot_defense_protocol::wire::{AttemptOffer, Challenged, Failed, OpenSession, Passed, Signed};
 use serde_json::json;
 use utoipa::ToSchema;
 
+use crate::flows::sessions::open::Opened;
 use crate::flows::sessions::status::{SessionStatus, UserStatus};
 use crate::http::error::ApiError;
 use crate::http::openapi::operation::Credential::{Nothing, SiteSecret, UserToken};
@@ -13,7 +12,7 @@ use crate::http::openapi::operation::Operation;
 
 pub(in crate::http) fn open() -> Operation {
     let mut operation = Operation::new(TAG, "Open a session");
-    let work = json!({ "type": "string", "description": "The answer to a 429's `work`" });
+    let nonce = json!({ "type": "string", "description": "The nonce of the session in `follows`" });
     let cdata = json!({
         "type": "string", "pattern": "^[A-Za-z0-9_-]{0,255}$", "description": "Goes into the token",
     });
@@ -30,7 +29,7 @@ pub(in crate::http) fn open() -> Operation {
         "type": "string", "description": "The step `follow`, signed with that session's key",
     });
     let properties = json!({
-        "algorithms": algorithms, "work": work, "cdata": cdata, "follows": follows,
+        "algorithms": algorithms, "cdata": cdata, "follows": follows, "followsNonce": nonce,
         "followsSignature": signature, "recaptchaV2": v2,
     });
     let options = json!({ "type": "object", "properties": properties });
@@ -38,7 +37,7 @@ pub(in crate::http) fn open() -> Operation {
     operation
         .needs(&[Nothing, UserToken])
         .required_body(body)
-        .json::<SessionOpened>(200, "The session, and its first attempt's work")
+        .json::<Opened>(200, "The session, and its first attempt's work")
         .errors(&[401, 403, 429, 503])
 }
 

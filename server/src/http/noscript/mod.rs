@@ -8,7 +8,6 @@ use axum::http::HeaderMap;
 use axum::http::header::{ACCEPT_LANGUAGE, HOST};
 use axum::response::Response;
 use bot_defense_rules::code::Ticket;
-use bot_defense_rules::noscript::Outcome;
 use bot_defense_rules::refusal::Refusal;
 
 use super::body::Limited;
@@ -16,7 +15,7 @@ use super::extract;
 use super::state::Api;
 use crate::base::random;
 use crate::flows::sessions::caller::{Caller, Page};
-use crate::flows::sessions::noscript::Link;
+use crate::flows::sessions::noscript::{Link, Outcome};
 use crate::flows::sessions::{SessionError, Sessions};
 use language::Words;
 
@@ -60,7 +59,7 @@ pub(super) async fn advance(
                 let title = if is_start { &words.wait } else { &words.early };
                 pages::waiting(words, title, &text, left_ms)
             }
-            Outcome::Passed { token, left_ms, .. } => {
+            Outcome::Passed { token, left_ms } => {
                 let is_short = field(query.as_bytes(), "code").as_deref() != Some("long");
                 pages::ready(words, code.filter(|_| is_short), &token, left_ms)
             }

@@ -105,9 +105,7 @@ async fn keep_claim(sender: &WebhookDelivery, name: &str, holder: i64) -> Infall
 }
 
 fn wanted<'a>(endpoint: &Endpoint, claim: &'a Claim) -> impl Iterator<Item = &'a Event> {
-    claim.events.iter().filter(|event| {
-        endpoint.events.is_empty() || endpoint.events.iter().any(|name| name == event.kind.name())
-    })
+    (claim.events.iter()).filter(|event| endpoint.wants(&event.kind))
 }
 
 /// The first event that was not delivered. One session's events go in order, and sessions go side

@@ -1,10 +1,13 @@
 //! Which groups of visitors are under pressure, and what each pays.
 
+use bot_defense_protocol::wire::Strategy;
 use bot_defense_rules::access::Ruling;
+use bot_defense_rules::decision::suppose;
 use bot_defense_rules::group::{Group, GroupRoute};
-use bot_defense_rules::pressure::GroupLoad;
-use bot_defense_rules::price;
+use bot_defense_rules::judgement::Judgement;
+use bot_defense_rules::request::RiskContext;
 use bot_defense_rules::site::SiteRules;
+use bot_defense_rules::visitor::Seen;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -17,7 +20,7 @@ pub(crate) struct GroupStatus {
     pub(crate) name: String,
     /// In the last five minutes.
     pub(crate) visits: u32,
-    /// As a multiple of the group's normal. Past 1 its price rises.
+    /// Of all clients together, as a multiple of the group's normal. Past 1 its price rises.
     pub(crate) load: f64,
     /// What a token costs now, in multiples of the entry work.
     work: u32,
@@ -32,7 +35,8 @@ impl Reports {
     /// Those with recent visits, the highest load first.
     pub(crate) async fn groups(&self, site: &SiteRules) -> Vec<GroupStatus> {
         let (loaded, now) = (self.config.load_full(), self.clock.now());
-        let loads = self.risk.group_loads(site, now).await;
+        let request = &RiskContext::ordinary(site, &self.risk.hasher, now);
+        let loads = self.risk.group_loads(request).await;
         let mut ruling = Ruling::default();
         let rules = loaded
             .site(&site.key)
@@ -41,17 +45,35 @@ impl Reports {
         rules
             .filter(|rule| rule.matches_any_request() && !rule.has_expired(now))
             .for_each(|rule| ruling.add(rule));
-        let status = |(group, seen): (Group, GroupLoad)| GroupStatus {
+        let in_force = loaded
+            .site(&site.key)
+            .map_or(site, |site| site.rules_under(&ruling));
+        let work = |rules, group, group_load| {
+            let (request, evidence) = (
+                RiskContext {
+                    site: rules,
+                    ..*request
+                },
+                Judgement::typical(group),
+            );
+            let seen = Seen {
+                group_load,
+                ..Seen::default()
+            };
+            let work = suppose(&request, Strategy::Auto, &evidence, &seen).work();
+            work * (rules.work.difficulty / site.work.difficulty)
+        };
+        let status = |(group, visits, load): (Group, f64, f64)| GroupStatus {
             name: group.to_string(),
-            visits: seen.visits as u32,
-            load: seen.load,
-            work: price::of_group(site, group, seen.load),
-            ordinary_work: price::of_group(site, group, 0.0),
+            visits: visits as u32,
+            load,
+            work: work(in_force, group, load),
+            ordinary_work: work(site, group, 0.0),
             sent_to: ruling.route(group),
         };
         let mut groups: Vec<_> = loads
             .into_iter()
-            .filter(|(_, seen)| seen.visits > 0.0)
+            .filter(|&(_, visits, _)| visits > 0.0)
             .map(status)
             .collect();
         groups.sort_by(|one, other| other.load.total_cmp(&one.load));

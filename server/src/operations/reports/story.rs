@@ -6,7 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Reports;
-use super::wording::describe;
+use super::wording::{describe, describe_price};
 use crate::storage::store::{LoggedCheck, LoggedStep, Needle, Search, StoreError, hundredths};
 
 /// What is known of a session, or of a check that had none.
@@ -184,7 +184,9 @@ fn step_moment(step: &LoggedStep) -> Moment {
         text += &format!("the evidence scored {confidence:.2} and needed {threshold:.2}. ");
         let codes = step.reasons.iter().chain(&step.implied_cause);
         reasons.extend(codes.map(|code| sentence(code)));
-        if step.work_factor > 1 {
+        if let Some(bill) = &step.price {
+            reasons.extend(bill.split(' ').filter_map(describe_price));
+        } else if step.work_factor > 1 {
             let factor = step.work_factor;
             reasons.push(format!(
                 "Pressure or doubt made a step-up cost {factor} times as much."

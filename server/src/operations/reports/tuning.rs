@@ -2,6 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use bot_defense_protocol::wire::Strategy;
+use bot_defense_rules::decision::suppose;
+use bot_defense_rules::judgement::Judgement;
+use bot_defense_rules::ladder::Rung;
+use bot_defense_rules::request::RiskContext;
+use bot_defense_rules::site::SiteRules;
+use bot_defense_rules::visitor::Seen;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -116,19 +123,40 @@ impl Reports {
     async fn moves(&self, window: Window<'_>, threshold: f64) -> Result<Moves, StoreError> {
         let scored = self.store.totals(window, Kind::Confidence).await?;
         let scored = (scored.into_iter()).map(|(name, count)| (format!("all {name}"), count));
+        let loaded = self.config.load_full();
+        let chosen = window.site.and_then(|key| loaded.site(key));
+        let strategy = chosen.and_then(|site| site.rules.strategies.first().copied());
+        let rules = chosen.or(loaded.sites.first()).map(|site| SiteRules {
+            threshold: hundredths(threshold) as f64 / 100.0,
+            ..site.rules.clone()
+        });
+        let decide = |hundredths: f64| {
+            let request = RiskContext::ordinary(rules.as_ref()?, &self.risk.hasher, window.now);
+            let (evidence, strategy) = (
+                Judgement::scoring(hundredths / 100.0),
+                strategy.unwrap_or(Strategy::Auto),
+            );
+            Some(
+                match suppose(&request, strategy, &evidence, &Seen::default()).rung {
+                    Rung::Pass => "pass",
+                    Rung::Refuse => "fail",
+                    _ => "challenge",
+                },
+            )
+        };
         let mut moves = Moves::default();
         for (name, count) in scored.chain(self.store.totals(window, Kind::Report).await?) {
             let Some([group, confidence, result]) = words(&name) else {
                 continue;
             };
-            let enough = confidence.parse().unwrap_or(0) >= hundredths(threshold);
-            let (actual, projected) = match (result, enough) {
+            let (actual, projected) = match (result, confidence.parse().ok().and_then(decide)) {
                 ("held", _) => ("challenge", "challenge"),
                 ("noscript", _) => ("pass", "pass"),
-                ("refused", _) => ("refused", "refused"),
-                (actual, true) => (actual, "pass"),
-                ("pass", false) => ("pass", "challenge"),
-                (actual, false) => (actual, actual),
+                // The totals do not tell what else counted against evidence that still misses.
+                ("pass", Some(projected)) | ("challenge" | "fail", Some(projected @ "pass")) => {
+                    (result, projected)
+                }
+                _ => (result, result),
             };
             moves.add([group, actual, projected], count);
         }

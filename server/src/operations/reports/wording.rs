@@ -12,6 +12,27 @@ pub(crate) fn describe(code: &str) -> String {
     }
 }
 
+/// One item of an attempt's price, such as `group=16`.
+pub(super) fn describe_price(item: &str) -> Option<String> {
+    let (name, times) = item.split_once('=')?;
+    let cause = match (name, times) {
+        ("work", "0") => return Some("It was asked for no work.".to_owned()),
+        ("work", "1") => return Some("It was asked for the ordinary entry work alone.".to_owned()),
+        ("work", _) => {
+            return Some(format!(
+                "It was asked for {times} times the ordinary entry work in all."
+            ));
+        }
+        ("visitor", _) => "Its use of the rate limit, or its risk score,",
+        ("network", _) => "Traffic from its network",
+        ("group", _) => "Traffic in its group",
+        ("doubt", _) => "Doubt about its evidence",
+        ("client", _) => "Doing SHA-256 work past the allowance",
+        _ => return None,
+    };
+    Some(format!("{cause} gave the price a factor of {times}."))
+}
+
 fn sentence_of(code: &str) -> &'static str {
     if let Some(reason) = Reason::ALL.iter().find(|reason| reason.code() == code) {
         return reason.describe();
@@ -49,6 +70,9 @@ fn sentence_of(code: &str) -> &'static str {
         }
         "price_rose" => {
             "Pressure on its group or network raised the price after the session opened. Even passing evidence pays the difference, in unseen work."
+        }
+        "past_allowance" => {
+            "It cannot do HashWX work, and the site's allowance for such clients was used up."
         }
         "threshold_raised" => {
             "The evidence met the usual threshold, but pressure on its group or network had raised it."

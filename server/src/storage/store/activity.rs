@@ -67,6 +67,8 @@ pub(crate) struct LoggedStep {
     #[serde(skip_serializing_if = "Option::is_none")]
     result_detail: Option<String>,
     #[serde(skip)]
+    pub(crate) price: Option<String>,
+    #[serde(skip)]
     pub(crate) implied_cause: Option<String>,
 }
 
@@ -224,7 +226,7 @@ impl Logged for LoggedStep {
     const COLUMNS: &str = concat!(
         "id, created_at, session_id, site, action, user_id, variant, attempt, step, outcome, \
          detail, confidence, threshold, reasons, risk_score, work_factor, network, device, test, \
-         label, shadow_model, shadow_confidence, evidence_format, ",
+         label, shadow_model, shadow_confidence, evidence_format, price, ",
         implied_cause!(),
         " AS implied_cause"
     );
@@ -262,6 +264,7 @@ impl Logged for LoggedStep {
             test: row.get::<i64>("test")? != 0,
             label: row.get("label")?,
             shadow_model: row.get("shadow_model")?,
+            price: row.get("price")?,
             evidence_format: row.get("evidence_format")?,
             shadow_confidence: row.get("shadow_confidence")?,
             step_up: None,

@@ -63,6 +63,7 @@ fn attempt_row(change: &Change) -> Option<Vec<Value>> {
         &record.sample.shadow_model,
         Value::Real(record.sample.shadow_confidence),
         1 + u8::from(finding.has_signals),
+        &record.price,
     ])
 }
 
@@ -97,7 +98,7 @@ fn total_rows(changes: &[&Change]) -> Vec<Vec<Value>> {
 const INSERT_ATTEMPTS: &str = "INSERT INTO bot_defense_attempts (created_at, session_id, site, \
     action, user_id, variant, attempt, step, outcome, detail, confidence, threshold, reasons, \
     risk_score, work_factor, network, address_hash, device, test, summary, shadow_model, \
-    shadow_confidence, evidence_format) VALUES {rows}";
+    shadow_confidence, evidence_format, price) VALUES {rows}";
 const ADD_TOTALS: &str = "INSERT INTO bot_defense_daily_totals AS kept \
     (day, site, outcome, detail, steps, confidence_sum) VALUES {rows} \
     ON CONFLICT (day, site, outcome, detail) DO UPDATE SET steps = kept.steps + excluded.steps, \

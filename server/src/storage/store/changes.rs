@@ -45,6 +45,8 @@ pub(crate) struct AttemptRecord {
     pub(crate) address_hash: String,
     pub(crate) test: bool,
     pub(crate) sample: TrainingSample,
+    /// The work that was asked for, and its causes.
+    pub(crate) price: Option<String>,
 }
 
 pub(crate) struct SketchRecord {

@@ -24,6 +24,7 @@ mod keys;
 mod migrate;
 mod network_rules;
 mod networks;
+mod openings;
 mod outage;
 mod period;
 mod pooler;

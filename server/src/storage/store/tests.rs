@@ -66,6 +66,7 @@ fn first_step(id: usize) -> Change {
             address_hash: String::new(),
             test: false,
             sample: TrainingSample::default(),
+            price: None,
         }),
         events: vec![EventKind::VerificationRequested],
         sketch: Some(SketchRecord {

@@ -142,4 +142,9 @@ async fn a_story_says_why_after_its_session_is_gone(backend: Backend) {
             .to_string()
             .contains("as a program")
     );
+    let reasons = story["moments"][1]["reasons"].to_string();
+    assert!(
+        reasons.contains("asked for 129 times the ordinary entry work"),
+        "{reasons}"
+    );
 }

@@ -47,7 +47,7 @@ async fn a_corrupt_table_or_index_makes_it_unready() {
 
         let server = Process::start(&storage, &Policy::default()).await;
         if kind == "index" {
-            assert!(server.visitor(ADDRESS).try_open().await.is_err());
+            assert_eq!(rig::first_step(&server).await.status, 503);
         }
         becomes(&server, 503).await;
         rig::logs(&server, "malformed").await;
@@ -110,10 +110,10 @@ async fn a_disk_that_the_server_fills_makes_it_unready_until_there_is_room() {
     let server = Process::start(&storage, &policy).await;
     server.visitor(ADDRESS).token().await;
     rig::limit_file_size(&server, "1200000").await;
-    let mut openings = 0;
-    while server.visitor(ADDRESS).try_open().await.is_ok() {
-        openings += 1;
-        assert!(openings < 20_000, "the limit is never met");
+    let mut sessions = 0;
+    while rig::first_step(&server).await.status == 202 {
+        sessions += 1;
+        assert!(sessions < 20_000, "the limit is never met");
     }
     for _ in 0..3 {
         tokio::time::sleep(std::time::Duration::from_millis(1100)).await;

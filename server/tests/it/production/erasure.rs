@@ -81,7 +81,8 @@ async fn a_slow_sign_up_is_erased_whole(backend: Backend) {
     let mut flow = server.visitor(ADDRESS).open().await;
     server.advance(140);
     assert_eq!(rig::fail_for_no_work(&mut flow).await.status, 400);
-    let bystander = server.visitor(ADDRESS).open().await;
+    let mut bystander = server.visitor(ADDRESS).open().await;
+    assert_eq!(bystander.verify(&Evidence::default()).await.status, 202);
     server.advance(140);
     let token = flow.finish(&Evidence::default()).await.token();
     spend_with(&server, &token, ("user_id", "ada")).await;
@@ -103,7 +104,8 @@ async fn a_slow_sign_up_is_erased_whole(backend: Backend) {
         .texts("SELECT session_id FROM bot_defense_events")
         .await;
     assert_eq!(left, [bystander.id]);
-    assert_eq!(server.storage.count("bot_detection_events").await, 0);
+    let checks = format!("bot_detection_events WHERE session_id = '{}'", flow.id);
+    assert_eq!(server.storage.count(&checks).await, 0);
 }
 
 async fn replicas_clean_up_together_while_visitors_pass(backend: Backend) {

@@ -75,19 +75,23 @@ async fn connections_past_the_limit_are_told_to_retry() {
 #[tokio::test(flavor = "multi_thread")]
 async fn writes_past_the_queue_are_told_to_retry_and_leave_nothing() {
     let (storage, server) = start("max_queued_writes = 2").await;
-    let (mut console, visitor) = (Console::to(&storage).await, server.visitor(ADDRESS));
+    let mut console = Console::to(&storage).await;
     console.run("BEGIN IMMEDIATE").await;
-    let mut opens: FuturesUnordered<_> = (0..20).map(|_| visitor.try_open()).collect();
-    let refused = opens.next().await.unwrap().err().unwrap();
+    let mut steps: FuturesUnordered<_> = (0..20).map(|_| rig::first_step(&server)).collect();
+    let refused = steps.next().await.unwrap();
     console.run("ROLLBACK").await;
     assert_eq!(
         (refused.error(), refused.header("retry-after")),
         ((503, "unavailable"), Some("1"))
     );
     assert!(server.log().contains("too many writes are queued"));
-    let opened = opens.collect::<Vec<_>>().await.iter().flatten().count();
-    assert_eq!(storage.count("bot_defense_sessions").await, opened);
-    eventually("there is room", async || visitor.try_open().await.is_ok()).await;
+    let rest: Vec<_> = steps.collect().await;
+    let stored = rest.iter().filter(|reply| reply.status == 202).count();
+    assert_eq!(storage.count("bot_defense_sessions").await, stored);
+    eventually("there is room", async || {
+        rig::first_step(&server).await.status == 202
+    })
+    .await;
 }
 
 #[cfg(target_os = "linux")]
@@ -146,7 +150,9 @@ async fn steps_that_queue_for_one_session_are_told_to_retry() {
             .contains("too many steps")
     );
     let rest: Vec<_> = copies.collect().await;
-    assert_eq!(rest.iter().filter(|reply| reply.status == 200).count(), 1);
+    let passed = rest.iter().filter(|reply| reply.status == 200);
+    let tokens: std::collections::HashSet<_> = passed.map(Reply::token).collect();
+    assert_eq!(tokens.len(), 1);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -46,7 +46,7 @@ async fn json_lines_carry_the_id_that_the_answer_has() {
 
     let mut console = Console::to(&storage).await;
     console.run("BEGIN IMMEDIATE").await;
-    let refused = quiet.visitor(ADDRESS).try_open().await.err().unwrap();
+    let refused = rig::first_step(&quiet).await;
     assert_eq!(line_of(&quiet, &refused).await["level"], "ERROR");
     assert!(!quiet.log().contains("INFO"));
 }

@@ -140,7 +140,7 @@ impl Site {
     }
 
     async fn refuses_at(&self, replica: &Process) {
-        let (visitor, flow) = (replica.visitor(ADDRESS), moved(&self.flow, replica));
+        let flow = moved(&self.flow, replica);
         let unavailable = |reply: Reply| {
             assert_eq!(
                 (reply.status, reply.header("retry-after")),
@@ -149,13 +149,13 @@ impl Site {
             );
             assert!(reply["token"].is_null() && reply["success"] != true);
         };
-        let open = async || unavailable(visitor.try_open().await.err().unwrap());
-        join_all((0..50).map(|_| open())).await;
+        let submit = async || unavailable(rig::first_step(replica).await);
+        join_all((0..50).map(|_| submit())).await;
 
         // A server that went to the store for each of these would wait 2 s every time.
         let (began, rounds) = (Instant::now(), 10);
         for _ in 0..rounds {
-            open().await;
+            submit().await;
             unavailable(flow.send("verify-work", &self.last_step).await);
             unavailable(replica.spend(&self.token).await);
             let with_token = json!({ "action": "register", "token": self.token });

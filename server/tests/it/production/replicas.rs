@@ -27,9 +27,19 @@ async fn a_session_moves_between_replicas_and_each_race_has_one_winner(backend: 
     let race = async |flow: &Flow, step, body: &Value| {
         let copies = racers().map(async |replica| moved(flow, replica).send(step, body).await);
         let mut replies = join_all(copies).await;
-        replies.sort_by_key(|reply| reply.status);
-        let lost = |reply: &Reply| matches!(reply.status, 401 | 409);
-        assert!(replies[1..].iter().all(lost), "{replies:?}");
+        let answer = |reply: &Reply| {
+            (
+                reply.status,
+                reply["challenge"].clone(),
+                reply["token"].clone(),
+            )
+        };
+        assert!(
+            replies
+                .iter()
+                .all(|reply| answer(reply) == answer(&replies[0])),
+            "{replies:?}"
+        );
         replies.swap_remove(0)
     };
     for _ in 0..ROUNDS {

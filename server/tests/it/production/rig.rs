@@ -101,6 +101,12 @@ pub async fn fail_for_no_work(flow: &mut Flow) -> Reply {
     flow.step("verify", fields).await
 }
 
+/// A new visitor's first step, which is the first thing that a session stores.
+pub async fn first_step(api: &Api) -> Reply {
+    let mut flow = api.visitor(ADDRESS).open().await;
+    flow.verify(&Evidence::default()).await
+}
+
 pub async fn spend_with(api: &Api, token: &str, field: (&str, &str)) -> Reply {
     let secret = secret_of("shop");
     api.siteverify(&[("secret", &secret), ("response", token), field])

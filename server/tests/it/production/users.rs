@@ -56,12 +56,7 @@ async fn bad_jwts_and_other_users_are_refused_on_every_route_of_every_replica() 
     for reply in answers(None).await {
         assert_eq!(reply.error(), (401, "authentication_required"));
     }
-    assert_eq!(
-        storage
-            .count("bot_defense_sessions WHERE version = 0")
-            .await,
-        1
-    );
+    assert_eq!(storage.count("bot_defense_sessions").await, 0);
     assert_eq!(storage.count("bot_defense_attempts").await, 0);
 
     flow.visitor.bearer = Some(issuer.mint("ada", now - 5000));

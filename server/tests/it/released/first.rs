@@ -16,7 +16,7 @@ use bot_defense_protocol::evidence::{
 use bot_defense_protocol::signing::Binding;
 use bot_defense_protocol::wire::{
     AttemptOffer, CaptchaStep, Challenged, EvidenceStep, Expiry, Failed, LivenessStep, OpenSession,
-    Passed, Signed, Strategy, Work, WorkStep,
+    Passed, SessionOpened, Signed, Strategy, Work, WorkStep,
 };
 use bot_defense_protocol::work::Puzzles;
 use futures_util::future::BoxFuture;
@@ -89,6 +89,7 @@ structs! {
     Activity { first_input_ms, counts }
     Binding<'_> { site, action, session_id, nonce, attempt }
     OpenSession { site_key, public_key, action, strategy }
+    SessionOpened { session_id, nonce, expiry, strategy, attempt, collect_device }
     Expiry { expires_at, expires_in_ms }
     AttemptOffer { attempt, work, step_up_work }
     Work { algorithm, seed, count, difficulty }

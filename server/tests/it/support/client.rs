@@ -170,16 +170,15 @@ impl Visitor {
     }
 
     pub async fn try_open(&self) -> Result<Flow, Reply> {
-        self.open_with(false, |_| json!({})).await
+        self.open_with(|_| json!({})).await
     }
 
-    /// Past the address's limit, it does the work that opens a session all the same.
     pub async fn open(&self) -> Flow {
-        self.open_with(true, |_| json!({})).await.unwrap()
+        self.try_open().await.unwrap()
     }
 
     /// `more` gives further fields for the new public key.
-    pub async fn open_with(&self, pays: bool, more: impl Fn(&str) -> Value) -> Result<Flow, Reply> {
+    pub async fn open_with(&self, more: impl Fn(&str) -> Value) -> Result<Flow, Reply> {
         let key = SessionKey::from_seed(&rand::random());
         let public_key = base64url::encode(&key.public_bytes());
         let mut body = json!({
@@ -188,11 +187,7 @@ impl Visitor {
         });
         let more = more(&public_key).as_object().unwrap().clone();
         body.as_object_mut().unwrap().extend(more);
-        let mut opened = self.send("/bot-defense/sessions", &body).await;
-        if pays && opened.status == 429 && opened["work"].is_object() {
-            body["work"] = Flow::solve(&opened["work"]).into();
-            opened = self.send("/bot-defense/sessions", &body).await;
-        }
+        let opened = self.send("/bot-defense/sessions", &body).await;
         if opened.status != 200 {
             return Err(opened);
         }

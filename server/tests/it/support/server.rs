@@ -14,11 +14,12 @@ use tokio_util::task::AbortOnDropHandle;
 use super::{Api, Backend, Flow, Reply, Storage};
 
 /// A policy with the sites `shop` and `blog`. Work is tiny, and loopback is a trusted proxy, so a
-/// test can give each visitor an address.
+/// test can give each visitor an address. The tests' client does SHA-256 work, so the sites allow for it.
 #[derive(Clone, Default)]
 pub struct Policy {
     top: String,
     shop: String,
+    has_default_allowance: bool,
 }
 
 impl Policy {
@@ -34,6 +35,12 @@ impl Policy {
         self
     }
 
+    /// Leaves the allowance for old clients, and the waits, as small as they are on a new site.
+    pub fn with_default_allowance(mut self) -> Self {
+        self.has_default_allowance = true;
+        self
+    }
+
     pub fn toml(&self, storage: &Storage) -> String {
         let site = |key: &str, more: &str| {
             let work = if more.contains("difficulty") {
@@ -41,9 +48,16 @@ impl Policy {
             } else {
                 "work.difficulty = 16\n"
             };
+            let allowance = match self.has_default_allowance
+                || more.contains("wait.site_limit")
+                || more.contains("sites.wait")
+            {
+                true => "",
+                false => "wait.site_limit = { count = 1000000, per = '10m' }\n",
+            };
             let secret = secret_of(key);
             format!(
-                "[[sites]]\nkey = {key:?}\nsecret = {secret:?}\norigins = [\"https://{key}.example\"]\n{work}{more}"
+                "[[sites]]\nkey = {key:?}\nsecret = {secret:?}\norigins = [\"https://{key}.example\"]\n{work}{allowance}{more}"
             )
         };
         let (shop, blog) = (site("shop", &self.shop), site("blog", ""));

@@ -63,7 +63,9 @@ impl LivenessProvider {
             Some(word) => verdict.and_then(Value::as_str) == Some(word),
             None => verdict.and_then(Value::as_bool) == Some(true),
         };
-        let ours = field(check, &self.config.nonce_field).and_then(Value::as_str) == Some(nonce);
+        // A client may give the service the opening's whole nonce, which begins with the challenge's.
+        let reference = field(check, &self.config.nonce_field).and_then(Value::as_str);
+        let ours = reference.is_some_and(|reference| reference.starts_with(nonce));
         let confident = self.config.min_confidence.is_none_or(|minimum| {
             let path = self.config.confidence_field.as_deref();
             let confidence = path.and_then(|path| field(check, path)?.as_f64());
