@@ -29,7 +29,7 @@ async function press(page, name) {
 
 const REFUSALS = {
   'Forge a confidence': /^Refused: a claim is no evidence\./,
-  'Replay a request': /^Refused: that was a replay\./,
+  'Replay a request': /^No new token: that was a replay\./,
   'Edit a request': /^Refused: the request was changed\./,
   'Fill by script': /^No token yet: asked to confirm\. A bot can confirm too/,
 };

@@ -51,14 +51,16 @@ form.addEventListener('bot-defense-failure', () => {
 for (const [name, attack] of Object.entries(ATTACKS)) {
   onPress(find(`[data-attack="${name}"]`), async (result) => {
     const bot = await openSession();
-    const { status, response } = await attack(bot, (evidence) => hold(evidence, "The script's"));
+    const show = (evidence: string) => hold(evidence, "The script's");
+    const { status, response, isSameToken } = await attack(bot, show);
     const isAsked = response.challenge?.kind === 'confirm';
     if (name === 'script') await showFindings(ATTACKS_SITE, bot.sessionId, 'The script', isAsked);
     if (response.error) {
       const words = REFUSALS[response.error];
       if (!words) throw trouble(status);
       say(result, 'bad', ...words);
-    } else if (isAsked) say(result, 'warn', 'No token yet: asked to confirm.', BOTS_CAN_CONFIRM);
+    } else if (isSameToken) say(result, 'bad', 'No new token: that was a replay.', SPENT_ONCE);
+    else if (isAsked) say(result, 'warn', 'No token yet: asked to confirm.', BOTS_CAN_CONFIRM);
     else say(result, 'warn', 'Not refused.', 'See the answer below.');
   });
 }
@@ -110,13 +112,10 @@ const ENDINGS: Record<string, string> = {
 };
 const REFUSALS: Record<string, [headline: string, detail: string]> = {
   client_verdict_refused: ['Refused: a claim is no evidence.', 'Only the server scores a visit.'],
-  session_used: [
-    'Refused: that was a replay.',
-    'The first request earned a token. Its copy earns none.',
-  ],
   invalid_signature: ['Refused: the request was changed.', 'It does not match its signature.'],
   verification_failed: ['Refused: it looked automated.', 'The reasons are under the confidence.'],
 };
 const BOTS_CAN_CONFIRM =
   'A bot can confirm too. It then does the most work and waits, and its token says so.';
+const SPENT_ONCE = 'The copy got the same token, and a token can be spent only once.';
 const TOKEN_FIELD = 'bot-defense-response';

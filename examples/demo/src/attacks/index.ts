@@ -5,7 +5,8 @@ import type { Reply } from '../wire.js';
 import { type Answer, type Bot, solve } from './bot.js';
 import { encode, fillByScript } from './script.js';
 
-type Attack = (bot: Bot, showEvidence: (evidence: string) => void) => Promise<Reply<Answer>>;
+type Result = Reply<Answer> & { isSameToken?: boolean };
+type Attack = (bot: Bot, showEvidence: (evidence: string) => void) => Promise<Result>;
 
 export const ATTACKS: Record<string, Attack> = {
   forge(bot) {
@@ -18,8 +19,9 @@ export const ATTACKS: Record<string, Attack> = {
     const stepUp = response.challenge?.work;
     if (!stepUp) throw trouble(status);
     const paid = bot.sign('verify-work', { work: await solve(stepUp) });
-    await bot.send('verify-work', paid);
-    return bot.send('verify-work', paid);
+    const { token } = (await bot.send('verify-work', paid)).response;
+    const copy = await bot.send('verify-work', paid);
+    return { ...copy, isSameToken: !!token && copy.response.token === token };
   },
 
   edit(bot) {

@@ -13,7 +13,7 @@ use super::{Row, Store, StoreError, Value, values};
 macro_rules! implied_cause {
     () => {
         r#"CASE WHEN step <> 'verify' OR outcome = 'pass' OR work_factor = 0 THEN NULL
-            WHEN detail = 'wait' THEN 'slow_engine'
+            WHEN detail = 'wait' AND reasons NOT LIKE '%"past_allowance"%' THEN 'slow_engine'
             WHEN confidence < threshold THEN CASE WHEN REPLACE(REPLACE(reasons, '[', ','),
                 ',"natural_', '') NOT LIKE '%,"%' THEN 'below_threshold' END
             WHEN detail IN ('captcha', 'liveness') AND reasons NOT LIKE '%"risky_request"%'
