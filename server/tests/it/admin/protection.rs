@@ -71,7 +71,7 @@ async fn each_visitor_pays_what_the_manual_says() {
         let server = Server::start(with_default_work(&format!("protection = {level:?}"))).await;
         attack(&server, seconds).await;
         let people = std::iter::repeat_with(|| typists.person());
-        let person = people.take(1000).find(|own| is_convincing(own)).unwrap();
+        let person = people.take(1000).find(is_convincing).unwrap();
         let mut row = String::new();
         for (host, evidence) in [person, taps(), autofill.clone(), Evidence::default()]
             .iter()
