@@ -10,7 +10,6 @@ use bot_defense_protocol::wire::{
     CaptchaStep, EvidenceStep, LivenessStep, Method, Signed, Step, WorkStep,
 };
 use sha2::{Digest, Sha256};
-use subtle::ConstantTimeEq;
 
 use crate::hash::Hasher;
 use crate::refusal::Refusal;
@@ -68,7 +67,7 @@ pub fn is_resent(session: &Session, signed: &Signed<Answer>, now: i64) -> bool {
         (&Stage::StepUp(StepUpTask::Wait { until, .. }), Answer::Work(_)) => now >= until,
         _ => false,
     };
-    let is_last = |last: &String| last.as_bytes().ct_eq(digest(signed).as_bytes()).into();
+    let is_last = |last: &String| seal::is_same(last, &digest(signed));
     !ends_wait
         && !session.has_expired(now)
         && session.progress.last_step.as_ref().is_some_and(is_last)
@@ -115,7 +114,7 @@ impl Proof {
         nonce: &str,
         now: i64,
     ) -> Result<Result<Self, i64>, Refusal> {
-        if !bool::from(nonce.as_bytes().ct_eq(session.nonce.as_bytes())) {
+        if !seal::is_same(nonce, &session.nonce) {
             return Err(Refusal::SessionNotFound);
         }
         match session.progress.stage {

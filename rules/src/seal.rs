@@ -73,7 +73,8 @@ fn tag(id: &str, state: &str, hasher: &Hasher) -> String {
     hex(&hasher.full(&[b"opened session", id.as_bytes(), state.as_bytes()]))
 }
 
-fn is_same(one: &str, other: &str) -> bool {
+/// In constant time.
+pub(crate) fn is_same(one: &str, other: &str) -> bool {
     one.as_bytes().ct_eq(other.as_bytes()).into()
 }
 

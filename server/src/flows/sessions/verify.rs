@@ -61,7 +61,9 @@ impl Sessions {
             }
             Needs::Backlog => {
                 let kind = WaitKind::Confirmation { paid: step.paid };
-                step.confirm(self.risk.take_wait(request, kind).await.unwrap_or(0))
+                // A confirmation is never refused, so it needs no trial.
+                let backlog_ms = self.risk.count_wait(request, kind, false).await;
+                step.confirm(backlog_ms.unwrap_or(0))
             }
             // Boxed, because a call to a provider would double the size of every step.
             Needs::Provider(kind, answer) => {
