@@ -262,13 +262,11 @@ impl Transaction {
 }
 
 /// A negative cache size is in KiB. Ids are random, so commits go to pages all over their indexes.
-/// Commits also wait while a checkpoint writes those pages back, so checkpoints are small.
-const FOR_WRITING: [(&str, &str); 5] = [
+const FOR_WRITING: [(&str, &str); 4] = [
     ("journal_mode", "WAL"),
     ("synchronous", "FULL"),
     ("secure_delete", "ON"),
     ("cache_size", "-4096"),
-    ("wal_autocheckpoint", "250"),
 ];
 /// Every commit empties a reader's cache, so it gains little from a large one.
 const FOR_READING: [(&str, &str); 2] = [("query_only", "ON"), ("cache_size", "-512")];

@@ -1,10 +1,12 @@
 //! One way to run a statement on either database. Statements mark their values with `?`.
 
+use std::sync::Arc;
+
 use futures_util::stream::{BoxStream, StreamExt, TryStreamExt};
 use sqlx::postgres::{PgArguments, PgConnection, PgRow, Postgres};
 use sqlx::query::Query;
-use sqlx::sqlite::{Sqlite, SqliteConnection, SqliteRow};
-use sqlx::{AssertSqlSafe, Decode, Row as _, Type};
+use sqlx::sqlite::{Sqlite, SqliteArguments, SqliteConnection, SqliteRow};
+use sqlx::{Arguments, AssertSqlSafe, Decode, Row as _, Type};
 
 use super::value::{Array, Value};
 
@@ -32,37 +34,38 @@ impl<'c> From<&'c mut PgConnection> for Connection<'c> {
     }
 }
 
-macro_rules! bound {
-    ($sql:expr, $values:expr, $with_array:expr) => {
-        $values.into_iter().fold(
-            sqlx::query(AssertSqlSafe($sql)),
-            |query, value| match value {
-                Value::Int(number) => query.bind(number),
-                Value::Real(number) => query.bind(number),
-                Value::Text(text) => query.bind(text.as_deref()),
-                Value::Bytes(bytes) => query.bind(bytes),
-                Value::Json(json) => query.bind(json),
-                Value::Array(array) => $with_array(query, *array),
-            },
-        )
-    };
+fn for_sqlite(sql: &str, values: Vec<Value>) -> Query<'static, Sqlite, SqliteArguments> {
+    let mut arguments = SqliteArguments::default();
+    arguments.reserve(values.len(), 0);
+    // sqlx copies a `&str` into two allocations, and takes this as it is.
+    let shared = |text: &str| Arc::<str>::from(text);
+    let query = sqlx::query_with(AssertSqlSafe(sql), arguments);
+    values.into_iter().fold(query, |query, value| match value {
+        Value::Int(number) => query.bind(number),
+        Value::Real(number) => query.bind(number),
+        Value::Text(text) => query.bind(text.as_deref().map(shared)),
+        Value::Bytes(bytes) => query.bind(bytes),
+        Value::Json(json) => query.bind(json),
+        // No statement for SQLite has one.
+        Value::Array(_) => query,
+    })
 }
 
-fn bind_array(
-    query: Query<'_, Postgres, PgArguments>,
-    array: Array,
-) -> Query<'_, Postgres, PgArguments> {
-    match array {
-        Array::Int(numbers) => query.bind(numbers),
-        Array::Real(numbers) => query.bind(numbers),
-        Array::Text(texts) => query.bind(texts.iter().map(Option::as_deref).collect::<Vec<_>>()),
-        Array::Bytes(bytes) => query.bind(bytes),
-    }
-}
-
-/// No statement for SQLite has one.
-fn no_array<Q>(query: Q, _: Array) -> Q {
-    query
+fn for_postgres(sql: &str, values: Vec<Value>) -> Query<'static, Postgres, PgArguments> {
+    let query = sqlx::query(AssertSqlSafe(numbered(sql)));
+    values.into_iter().fold(query, |query, value| match value {
+        Value::Int(number) => query.bind(number),
+        Value::Real(number) => query.bind(number),
+        Value::Text(text) => query.bind(text.as_deref()),
+        Value::Bytes(bytes) => query.bind(bytes),
+        Value::Json(json) => query.bind(json),
+        Value::Array(array) => match *array {
+            Array::Int(numbers) => query.bind(numbers),
+            Array::Real(numbers) => query.bind(numbers),
+            Array::Text(texts) => query.bind(Vec::from_iter(texts.iter().map(Option::as_deref))),
+            Array::Bytes(bytes) => query.bind(bytes),
+        },
+    })
 }
 
 impl Connection<'_> {
@@ -70,13 +73,11 @@ impl Connection<'_> {
     pub(crate) async fn query(&mut self, sql: &str, values: Vec<Value>) -> sqlx::Result<Vec<Row>> {
         Ok(match self {
             Self::Sqlite(db) => {
-                let rows = bound!(sql, values, no_array).fetch_all(&mut **db).await?;
+                let rows = for_sqlite(sql, values).fetch_all(&mut **db).await?;
                 rows.into_iter().map(Row::Sqlite).collect()
             }
             Self::Postgres(db) => {
-                let rows = bound!(numbered(sql), values, bind_array)
-                    .fetch_all(&mut **db)
-                    .await?;
+                let rows = for_postgres(sql, values).fetch_all(&mut **db).await?;
                 rows.into_iter().map(Row::Postgres).collect()
             }
         })
@@ -85,12 +86,12 @@ impl Connection<'_> {
     /// As [`Self::query`], giving the number of rows changed.
     pub(crate) async fn execute(&mut self, sql: &str, values: Vec<Value>) -> sqlx::Result<u64> {
         Ok(match self {
-            Self::Sqlite(db) => bound!(sql, values, no_array)
+            Self::Sqlite(db) => for_sqlite(sql, values)
                 .execute(&mut **db)
                 .await?
                 .rows_affected(),
             Self::Postgres(db) => {
-                let query = bound!(numbered(sql), values, bind_array);
+                let query = for_postgres(sql, values);
                 query.execute(&mut **db).await?.rows_affected()
             }
         })
@@ -112,7 +113,7 @@ impl Connection<'_> {
         rows: Vec<Vec<Value>>,
     ) -> sqlx::Result<Vec<Row>> {
         let mut returned = Vec::new();
-        for (sql, values) in statements(sql, rows) {
+        for (sql, values) in statements(self.for_many_rows(sql), rows) {
             returned.extend(self.query(&sql, values).await?);
         }
         Ok(returned)
@@ -125,10 +126,20 @@ impl Connection<'_> {
         rows: Vec<Vec<Value>>,
     ) -> sqlx::Result<u64> {
         let mut changed = 0;
-        for (sql, values) in statements(sql, rows) {
+        for (sql, values) in statements(self.for_many_rows(sql), rows) {
             changed += self.execute(&sql, values).await?;
         }
         Ok(changed)
+    }
+
+    /// With `OR FAIL`, SQLite does not copy each page so that it could undo this statement alone. A
+    /// fault leaves the statement's earlier rows, so the caller must roll the transaction back.
+    fn for_many_rows(&self, sql: &str) -> String {
+        match self {
+            Self::Sqlite(_) => (sql.replace("INSERT INTO", "INSERT OR FAIL INTO"))
+                .replace(") UPDATE", ") UPDATE OR FAIL"),
+            Self::Postgres(_) => sql.to_owned(),
+        }
     }
 
     /// Runs several statements that take no values.
@@ -159,9 +170,17 @@ impl Row {
         }
     }
 
+    /// A text column, without a copy.
+    pub(super) fn text(&self, column: &str) -> sqlx::Result<&str> {
+        match self {
+            Self::Sqlite(row) => row.try_get(column),
+            Self::Postgres(row) => row.try_get(column),
+        }
+    }
+
     /// A text column that holds JSON.
     pub(crate) fn json<T: serde::de::DeserializeOwned>(&self, column: &str) -> sqlx::Result<T> {
-        serde_json::from_str(&self.get::<String>(column)?).map_err(sqlx::Error::decode)
+        serde_json::from_str(self.text(column)?).map_err(sqlx::Error::decode)
     }
 }
 
@@ -176,7 +195,7 @@ macro_rules! from_row {
 pub(super) use from_row;
 
 /// Many rows to a statement. Powers of two keep the number of prepared statements small.
-fn statements(sql: &str, rows: Vec<Vec<Value>>) -> impl Iterator<Item = (String, Vec<Value>)> {
+fn statements(sql: String, rows: Vec<Vec<Value>>) -> impl Iterator<Item = (String, Vec<Value>)> {
     let width = rows.first().map_or(0, Vec::len);
     let mut rows = rows.into_iter();
     std::iter::from_fn(move || {

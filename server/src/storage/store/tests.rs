@@ -117,6 +117,25 @@ async fn a_first_step_has_one_winner_in_a_batch_and_across_replicas() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_commit_that_fails_within_a_statement_leaves_no_row() {
+    on_each_database(async |[store, _]| {
+        let with_two_events = || Change {
+            events: vec![EventKind::VerificationRequested; 2],
+            ..first_step(0)
+        };
+        let refuse_second = "CREATE UNIQUE INDEX one_event ON bot_defense_events (session_id)";
+        store.db.write(refuse_second, values![]).await.unwrap();
+        assert!(store.commit(with_two_events()).await.is_err());
+        let allow_second = "DROP INDEX one_event";
+        store.db.write(allow_second, values![]).await.unwrap();
+        assert!(store.commit(with_two_events()).await.unwrap());
+        assert_eq!(number(&store, "COUNT(*)", "bot_defense_attempts").await, 1);
+        assert_eq!(number(&store, "COUNT(*)", "bot_defense_events").await, 2);
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn neither_erasure_nor_a_short_retention_lets_a_first_step_be_replayed() {
     on_each_database(async |[store, _]| {
         let retention = Retention {
