@@ -7,7 +7,9 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Reports, wording};
-use crate::storage::store::{Kind, LoggedCheck, LoggedStep, Period, StoreError, Traffic, Window};
+use crate::storage::store::{
+    Kind, Logged, LoggedCheck, LoggedStep, Period, StoreError, Traffic, Window,
+};
 
 /// The figures of a period.
 #[derive(Serialize, ToSchema)]
@@ -140,8 +142,8 @@ impl Reports {
         let backlog = self.catch_up().await?;
         let _held = self.store.hold_tallies().await;
         let before = Before {
-            attempts: (self.store.last_counted::<LoggedStep>().await?).map(|id| id + 1),
-            checks: (self.store.last_counted::<LoggedCheck>().await?).map(|id| id + 1),
+            attempts: (self.store.last_counted(LoggedStep::TABLE).await?).map(|id| id + 1),
+            checks: (self.store.last_counted(LoggedCheck::TABLE).await?).map(|id| id + 1),
         };
         let window = period.window(site, self.clock.now());
         let mut totals = Outcomes::default();

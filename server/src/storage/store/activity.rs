@@ -203,10 +203,14 @@ impl LoggedStep {
 }
 
 impl LoggedCheck {
-    /// Whether or not it was enforced, as [`REFUSAL`] asks in SQL.
     pub(crate) fn is_refusal(&self) -> bool {
-        matches!(self.verdict.as_str(), "BLOCK" | "RATE_LIMIT")
+        is_refusal(&self.verdict)
     }
+}
+
+/// Whether or not it was enforced, as [`REFUSAL`] asks in SQL.
+pub(super) fn is_refusal(verdict: &str) -> bool {
+    matches!(verdict, "BLOCK" | "RATE_LIMIT")
 }
 
 macro_rules! text_of_step {

@@ -7,17 +7,32 @@ use std::time::{Duration, Instant};
 use compact_str::CompactString;
 use tokio::sync::MutexGuard;
 
-use super::tally::Tallies;
-use super::{Kind, Logged, Period, Row, Rows, Store, StoreError, Value, Window, values};
+use super::tally::{CHECK_COLUMNS, Tallies};
+use super::{
+    Kind, Logged, LoggedCheck, LoggedStep, Period, Row, Rows, Store, StoreError, Value, Window,
+    values,
+};
 use crate::config::schema::Retention;
+
+/// Adds one row of a log.
+type Count = fn(&mut Tallies, &Row) -> sqlx::Result<()>;
 
 impl Store {
     /// Counts what has been logged until now, and gives the rows left when `patience` ran out.
     pub(crate) async fn tally(&self, now: i64, patience: Duration) -> Result<i64, StoreError> {
         let started = Instant::now();
         let in_time = || started.elapsed() < patience;
-        let steps = self.follow(Tallies::add_step, now, &in_time).await?;
-        Ok(steps + self.follow(Tallies::add_check, now, &in_time).await?)
+        let add_step: Count =
+            |tallies, row| LoggedStep::read(row).map(|step| tallies.add_step(&step));
+        let logs = [
+            (LoggedStep::TABLE, LoggedStep::COLUMNS, add_step),
+            (LoggedCheck::TABLE, CHECK_COLUMNS, Tallies::add_check),
+        ];
+        let mut left = 0;
+        for log in logs {
+            left += self.follow(log, now, &in_time).await?;
+        }
+        Ok(left)
     }
 
     /// Keeps this replica's tallies as they are until the guard is dropped.
@@ -26,8 +41,8 @@ impl Store {
     }
 
     /// The id of the last row of a log that the tallies include.
-    pub(crate) async fn last_counted<T: Logged>(&self) -> Result<Option<i64>, StoreError> {
-        let cursor = self.db.read(POSITION, values![&cursor_of::<T>()]).await?;
+    pub(crate) async fn last_counted(&self, table: &str) -> Result<Option<i64>, StoreError> {
+        let cursor = self.db.read(POSITION, values![&cursor_of(table)]).await?;
         Ok(cursor.first().map(|row| row.get("position")).transpose()?)
     }
 
@@ -116,18 +131,17 @@ impl Store {
     }
 
     /// A batch and the cursor's move share a transaction, so of two replicas one counts it.
-    async fn follow<T: Logged>(
+    async fn follow(
         &self,
-        count: fn(&mut Tallies, &T),
+        (table, columns, count): (&str, &str, Count),
         now: i64,
         in_time: &(impl Fn() -> bool + Sync),
     ) -> Result<i64, StoreError> {
-        let (columns, table) = (T::COLUMNS, T::TABLE);
         let (_, last) = self.id_range(table).await?;
-        let name = &cursor_of::<T>();
+        let name = &cursor_of(table);
         loop {
             let _held = self.hold_tallies().await;
-            let position = self.last_counted::<T>().await?.unwrap_or(last);
+            let position = self.last_counted(table).await?.unwrap_or(last);
             if position >= last || !in_time() {
                 return Ok((last - position).max(0));
             }
@@ -135,9 +149,8 @@ impl Store {
             while reached < last.min(position + BATCH) {
                 let rows = self.rows_after(table, columns, reached, PAGE).await?;
                 for row in &rows {
-                    let row = T::read(row)?;
-                    count(&mut tallies, &row);
-                    reached = row.id();
+                    count(&mut tallies, row)?;
+                    reached = row.get("id")?;
                 }
                 if rows.len() < PAGE as usize {
                     break;
@@ -197,8 +210,8 @@ fn in_every_span<Name: Ord, Amount: AddAssign + Copy + Default>(
     sums.into_iter()
 }
 
-fn cursor_of<T: Logged>() -> String {
-    format!("tally:{}", T::TABLE)
+fn cursor_of(table: &str) -> String {
+    format!("tally:{table}")
 }
 
 fn selection(window: Window<'_>, kind: Kind) -> Vec<Value> {

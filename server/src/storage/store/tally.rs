@@ -6,7 +6,8 @@ use bot_defense_detector::Outcome;
 use bot_defense_rules::worded;
 use compact_str::CompactString;
 
-use super::{LoggedCheck, LoggedStep, Period};
+use super::activity::is_refusal;
+use super::{LoggedCheck, LoggedStep, Period, Row};
 
 worded! {
     /// What a tally counts. Its name is the words given here, with spaces between.
@@ -116,21 +117,29 @@ impl Tallies {
         }
     }
 
-    pub(crate) fn add_check(&mut self, check: &LoggedCheck) {
-        let mut count = |kind, name: &str| self.add(check.at, &check.site, kind, name, 1);
-        let refusal = check.is_refusal();
-        count(Kind::Verdict, &check.verdict);
+    /// `row` has [`CHECK_COLUMNS`].
+    pub(super) fn add_check(&mut self, row: &Row) -> sqlx::Result<()> {
+        let (at, site, verdict) = (
+            row.get("created_at")?,
+            row.text("site")?,
+            row.text("verdict")?,
+        );
+        let (refusal, enforced) = (is_refusal(verdict), row.get::<i64>("enforced")? != 0);
+        let mut count = |kind, name: &str| self.add(at, site, kind, name, 1);
+        count(Kind::Verdict, verdict);
         if refusal {
-            let name = if check.enforced { "refused" } else { "spared" };
-            count(Kind::Outcome, name);
+            count(Kind::Outcome, if enforced { "refused" } else { "spared" });
         }
-        let reasons = check.reasons.iter().filter(|_| check.verdict != "ALLOW");
-        reasons.for_each(|reason| count(Kind::CheckReason, reason));
-        *self.network(check.at, &check.site, &check.network) += Traffic {
+        if verdict != "ALLOW" {
+            let reasons: Vec<String> = row.json("reasons")?;
+            (reasons.iter()).for_each(|reason| count(Kind::CheckReason, reason));
+        }
+        *self.network(at, site, row.text("network")?) += Traffic {
             checks: 1,
-            refused: (refusal && check.enforced).into(),
+            refused: (refusal && enforced).into(),
             ..Traffic::default()
         };
+        Ok(())
     }
 
     /// Counts a report once: as a `refusal` if there is one, or else by the attempt's first `step`.
@@ -189,3 +198,7 @@ fn shadowing(step: &LoggedStep, label: &str) -> Option<String> {
         .map(|confidence| Outcome::of(confidence, step.threshold).as_str());
     Some(format!("{model} {label} {live} {shadow}"))
 }
+
+/// Only what is counted, since each value that is read back costs an allocation.
+pub(super) const CHECK_COLUMNS: &str = "id, created_at, site, verdict, enforced, network, \
+    CAST(failed_checks AS TEXT) AS reasons";
