@@ -33,7 +33,8 @@ pub fn outlines_of(evidence: &Evidence) -> Vec<Outline> {
 fn outline(stroke: &Stroke) -> Outline {
     // Each point is a time, the share of the path covered, and a place in units of the path's length.
     let (length, mut last) = (stroke.length(), [0.0; 4]);
-    let (mut path, mut centre, mut square) = (vec![last], 0.0, 0.0);
+    let (mut path, mut centre, mut square) = (Vec::with_capacity(stroke.steps.len() + 1), 0.0, 0.0);
+    path.push(last);
     for step in &stroke.steps {
         let (share, middle) = (step.length / length, last[0] + step.ms / 2.0);
         centre += share * middle;

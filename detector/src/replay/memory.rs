@@ -57,7 +57,8 @@ impl ReplayMemory {
             let newest = self.index(*self.buckets[band].get(self.bucket(code, band))?);
             Some((code, band, newest))
         });
-        let mut walks: Vec<_> = heads.collect();
+        let mut walks = Vec::with_capacity(PARTS * BANDS);
+        walks.extend(heads);
         // The chains are walked abreast, so that the processor overlaps their misses of the cache.
         // The limit bounds the cost of a crowded bucket.
         let mut found = false;

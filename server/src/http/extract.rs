@@ -1,5 +1,6 @@
 //! Who a request is from.
 
+use std::cell::RefCell;
 use std::net::{IpAddr, SocketAddr};
 
 use axum::extract::{ConnectInfo, FromRequestParts, Path};
@@ -8,6 +9,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use bot_defense_rules::address::Network;
 use bot_defense_rules::refusal::Refusal;
+use url::Url;
 use uuid::Uuid;
 
 use super::client_address;
@@ -88,9 +90,20 @@ pub(super) fn peer(parts: &Parts) -> Result<IpAddr, ApiError> {
 
 pub(super) fn page(origin: &HeaderValue, headers: &HeaderMap) -> Page {
     Page {
-        origin: origin.to_str().ok().and_then(|origin| origin.parse().ok()),
+        origin: origin.to_str().ok().and_then(parse_origin),
         server: text(headers, HOST).unwrap_or_default().to_owned(),
     }
+}
+
+/// The latest is kept, since CORS and the handler both ask, and most pages share a few origins.
+fn parse_origin(text: &str) -> Option<Url> {
+    thread_local!(static LATEST: RefCell<(String, Option<Url>)> = RefCell::default());
+    LATEST.with_borrow_mut(|latest| {
+        if latest.0 != text {
+            *latest = (text.to_owned(), text.parse().ok());
+        }
+        latest.1.clone()
+    })
 }
 
 /// Other schemes are ignored: a staging site's Basic credentials come with every request.
