@@ -17,6 +17,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use futures_util::FutureExt;
 
 use args::{Deployment, Listen};
 use output::{Outcome, complain};
@@ -120,7 +121,8 @@ pub fn run() -> ExitCode {
 fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     let runtime = runtime.enable_all().on_thread_park(log::flush).build()?;
-    let outcome = runtime.block_on(command);
+    // Boxed, since tokio's code is compiled again for each type of future.
+    let outcome = runtime.block_on(command.boxed_local());
     log::flush();
     outcome
 }
