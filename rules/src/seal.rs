@@ -78,9 +78,14 @@ pub(crate) fn is_same(one: &str, other: &str) -> bool {
     one.as_bytes().ct_eq(other.as_bytes()).into()
 }
 
-/// Some requests have no nonce, such as that for a session's status. So an id is 66 random bits and
-/// then three marks, which tell that it was given out lately, and to whom. They authorise nothing.
-pub fn marked_id(random: [u8; 16], session: &Session, hasher: &Hasher) -> Uuid {
+/// An id starts with its minute, so that new rows are neighbours in a large table's index. That comes
+/// round every 45 days. Then come 50 random bits.
+///
+/// Some requests have no nonce, such as that for a session's status. So it ends with three marks,
+/// which tell that it was given out lately, and to whom. They authorise nothing.
+pub fn marked_id(mut random: [u8; 16], session: &Session, hasher: &Hasher) -> Uuid {
+    let minute = (session.created_at / 60_000) as u16;
+    random[..2].copy_from_slice(&minute.to_be_bytes());
     let id = Builder::from_random_bytes(random).into_uuid();
     let mut bytes = id.into_bytes();
     bytes[9..12].copy_from_slice(&time_mark(id, session.created_at, hasher));

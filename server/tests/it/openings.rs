@@ -1,11 +1,14 @@
 //! An opening stores nothing, and the session that its client holds serves once.
 
+use std::collections::BTreeSet;
+
 use bot_defense_protocol::base64url;
 use bot_defense_protocol::evidence::Evidence;
 use bot_defense_testkit::stand_ins::WebhookReceiver;
 use futures_util::StreamExt;
 use futures_util::future::join_all;
 use serde_json::json;
+use uuid::Uuid;
 
 use crate::support::{Backend, Flow, Policy, Server, Visitor, eventually, secret_of};
 
@@ -60,7 +63,7 @@ async fn a_flood_of_openings_stores_nothing_and_costs_nobody(backend: Backend) {
     );
     assert_eq!(
         server
-            .status(&uuid::Uuid::max().to_string(), &secret_of("shop"))
+            .status(&Uuid::max().to_string(), &secret_of("shop"))
             .await
             .status,
         404
@@ -116,6 +119,22 @@ async fn a_held_session_serves_once(backend: Backend) {
             "{seconds}"
         );
     }
+}
+
+#[tokio::test]
+async fn ids_of_one_minute_sort_together_and_are_still_version_4() {
+    let server = Server::start(Policy::default()).await;
+    let mut minutes = Vec::new();
+    for _ in 0..3 {
+        let ids = flood(&server, 20).await.into_iter().map(|flow| flow.id);
+        let ids: BTreeSet<Uuid> = ids.map(|id| id.parse().unwrap()).collect();
+        assert_eq!(ids.len(), 20);
+        assert!(ids.iter().all(|id| id.get_version_num() == 4));
+        let starts: BTreeSet<_> = ids.iter().map(|id| (id.as_u128() >> 112) as u16).collect();
+        minutes.extend(starts);
+        server.advance(60);
+    }
+    assert_eq!(minutes, [0, 1, 2].map(|by| minutes[0].wrapping_add(by)));
 }
 
 #[tokio::test]

@@ -261,7 +261,7 @@ impl Transaction {
     }
 }
 
-/// A negative cache size is in KiB. Ids are random, so commits go to pages all over their indexes.
+/// A negative cache size is in KiB.
 const FOR_WRITING: [(&str, &str); 4] = [
     ("journal_mode", "WAL"),
     ("synchronous", "FULL"),
