@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures_util::future::BoxFuture;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -33,9 +32,8 @@ impl<T, Error: ToString> Outcome for Result<T, Error> {
 impl Tasks {
     /// Runs `work` until it ends or the server stops.
     pub(crate) fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
-        // Boxed, since tokio's code for a task is compiled again for each type of future.
-        let (work, stop): (BoxFuture<'_, ()>, _) = (Box::pin(work), self.stop.clone());
-        self.tracker.spawn(stop.run_until_cancelled_owned(work));
+        self.tracker
+            .spawn(self.stop.clone().run_until_cancelled_owned(work));
     }
 
     /// Runs `job` on `part` again and again, and logs a failure at most once a minute.

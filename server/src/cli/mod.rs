@@ -17,7 +17,6 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use futures_util::FutureExt;
 
 use args::{Deployment, Listen};
 use output::{Outcome, complain};
@@ -121,8 +120,7 @@ pub fn run() -> ExitCode {
 fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     let runtime = runtime.enable_all().on_thread_park(log::flush).build()?;
-    // Boxed, since tokio's code is compiled again for each type of future.
-    let outcome = runtime.block_on(command.boxed_local());
+    let outcome = runtime.block_on(command);
     log::flush();
     outcome
 }
