@@ -167,10 +167,7 @@ impl Tokens {
                 (None, _) => true,
                 (Some(change), None) => self.store.commit(change).await?,
                 (Some(change), Some(db)) => {
-                    Box::pin(store::apply(db, &[&change]))
-                        .await
-                        .map_err(StoreError::from)?
-                        == [true]
+                    (Box::pin(store::apply(db, &change)).await).map_err(StoreError::from)?
                 }
             };
             if won {

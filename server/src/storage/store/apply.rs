@@ -6,15 +6,15 @@ use bot_defense_rules::time::DAY_MS;
 
 use super::{Change, Connection, Rows, Value, events, sessions, sign_ups, sketches, users, values};
 
-/// Writes the changes, and tells for each whether it took effect.
-pub(crate) async fn apply(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
-    let applied = sessions::write_each(db, changes).await?;
-    let winners = changes.iter().zip(&applied).filter(|&(_, &won)| won);
-    let winners: Vec<&Change> = winners.map(|(&change, _)| change).collect();
-    for (sql, rows) in consequences(&winners, matches!(db, Connection::Postgres(_))) {
-        db.with_rows(sql, rows).await?;
+/// Writes a change within a caller's transaction. False if another change to the session came first.
+pub(crate) async fn apply(db: &mut Connection<'_>, change: &Change) -> sqlx::Result<bool> {
+    let won = sessions::write(db, &[change]).await?;
+    if won {
+        for (sql, rows) in consequences(&[change], matches!(db, Connection::Postgres(_))) {
+            db.with_rows(sql, rows).await?;
+        }
     }
-    Ok(applied)
+    Ok(won)
 }
 
 /// All that follows once the changes have won their sessions. No two of these statements touch the

@@ -250,6 +250,14 @@ impl Transaction {
         self.commit().await
     }
 
+    /// Unlike a drop, it has let go of its locks when it returns.
+    pub(super) async fn rollback(self) -> sqlx::Result<()> {
+        match self {
+            Self::Sqlite(transaction, _) => transaction.rollback().await,
+            Self::Postgres { transaction, .. } => transaction.rollback().await,
+        }
+    }
+
     pub(crate) async fn commit(self) -> sqlx::Result<()> {
         match self {
             Self::Sqlite(transaction, file) => {

@@ -187,7 +187,7 @@ impl Restoration {
     async fn flush(&mut self) -> sqlx::Result<()> {
         if let Some(Filling { insert, .. }) = &self.filling {
             let (mut db, rows) = (self.transaction.connection(), self.waiting.split_off(0));
-            db.query_rows(insert, rows).await?;
+            db.with_rows(insert, rows).await?;
         }
         Ok(())
     }

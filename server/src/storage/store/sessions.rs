@@ -1,7 +1,5 @@
 //! Sessions. Each is one row with a version.
 
-use std::collections::HashSet;
-
 use bot_defense_protocol::wire::Strategy;
 use bot_defense_rules::session::Session;
 
@@ -34,25 +32,12 @@ pub(super) fn inserts(changes: &[&Change], on_postgres: bool) -> Rows {
     (INSERT, rows.collect())
 }
 
-/// Tells for each change whether it won.
-pub(super) async fn write_each(
-    db: &mut Connection<'_>,
-    changes: &[&Change],
-) -> sqlx::Result<Vec<bool>> {
-    let key = |Change { session, .. }: &Change| (session.id.clone(), session.version);
-    let (mut firsts, mut taken) = (changes.to_vec(), HashSet::new());
-    firsts.retain(|change| taken.insert(key(change)));
-    let new = inserts(&firsts, matches!(db, Connection::Postgres(_)));
-    let mut written = HashSet::new();
-    for ((sql, rows), clause) in [(new, IF_NEW), (updates(&firsts), "")] {
-        let sql = format!("{sql} {clause} RETURNING id, version");
-        for row in db.query_rows(&sql, rows).await? {
-            written.insert((row.get("id")?, row.get("version")?));
-        }
-    }
-    // Only the first change to a version was sent, and only the first finds it here.
-    let won = changes.iter().map(|change| written.remove(&key(change)));
-    Ok(won.collect())
+/// Writes each change that wins its session, and tells whether all did.
+pub(super) async fn write(db: &mut Connection<'_>, changes: &[&Change]) -> sqlx::Result<bool> {
+    let (insert, new) = inserts(changes, matches!(db, Connection::Postgres(_)));
+    let inserted = db.with_rows(&format!("{insert} {IF_NEW}"), new).await?;
+    let (update, changed) = updates(changes);
+    Ok(inserted + db.with_rows(update, changed).await? == changes.len() as u64)
 }
 
 /// Each replaces the version before its own, if that is still current.
@@ -65,15 +50,17 @@ pub(super) fn updates(changes: &[&Change]) -> Rows {
 
 /// `room` is a number of spaces after the JSON.
 fn changing_values(session: &Session, room: usize) -> Vec<Value> {
-    let progress = serde_json::to_string(&session.progress).ok();
-    let progress = progress.map(|json| (json + &" ".repeat(room)).into());
+    let mut json = Vec::with_capacity(USUAL_JSON_BYTES);
+    // Only a map with odd keys can fail to serialise.
+    let _ = serde_json::to_writer(&mut json, &session.progress);
+    json.resize(json.len() + room, b' ');
     values![
         &session.id,
         session.version,
         &session.user_id,
         session.expires_at,
         session.progress.stage.name(),
-        Value::Text(progress),
+        Value::Text(String::from_utf8(json).ok().map(Into::into)),
     ]
 }
 
@@ -122,6 +109,7 @@ pub(super) const BLANK: &str = "UPDATE bot_defense_sessions SET version = versio
 pub(super) const NO_KEY: &[u8] = &[0; 32];
 /// About what the spending of its token adds.
 const ROOM_TO_GROW: usize = 32;
+const USUAL_JSON_BYTES: usize = 768;
 const IF_NEW: &str = "ON CONFLICT (id) DO NOTHING";
 const SELECT: &str = "SELECT id, version, user_id, expires_at, progress, site, action, hostname, \
     strategy, variant, nonce, public_key, created_at FROM bot_defense_sessions WHERE id = ?";

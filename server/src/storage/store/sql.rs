@@ -106,40 +106,24 @@ impl Connection<'_> {
         }
     }
 
-    /// Runs `sql` with `rows` in the place of its `{rows}`, and gives the rows that it returns.
-    pub(crate) async fn query_rows(
+    /// Runs `sql` with `rows` in the place of its `{rows}`, and gives the number of rows changed.
+    pub(crate) async fn with_rows(
         &mut self,
         sql: &str,
         rows: Vec<Vec<Value>>,
-    ) -> sqlx::Result<Vec<Row>> {
-        let mut returned = Vec::new();
-        for (sql, values) in statements(self.for_many_rows(sql), rows) {
-            returned.extend(self.query(&sql, values).await?);
-        }
-        Ok(returned)
-    }
-
-    /// As [`Self::query_rows`], giving the number of rows changed.
-    pub(crate) async fn with_rows(
-        &mut self,
-        sql: &'static str,
-        rows: Vec<Vec<Value>>,
     ) -> sqlx::Result<u64> {
+        if rows.is_empty() {
+            return Ok(0);
+        }
+        let sql = match self {
+            Self::Sqlite(_) => or_fail(sql),
+            Self::Postgres(_) => sql.to_owned(),
+        };
         let mut changed = 0;
-        for (sql, values) in statements(self.for_many_rows(sql), rows) {
+        for (sql, values) in statements(sql, rows) {
             changed += self.execute(&sql, values).await?;
         }
         Ok(changed)
-    }
-
-    /// With `OR FAIL`, SQLite does not copy each page so that it could undo this statement alone. A
-    /// fault leaves the statement's earlier rows, so the caller must roll the transaction back.
-    fn for_many_rows(&self, sql: &str) -> String {
-        match self {
-            Self::Sqlite(_) => (sql.replace("INSERT INTO", "INSERT OR FAIL INTO"))
-                .replace(") UPDATE", ") UPDATE OR FAIL"),
-            Self::Postgres(_) => sql.to_owned(),
-        }
     }
 
     /// Runs several statements that take no values.
@@ -193,6 +177,15 @@ macro_rules! from_row {
     ($row:ident, $field:ident, $value:expr) => { $value };
 }
 pub(super) use from_row;
+
+/// With `OR FAIL`, SQLite does not copy each page so that it could undo this statement alone. A
+/// fault leaves the statement's earlier rows, so the caller must roll the transaction back.
+fn or_fail(sql: &str) -> String {
+    let changed =
+        (sql.replace("INSERT INTO", "INSERT OR FAIL INTO")).replace(") UPDATE", ") UPDATE OR FAIL");
+    debug_assert_ne!(changed, sql, "`OR FAIL` has found no place");
+    changed
+}
 
 /// Many rows to a statement. Powers of two keep the number of prepared statements small.
 fn statements(sql: String, rows: Vec<Vec<Value>>) -> impl Iterator<Item = (String, Vec<Value>)> {

@@ -116,6 +116,32 @@ async fn a_first_step_has_one_winner_in_a_batch_and_across_replicas() {
     .await;
 }
 
+// On one thread, the writer gets all the changes as one batch.
+#[tokio::test]
+async fn a_stale_change_loses_alone_and_the_rest_of_its_batch_is_written_once() {
+    on_each_database(async |[store, _]| {
+        let step = |(id, version)| {
+            let mut change = first_step(id);
+            change.session.version = version;
+            change
+        };
+        for stored in [(0, 0), (1, 0), (1, 1), (2, 0)] {
+            assert!(store.commit(step(stored)).await.unwrap());
+        }
+        let batch = [(3, 0), (0, 1), (1, 1), (2, 1), (2, 1), (4, 1), (5, 0)];
+        let won = join_all(batch.map(|own| store.commit(step(own)))).await;
+        let won: Vec<_> = won.into_iter().map(Result::unwrap).collect();
+        assert_eq!(won, [true, true, false, true, false, false, true]);
+        assert_eq!(number(&store, "COUNT(*)", "bot_defense_sessions").await, 5);
+        assert_eq!(
+            number(&store, "SUM(version)", "bot_defense_sessions").await,
+            3
+        );
+        assert_eq!(number(&store, "COUNT(*)", "bot_defense_attempts").await, 8);
+    })
+    .await;
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn a_commit_that_fails_within_a_statement_leaves_no_row() {
     on_each_database(async |[store, _]| {

@@ -6,10 +6,10 @@ use std::time::Duration;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::apply::apply;
+use super::apply::consequences;
 use super::changes::Job;
 use super::pools::LOCK_WAIT;
-use super::{Change, Database, Store, StoreError, at_once, outage};
+use super::{Change, Database, Store, StoreError, at_once, outage, sessions};
 
 impl Store {
     /// `db` must have been migrated. The writer runs until the last clone is dropped.
@@ -95,17 +95,32 @@ async fn write(db: &Database, jobs: &[Job]) -> sqlx::Result<Option<Vec<bool>>> {
         if changes.len() < jobs.len() {
             db.pools.touch().await?;
         }
-        if db.is_postgres() {
-            return at_once::commit(&db.pools, &changes).await;
+        match db.is_postgres() {
+            true => at_once::commit(&db.pools, &changes).await,
+            false => commit_to_sqlite(db, &changes).await,
         }
-        let mut transaction = db.begin().await?;
-        let applied = apply(&mut transaction.connection(), &changes).await?;
-        transaction.commit().await.map(|()| applied)
     };
     match applied.await {
         Err(error) if outage::is_contention(&error) => Ok(None),
         outcome => outcome.map(Some),
     }
+}
+
+/// Tells for each change whether it took effect.
+async fn commit_to_sqlite(db: &Database, changes: &[&Change]) -> sqlx::Result<Vec<bool>> {
+    let (mut transaction, mut applied) = (db.begin().await?, vec![true; changes.len()]);
+    // A lost race is rare, so the loser is found by starting again, one session at a time.
+    if !sessions::write(&mut transaction.connection(), changes).await? {
+        transaction.rollback().await?;
+        transaction = db.begin().await?;
+        for (won, change) in applied.iter_mut().zip(changes) {
+            *won = sessions::write(&mut transaction.connection(), &[change]).await?;
+        }
+    }
+    let winners = changes.iter().zip(&applied).filter(|&(_, &won)| won);
+    let winners: Vec<_> = winners.map(|(&change, _)| change).collect();
+    (transaction.commit_rows(consequences(&winners, false))).await?;
+    Ok(applied)
 }
 
 const LARGEST_BATCH: usize = 256;
