@@ -121,9 +121,9 @@ impl<S: Simd> Search<S> {
     }
 
     fn neighbours(&self, none: u32) -> Vec<Neighbour> {
-        let found = self.found.iter().filter(|&&found| found < none);
+        let found = &self.found.as_slice()[..self.found.partition_point(|&found| found < none)];
         let unpack = |found: &u32| (found / SLOTS as u32, *found as usize % SLOTS);
-        found.map(unpack).collect()
+        found.iter().map(unpack).collect()
     }
 }
 

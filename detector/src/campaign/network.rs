@@ -18,16 +18,8 @@ pub struct Network(pub [Vec<f32>; 3]);
 impl Network {
     /// What goes into each layer, and what comes out of the last.
     pub fn activations(&self, outline: &Outline) -> [Vec<f32>; 4] {
-        let rectified = |mut values: Vec<f32>| {
-            values.iter_mut().for_each(|value| *value = value.max(0.0));
-            values
-        };
-        dispatch!(Level::new(), simd => {
-            let first = rectified(layer::<_, { WIDTHS[1] / LANES }>(simd, &self.0[0], outline));
-            let second = rectified(layer::<_, { WIDTHS[2] / LANES }>(simd, &self.0[1], &first));
-            let last = layer::<_, { PLACE / LANES }>(simd, &self.0[2], &second);
-            [outline.to_vec(), first, second, last]
-        })
+        let (first, second, last) = self.layers(outline);
+        [outline.to_vec(), first.into(), second.into(), last.into()]
     }
 
     /// Reflects every place that it gives. The last layer is linear, so its rows can be reflected once.
@@ -39,8 +31,20 @@ impl Network {
     }
 
     pub(super) fn place(&self, outline: &Outline) -> Place {
-        let [.., last] = self.activations(outline);
-        unit(std::array::from_fn(|axis| last[axis]))
+        unit(self.layers(outline).2)
+    }
+
+    fn layers(&self, outline: &Outline) -> ([f32; WIDTHS[1]], [f32; WIDTHS[2]], Place) {
+        let (mut first, mut second, mut last) = ([0.0; _], [0.0; _], [0.0; _]);
+        let rectify = |values: &mut [f32]| values.iter_mut().for_each(|it| *it = it.max(0.0));
+        dispatch!(Level::new(), simd => {
+            layer::<_, { WIDTHS[1] / LANES }>(simd, &self.0[0], outline, &mut first);
+            rectify(&mut first);
+            layer::<_, { WIDTHS[2] / LANES }>(simd, &self.0[1], &first, &mut second);
+            rectify(&mut second);
+            layer::<_, { PLACE / LANES }>(simd, &self.0[2], &second, &mut last);
+        });
+        (first, second, last)
     }
 }
 
@@ -51,7 +55,7 @@ pub(super) fn unit(place: Place) -> Place {
 
 /// `VECTORS` hold the layer's width, so that its sums stay in registers.
 #[inline(always)]
-fn layer<S: Simd, const VECTORS: usize>(simd: S, weights: &[f32], inputs: &[f32]) -> Vec<f32> {
+fn layer<S: Simd, const VECTORS: usize>(simd: S, weights: &[f32], inputs: &[f32], out: &mut [f32]) {
     let mut sums = [f32x16::splat(simd, 0.0); VECTORS];
     let rows = weights.as_chunks::<LANES>().0.as_chunks::<VECTORS>().0;
     // The biases are the weights of one more input.
@@ -60,7 +64,7 @@ fn layer<S: Simd, const VECTORS: usize>(simd: S, weights: &[f32], inputs: &[f32]
             *sum += f32x16::from_slice(simd, weights) * input;
         }
     }
-    sums.map(<[f32; LANES]>::from).concat()
+    out.copy_from_slice(sums.map(<[f32; LANES]>::from).as_flattened());
 }
 
 const LANES: usize = 16;

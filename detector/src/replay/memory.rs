@@ -4,6 +4,9 @@
 use std::collections::VecDeque;
 use std::fmt;
 
+use fearless_simd::{Level, dispatch};
+use smallvec::{Array, SmallVec};
+
 use super::{Code, PARTS, Sketch};
 
 /// Recent sketches. It uses memory as it fills, up to about 500 bytes a sketch.
@@ -42,32 +45,30 @@ impl ReplayMemory {
 
     /// Whether any part of this recording is remembered and has not expired.
     pub fn contains(&self, sketch: &Sketch, now_ms: i64) -> bool {
-        let matches = |code: &Code, entry: &Entry| {
-            let differing = code
-                .iter()
-                .zip(entry.code)
-                .map(|(a, b)| (a ^ b).count_ones());
-            differing.sum::<u32>() <= MOST_DIFFERING_BITS && entry.expires_at_ms > now_ms
-        };
-        let chains = sketch
-            .codes
-            .iter()
-            .flat_map(|code| (0..BANDS).map(move |band| (code, band)));
-        let heads = chains.filter_map(|(code, band)| {
-            let newest = self.index(*self.buckets[band].get(self.bucket(code, band))?);
-            Some((code, band, newest))
-        });
-        let mut walks = Vec::with_capacity(PARTS * BANDS);
-        walks.extend(heads);
+        dispatch!(Level::new(), _ => self.search(&sketch.codes, now_ms))
+    }
+
+    /// Inlined, so that it counts bits with the processor's own instruction.
+    #[inline(always)]
+    fn search(&self, codes: &[Code], now_ms: i64) -> bool {
+        let mut walks = SmallVec::<[_; PARTS * BANDS]>::new();
+        for code in codes {
+            for (band, buckets) in self.buckets.iter().enumerate() {
+                if let Some(&newest) = buckets.get(self.bucket(code, band)) {
+                    walks.push((code, band, self.index(newest)));
+                }
+            }
+        }
+        keep(&mut walks, |&mut (.., index)| index < self.entries.len());
         // The chains are walked abreast, so that the processor overlaps their misses of the cache.
         // The limit bounds the cost of a crowded bucket.
         let mut found = false;
         for _ in 0..LONGEST_CHAIN {
-            walks.retain_mut(|(code, band, index)| {
-                let Some(entry) = self.entries.get(*index) else {
-                    return false;
-                };
-                found |= matches(code, entry);
+            keep(&mut walks, |(code, band, index)| {
+                let entry = &self.entries[*index];
+                let differing = (0..code.len()).map(|at| (code[at] ^ entry.code[at]).count_ones());
+                found |=
+                    differing.sum::<u32>() <= MOST_DIFFERING_BITS && entry.expires_at_ms > now_ms;
                 let newer = std::mem::replace(index, self.index(entry.older[*band]));
                 *index < newer
             });
@@ -153,6 +154,19 @@ impl fmt::Debug for ReplayMemory {
             .field("sketches", &self.sketches)
             .finish_non_exhaustive()
     }
+}
+
+/// As `retain_mut`, but with no branch on the answer, since a wrong guess would hold up later loads.
+#[inline(always)]
+fn keep<A: Array<Item: Copy>>(all: &mut SmallVec<A>, mut stays: impl FnMut(&mut A::Item) -> bool) {
+    let (items, mut kept) = (all.as_mut_slice(), 0);
+    for at in 0..items.len() {
+        let mut item = items[at];
+        let stays = stays(&mut item);
+        items[kept] = item;
+        kept += usize::from(stays);
+    }
+    all.truncate(kept);
 }
 
 /// No more than short chains need: the fewer bits pick a bucket, the more near copies are found.
