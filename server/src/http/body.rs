@@ -126,7 +126,7 @@ pub(super) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
 }
 
 /// The error names the field at fault.
-pub(crate) fn typed<T: DeserializeOwned>(fields: &Map<String, Value>) -> Result<T, String> {
+pub(crate) fn typed<'de, T: Deserialize<'de>>(fields: impl Deserializer<'de>) -> Result<T, String> {
     serde_path_to_error::deserialize(fields).map_err(|error| {
         let message = error.to_string();
         message.chars().take(300).collect()

@@ -3,11 +3,10 @@
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
-use axum::Json;
 use axum::extract::{Request, State};
 use axum::http::header::{ACCEPT_LANGUAGE, USER_AGENT};
-use axum::http::{HeaderMap, HeaderName, HeaderValue};
-use axum::response::{IntoResponse, Response};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use axum::response::Response;
 use bot_defense_protocol::wire::Method;
 use bot_defense_rules::advice::Advice;
 use bot_defense_rules::user_agent::UserAgent;
@@ -17,7 +16,7 @@ use utoipa::ToSchema;
 
 use super::error::ApiError;
 use super::state::Api;
-use super::{body, extract};
+use super::{body, extract, reply};
 use crate::flows::checks::Checks;
 use crate::flows::checks::decision::{CheckRequest, Decision};
 
@@ -125,7 +124,8 @@ pub(super) async fn check(
     request.session_id = question.session_id;
     request.form_duration = question.form_ms.map(|ms| Duration::from_millis(ms as u64));
     request.had_activity = question.had_activity;
-    Ok(Json(Answer::from(checks.check(&request).await?)).into_response())
+    let answer = Answer::from(checks.check(&request).await?);
+    Ok(reply::json(StatusCode::OK, &answer))
 }
 
 impl From<Decision> for Answer {

@@ -6,7 +6,7 @@ use super::body;
 use super::state::Inbound;
 use crate::storage::store::Counted;
 
-/// Looks at the fields of a `siteverify` request, and decides nothing.
+/// Looks at the fields of a `siteverify` request that failed, and decides nothing.
 pub(super) fn count(inbound: &Inbound, fields: &[(String, String)], bearer: Option<&str>) {
     let field = |name| body::values(fields, name).next();
     let (loaded, now) = (inbound.config.load(), inbound.clock.now());

@@ -18,6 +18,7 @@ mod mistakes;
 mod noscript;
 mod openapi;
 mod outcome;
+mod reply;
 mod report;
 mod sessions;
 mod siteverify;

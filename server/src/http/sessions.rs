@@ -17,6 +17,7 @@ use serde_json::{Map, Value};
 use super::body::{self, Limited};
 use super::error::ApiError;
 use super::extract::SessionId;
+use super::reply;
 use super::state::Api;
 use crate::flows::sessions::Sessions;
 use crate::flows::sessions::caller::Caller;
@@ -28,8 +29,9 @@ pub(super) async fn open(
 ) -> Result<Response, ApiError> {
     let fields = fields(&bytes)?;
     let options = body::typed(&fields).map_err(ApiError::invalid)?;
-    let request = body::typed(&fields).map_err(ApiError::invalid)?;
-    Ok(Json(sessions.open(&caller, request, options).await?).into_response())
+    let request = body::typed(fields).map_err(ApiError::invalid)?;
+    let opened = sessions.open(&caller, request, options).await?;
+    Ok(reply::json(StatusCode::OK, &opened))
 }
 
 macro_rules! step_routes {
@@ -86,9 +88,9 @@ async fn take_step<S: DeserializeOwned>(
     let length = bytes.len();
     let reply = sessions.verify(id, caller, length, move || signed(&bytes, answer));
     Ok(match reply.await? {
-        Reply::Passed(passed) => Json(passed).into_response(),
-        Reply::Challenged(challenged) => (StatusCode::ACCEPTED, Json(challenged)).into_response(),
-        Reply::Failed(failed) => (StatusCode::BAD_REQUEST, Json(failed)).into_response(),
+        Reply::Passed(passed) => reply::json(StatusCode::OK, &passed),
+        Reply::Challenged(challenged) => reply::json(StatusCode::ACCEPTED, &challenged),
+        Reply::Failed(failed) => reply::json(StatusCode::BAD_REQUEST, &failed),
     })
 }
 
@@ -106,7 +108,7 @@ fn signed<S: DeserializeOwned>(
     Ok(Signed {
         nonce: text("nonce")?,
         signature: text("signature")?,
-        step: answer(body::typed(&fields).map_err(Refusal::InvalidRequest)?),
+        step: answer(body::typed(fields).map_err(Refusal::InvalidRequest)?),
     })
 }
 

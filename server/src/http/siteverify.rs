@@ -14,7 +14,7 @@ use serde_json::json;
 
 use super::error::ApiError;
 use super::state::Api;
-use super::{body, extract};
+use super::{body, extract, mistakes, reply};
 use crate::flows::tokens::{Spend, SpendError, Tokens};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -33,20 +33,24 @@ impl Dialect {
 }
 
 pub(super) fn route(dialect: Dialect) -> MethodRouter<Api<Tokens>> {
-    let handler = async move |tokens: Api<Tokens>, request: Request| {
-        let spent = spend(&tokens, request, dialect).await;
-        spent.map(Json).map_err(|fault| fault.into_reply(dialect))
-    };
+    let handler =
+        async move |tokens: Api<Tokens>, request: Request| match answer(&tokens, request, dialect)
+            .await
+        {
+            Ok(success) => reply::json(OK, &success),
+            Err(fault) => fault.into_reply(dialect),
+        };
     get(handler).post(handler)
 }
 
 /// A status, an entry of `error-codes`, and a message.
 struct Fault(StatusCode, &'static str, String);
 
-/// A backend may have joined the visitor's text into its request unescaped, so any field may be the
-/// visitor's. A field with two values is therefore refused, and one that the dialect's vendor lacks
-/// can only refuse a token or worsen the advice.
-async fn spend(tokens: &Api<Tokens>, request: Request, dialect: Dialect) -> Result<Success, Fault> {
+async fn answer(
+    tokens: &Api<Tokens>,
+    request: Request,
+    dialect: Dialect,
+) -> Result<Success, Fault> {
     let (parts, body) = request.into_parts();
     let bytes = body::read(body, &tokens.inbound).await?;
     let fields = body::text_fields(&parts.headers, bytes).await;
@@ -54,11 +58,22 @@ async fn spend(tokens: &Api<Tokens>, request: Request, dialect: Dialect) -> Resu
     fields.extend(
         form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes()).into_owned(),
     );
-    let field = |name| only_value(&fields, name);
-
-    let loaded = tokens.inbound.config.load_full();
     let bearer = extract::bearer(&parts.headers);
-    super::mistakes::count(&tokens.inbound, &fields, bearer);
+    let spent = spend(tokens, &fields, bearer, dialect).await;
+    spent.inspect_err(|_| mistakes::count(&tokens.inbound, &fields, bearer))
+}
+
+/// A backend may have joined the visitor's text into its request unescaped, so any field may be the
+/// visitor's. A field with two values is therefore refused, and one that the dialect's vendor lacks
+/// can only refuse a token or worsen the advice.
+async fn spend(
+    tokens: &Api<Tokens>,
+    fields: &[(String, String)],
+    bearer: Option<&str>,
+    dialect: Dialect,
+) -> Result<Success, Fault> {
+    let field = |name| only_value(fields, name);
+    let loaded = tokens.inbound.config.load_full();
     let Some(secret) = field("secret")?.or(bearer) else {
         return fail(BAD, "missing-input-secret", "send `secret`");
     };

@@ -29,11 +29,12 @@ impl Sessions {
     ) -> Result<Reply, SessionError> {
         let lock = self.locks.lock(id, length).await?;
         let (sent, tasks) = (parse(), self.tasks.tracker.clone());
-        // In a task of its own, a step is counted even if its sender hangs up to avoid that.
-        let step = async move {
+        // Boxed at once, since spawning would copy its kilobytes several times.
+        let step = Box::pin(async move {
             let _lock = lock;
             self.load_and_step(id, &caller, &sent).await
-        };
+        });
+        // In a task of its own, a step is counted even if its sender hangs up to avoid that.
         let reply = tasks.spawn(step.in_current_span()).await;
         reply.map_err(|_| Refusal::Unavailable("the server is stopping"))?
     }
