@@ -10,6 +10,7 @@ import { after, test } from 'node:test';
 import { promisify } from 'node:util';
 import axe from 'axe-core';
 import { launchChromium } from './support/browsers.js';
+import { BROWSER } from './support/logins.js';
 import { findProgram, skipWithout, startProgram, temporaryFolder } from './support/processes.js';
 import { screenshot } from './support/screenshot.js';
 import { BINARY } from './support/server.js';
@@ -51,6 +52,8 @@ test('a first start leads to a protected site', async (t) => {
   };
   const shop = await startShop(t);
   const origin = shop.url;
+  // With Node's own headers, a few tokens in quick succession would add up to a block.
+  const newToken = () => earnToken({ url: serverUrl }, { origin, headers: BROWSER });
 
   await t.test('the link gives the admin token, once', async (t) => {
     const stranger = (await visit(t, browser, { url: serverUrl })).page;
@@ -132,7 +135,7 @@ test('a first start leads to a protected site', async (t) => {
     await t.test(`the code for ${language} spends a token once`, { skip }, async () => {
       await page.getByLabel('Backend language').selectOption(language);
       const code = script(await copy('Backend code'));
-      const TOKEN = await earnToken({ url: serverUrl }, { origin, action: 'register' });
+      const TOKEN = await newToken();
       const run = () =>
         promisify(execFile)(program, [flag, code], { env: { ...process.env, TOKEN } });
       assert.match((await run()).stdout, /^accept|"success":true/i);
@@ -187,7 +190,7 @@ test('a first start leads to a protected site', async (t) => {
     assert.equal(await heading('The site’s secret').count(), 0);
     await press('Rotate');
     const secret = await copy('Secret');
-    const token = await earnToken({ url: serverUrl }, { origin, action: 'register' });
+    const token = await newToken();
     assert.equal(await shop.isVerified(token), false);
     process.env.BOT_DEFENSE_SECRET = secret;
     assert.equal(await shop.isVerified(token), true);

@@ -72,6 +72,8 @@ for (const name of ['Firefox', 'Chromium']) {
       await says('1 form.');
       // Whether it adds the first line's role depends on the order of the browser's events.
       await says('Shop');
+      // A key that is pressed while it still announces the page can go unanswered.
+      await orca.fallsSilent();
       return site;
     }
 

@@ -2,6 +2,7 @@
 
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { until } from '../support/processes.js';
 
 export const ORCA_PROGRAMS = ['orca', 'speech-dispatcher', 'pgrep'];
@@ -33,8 +34,12 @@ export async function startOrca(desktop) {
     heard = place - 1 + words.length;
   }
 
+  async function fallsSilent() {
+    for (let before; before !== spoken(); await sleep(500)) before = spoken();
+  }
+
   await says('Screen reader on');
-  return { says, spoken, hasSaid: (words) => spoken().includes(words, heard) };
+  return { says, fallsSilent, spoken, hasSaid: (words) => spoken().includes(words, heard) };
 }
 
 /** It speaks only what a key or the page calls for, so that a test knows where its caret is. */

@@ -44,7 +44,9 @@ async fn a_token_is_found_in_a_header_or_any_body_and_spent_once() {
         let token = server.visitor(ADDRESS).token().await;
         let body = body.replace("TOKEN", &token);
         let send = || {
+            // The server drops a connection whose upload it refused unread, so none is used again.
             let request = register()
+                .header("connection", "close")
                 .header("content-type", content_type)
                 .body(body.clone());
             Reply::of(header.iter().fold(request, |request, header| {
